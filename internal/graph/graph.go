@@ -1,0 +1,69 @@
+// Package graph holds a directed graph in compressed sparse rows, in both edge
+// directions, with the labels that its file gave its nodes.
+package graph
+
+import "sync"
+
+// Graph is immutable and safe for concurrent use. Nodes are numbered from 0 in
+// the order that their labels first appeared.
+//
+// A node with no out-edge is dangling: a walk that tries to leave it dies.
+type Graph struct {
+	Out, In Adjacency
+	// Alias draws a weighted out-edge in constant time. It runs parallel to
+	// Out.Nodes, and is nil if the graph is unweighted.
+	Alias []Alias
+	// Dangling counts the dangling nodes.
+	Dangling int
+
+	memo sync.Map
+}
+
+// Adjacency lists each node's neighbours in one direction, in rising order. In
+// an unweighted graph a repeated edge is listed as often as it was given.
+type Adjacency struct {
+	// The edges of node v are those from Offsets[v] up to Offsets[v+1].
+	Offsets []uint64
+	Nodes   []uint32
+	// Weights holds each edge's weight divided by the mean weight of the edges
+	// that leave the same node, so that a walk at u takes the edge u→v with
+	// probability weight/Out.Degree(u). Nil means that all are 1.
+	Weights []float64
+}
+
+// Alias is one slot of a node's alias table. Pick one of the node's edges
+// uniformly and a uniform uint32: follow the edge if that is below Keep, and
+// go to the node Other if not.
+type Alias struct {
+	Keep, Other uint32
+}
+
+// Nodes returns the number of nodes.
+func (g *Graph) Nodes() int { return len(g.Out.Offsets) - 1 }
+
+// Edges returns the number of directed edges.
+func (g *Graph) Edges() int { return len(g.Out.Nodes) }
+
+// Degree returns the number of v's edges.
+func (a *Adjacency) Degree(v uint32) int { return int(a.Offsets[v+1] - a.Offsets[v]) }
+
+// Neighbours returns the far ends of v's edges and their weights, which are nil
+// in an unweighted graph.
+func (a *Adjacency) Neighbours(v uint32) ([]uint32, []float64) {
+	lo, hi := a.Offsets[v], a.Offsets[v+1]
+	if a.Weights == nil {
+		return a.Nodes[lo:hi], nil
+	}
+	return a.Nodes[lo:hi], a.Weights[lo:hi]
+}
+
+// Memo returns the value that g keeps under key, which build makes on first
+// use. It ties caches and scratch space to the graph's own lifetime. As with a
+// context, the key should be of a type that the caller alone can name.
+func Memo[T any](g *Graph, key any, build func() T) T {
+	once, ok := g.memo.Load(key)
+	if !ok {
+		once, _ = g.memo.LoadOrStore(key, sync.OnceValue(build))
+	}
+	return once.(func() T)()
+}

@@ -1,0 +1,74 @@
+package messages
+
+// Stats says how a batch was answered and what that cost.
+type Stats struct {
+	// Method is a value of Query.Method, or "exact", "forward" or "backward".
+	Method string `json:"method"`
+	// Seconds runs from the batch's arrival to its end.
+	Seconds float64 `json:"seconds"`
+
+	Damping    float64    `json:"damping"`
+	Epsilon    float64    `json:"epsilon"`
+	Delta      float64    `json:"delta"`
+	FailProb   float64    `json:"fail_prob"`
+	Thresholds Thresholds `json:"thresholds"`
+
+	Work
+	Stages     map[string]StageStats `json:"stages"`
+	Clustering *Clustering           `json:"clustering,omitempty"`
+}
+
+// Thresholds are what the planner made of the error bound.
+type Thresholds struct {
+	// Forward bounds a source's residual at a node, per out-edge.
+	Forward float64 `json:"forward"`
+	// Backward bounds a target's residual at a node.
+	Backward float64 `json:"backward"`
+	// Walks is the number of walks for each unit of a source's residual.
+	Walks float64 `json:"walks"`
+}
+
+// Work counts what the kernels did. It follows from the query and the graph
+// alone, so it is the same on every run.
+type Work struct {
+	Pushes int64 `json:"pushes"`
+	// Edges counts the edges that pushes and exact sweeps read.
+	Edges  int64 `json:"edges"`
+	Merges int64 `json:"merges"`
+	// Walks were taken; WalksUnshared would have been without sharing.
+	Walks         int64 `json:"walks"`
+	WalksUnshared int64 `json:"walks_unshared"`
+	// Multiplies counts the multiply-adds of the final product.
+	Multiplies int64 `json:"multiplies"`
+	// SigmaNorm is ‖Σ‖∞,1 summed over the groups: how many sources' worth of
+	// walks they took.
+	SigmaNorm float64 `json:"sigma_norm"`
+}
+
+// StageStats sums a stage's tasks within one batch.
+type StageStats struct {
+	Tasks int `json:"tasks"`
+	// Seconds is time at work, and QueueSeconds time spent waiting for it.
+	Seconds      float64 `json:"seconds"`
+	QueueSeconds float64 `json:"queue_seconds"`
+	// SlowestSeconds is the time at work of the longest task.
+	SlowestSeconds float64 `json:"slowest_seconds"`
+	// Bytes is what the stage sent over the bus.
+	Bytes int64 `json:"bytes"`
+	// Start and End bound the stage's tasks, in seconds from the batch's arrival.
+	Start float64 `json:"start"`
+	End   float64 `json:"end"`
+}
+
+// Clustering explains a batch's cost by how close its nodes lie.
+type Clustering struct {
+	// SigmaNorm is ‖Σ‖∞,1 of all the sources as one group: from 1, where they
+	// share every walk, to their number, where they share none.
+	SigmaNorm float64 `json:"sigma_norm"`
+	// TargetPairs is c_T: the pairs of targets close enough for a Merge.
+	TargetPairs int64 `json:"target_pairs"`
+	// StableRank is that of the part of the answer that the pushes alone give.
+	StableRank        float64 `json:"stable_rank"`
+	SourceConductance float64 `json:"source_conductance"`
+	TargetConductance float64 `json:"target_conductance"`
+}
