@@ -16,7 +16,37 @@ type Graph struct {
 	// Dangling counts the dangling nodes.
 	Dangling int
 
+	labels  labels
+	listing listing
+
+	hashOnce sync.Once
+	hash     contentHash
+	unmap    func() error // nil unless the graph is a mapped snapshot
+
 	memo sync.Map
+}
+
+// listing is what a graph remembers of the edge list that it was built from.
+type listing struct {
+	edges, repeats, selfLoops, zeroWeights int
+	undirected                             bool
+}
+
+// Info describes a graph in the terms of its edge list.
+type Info struct {
+	Nodes int `json:"nodes"`
+	// Edges counts the edges as listed: an undirected one once, and repeats and
+	// zero weights too.
+	Edges int `json:"edges"`
+	// Repeats counts the edges that join the same nodes as an earlier one.
+	Repeats   int `json:"repeats"`
+	SelfLoops int `json:"self_loops"`
+	// ZeroWeights counts the edges that were left out for weighing nothing.
+	ZeroWeights int  `json:"zero_weights"`
+	Dangling    int  `json:"dangling"`
+	Undirected  bool `json:"undirected"`
+	// Weighted is false if weights were absent, or made no difference to a walk.
+	Weighted bool `json:"weighted"`
 }
 
 // Adjacency lists each node's neighbours in one direction, in rising order. In
@@ -43,6 +73,20 @@ func (g *Graph) Nodes() int { return len(g.Out.Offsets) - 1 }
 
 // Edges returns the number of directed edges.
 func (g *Graph) Edges() int { return len(g.Out.Nodes) }
+
+// Info returns the graph's counts, in constant time.
+func (g *Graph) Info() Info {
+	return Info{
+		Nodes:       g.Nodes(),
+		Edges:       g.listing.edges,
+		Repeats:     g.listing.repeats,
+		SelfLoops:   g.listing.selfLoops,
+		ZeroWeights: g.listing.zeroWeights,
+		Dangling:    g.Dangling,
+		Undirected:  g.listing.undirected,
+		Weighted:    g.Out.Weights != nil,
+	}
+}
 
 // Degree returns the number of v's edges.
 func (a *Adjacency) Degree(v uint32) int { return int(a.Offsets[v+1] - a.Offsets[v]) }
