@@ -39,6 +39,11 @@ type Output struct {
 	Results []Result
 	// Tasks go on to other stages. The work counted so far rides on the first.
 	Tasks []Task
+	// Drop names blobs that no task needs any more, so that a batch of many
+	// tiles holds only a few at once. The runner removes them from the store and
+	// from every cache after it has sent the tasks. Only a repeat of a finished
+	// task can then miss one, and the runner acks such a task without a failure.
+	Drop []string
 	// Work is what this handler did.
 	Work messages.Work
 }
