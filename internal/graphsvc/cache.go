@@ -1,0 +1,240 @@
+package graphsvc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+
+	"github.com/pprflow/pprflow/messages"
+)
+
+// CacheOptions bound a Cache. What is in use is never dropped, nor is the version
+// used last, so those alone can take it past a limit.
+type CacheOptions struct {
+	// Dir holds the files, in a folder for each kind. Processes may share it.
+	// Empty means pprflow's folder in the user's cache.
+	Dir string
+	// MemoryBytes limits the files kept open, and DiskBytes those kept in Dir.
+	// Zero means 4 GiB and 16 GiB.
+	MemoryBytes, DiskBytes int64
+}
+
+// maxOpen limits the number of open files, whatever their size, because the
+// stages attach scratch space to each.
+const maxOpen = 32
+
+// Cache opens a Store's versions for the workers of one process.
+type Cache[T Content, I any] struct {
+	store       *Store[T, I]
+	folder      folder
+	memoryBytes int64
+
+	// life ends with Close. Loads run under it, not under any one caller.
+	life  context.Context
+	end   context.CancelFunc
+	loads sync.WaitGroup
+
+	mu    sync.Mutex
+	slots map[string]*slot[T]
+	clock uint64
+}
+
+// slot is a version that is open or being loaded. Its load counts as a user.
+type slot[T Content] struct {
+	loaded chan struct{} // closed once value or err is set
+	value  T
+	err    error
+
+	bytes    int64
+	users    int
+	lastUsed uint64
+}
+
+// NewCache creates the cache's folder if need be.
+func NewCache[T Content, I any](store *Store[T, I], options CacheOptions) (*Cache[T, I], error) {
+	if options.Dir == "" {
+		base, err := os.UserCacheDir()
+		if err != nil {
+			return nil, fmt.Errorf("no folder to cache a %s in: %w", store.kind.Name, err)
+		}
+		options.Dir = filepath.Join(base, "pprflow")
+	}
+	c := &Cache[T, I]{
+		store:  store,
+		folder: folder{filepath.Join(options.Dir, store.kind.Name), cmp.Or(options.DiskBytes, 16<<30)},
+		slots:  map[string]*slot[T]{},
+	}
+	c.memoryBytes = min(cmp.Or(options.MemoryBytes, 4<<30), c.folder.limit) // an open file takes disk too
+	if err := c.folder.create(); err != nil {
+		return nil, err
+	}
+	c.life, c.end = context.WithCancel(context.Background())
+	return c, nil
+}
+
+// Resolve is the Store's: names change, so they are never cached.
+func (c *Cache[T, I]) Resolve(ctx context.Context, name string) (version string, err error) {
+	return c.store.Resolve(ctx, name)
+}
+
+// Open returns a verified version, which is valid until release is called.
+// Callers share one download, and it goes on if they give up.
+func (c *Cache[T, I]) Open(ctx context.Context, version string) (value T, release func(), err error) {
+	if !isHash(version) {
+		return value, nil, c.store.unknownVersion(version)
+	}
+	c.mu.Lock()
+	if c.life.Err() != nil {
+		c.mu.Unlock()
+		return value, nil, errClosed()
+	}
+	s := c.slots[version]
+	if s == nil {
+		s = &slot[T]{loaded: make(chan struct{}), users: 1}
+		c.slots[version] = s
+		c.loads.Go(func() { c.fill(s, version) })
+	}
+	s.users++
+	c.mu.Unlock()
+
+	select {
+	case <-s.loaded:
+		err = s.err
+	case <-ctx.Done():
+		err = ctx.Err()
+	}
+	if err != nil {
+		c.release(s)
+		return value, nil, err
+	}
+	return s.value, sync.OnceFunc(func() { c.release(s) }), nil
+}
+
+// Close stops the downloads and closes what is idle. What is in use is closed on
+// its release.
+func (c *Cache[T, I]) Close() {
+	c.mu.Lock()
+	c.end()
+	c.evict()
+	c.mu.Unlock()
+	c.loads.Wait()
+}
+
+func errClosed() error { return messages.ErrUnavailable.Withf("the worker is stopping") }
+
+func (c *Cache[T, I]) release(s *slot[T]) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.clock++
+	s.users, s.lastUsed = s.users-1, c.clock
+	c.evict()
+}
+
+// evict closes idle versions, least recently used first, until the rest fit.
+// The caller holds the lock.
+func (c *Cache[T, I]) evict() {
+	for {
+		var total int64
+		var oldest string
+		for version, s := range c.slots {
+			total += s.bytes
+			if s.users == 0 && (oldest == "" || s.lastUsed < c.slots[oldest].lastUsed) {
+				oldest = version
+			}
+		}
+		if oldest == "" {
+			return
+		}
+		s := c.slots[oldest]
+		fits := total <= c.memoryBytes && len(c.slots) <= maxOpen
+		if c.life.Err() == nil && (fits || s.lastUsed == c.clock) {
+			return
+		}
+		delete(c.slots, oldest)
+		_ = s.value.Close() // nothing was written, so nothing can be lost
+		c.folder.touch(oldest)
+	}
+}
+
+func (c *Cache[T, I]) fill(s *slot[T], version string) {
+	s.value, s.err = c.load(s, version)
+	if s.err != nil {
+		if c.life.Err() != nil {
+			s.err = errClosed()
+		}
+		c.mu.Lock()
+		delete(c.slots, version) // the next Open tries again
+		c.mu.Unlock()
+	}
+	c.release(s)
+	close(s.loaded)
+}
+
+func (c *Cache[T, I]) load(s *slot[T], version string) (value T, err error) {
+	path := c.folder.path(version)
+	if info, err := os.Stat(path); err == nil {
+		if value, err := c.open(path, version); err == nil {
+			c.folder.touch(version)
+			c.makeRoom(s, info.Size(), 0)
+			return value, nil
+		}
+		_ = os.Remove(path) // damaged, perhaps by a power cut
+	}
+
+	r, err := c.store.locate(c.life, version)
+	if err != nil {
+		return value, err
+	}
+	c.makeRoom(s, r.Bytes, r.Bytes)
+	partial, err := c.folder.createPartial(version)
+	if err != nil {
+		return value, err
+	}
+	defer os.Remove(partial.Name())
+	if err := errors.Join(c.store.download(c.life, version, r, partial), partial.Close()); err != nil {
+		return value, err
+	}
+	// Opening comes first, so that only a verified file gets the name, and so that
+	// another process making room cannot take it away in between.
+	if value, err = c.open(partial.Name(), version); err != nil {
+		if _, local := errors.AsType[*os.PathError](err); !local {
+			err = messages.ErrInternal.Withf("the stored %s %s cannot be used: %s", c.store.kind.Name, version,
+				strings.TrimPrefix(err.Error(), partial.Name()+": "))
+		}
+		return value, err
+	}
+	_ = os.Rename(partial.Name(), path) // failing costs only a later download
+	return value, nil
+}
+
+func (c *Cache[T, I]) open(path, version string) (none T, err error) {
+	value, err := c.store.kind.Open(path)
+	if err != nil {
+		return none, err
+	}
+	if found := value.Version(); found != version {
+		_ = value.Close()
+		return none, fmt.Errorf("it holds version %s", found)
+	}
+	return value, nil
+}
+
+// makeRoom accounts for a file of the given size, of which incoming bytes are
+// not on disk yet.
+func (c *Cache[T, I]) makeRoom(s *slot[T], size, incoming int64) {
+	c.mu.Lock()
+	s.bytes = size
+	c.clock++ // this one is now the version used last
+	c.evict()
+	open := make(map[string]bool, len(c.slots))
+	for version := range c.slots {
+		open[version] = true
+	}
+	c.mu.Unlock()
+	c.folder.trim(incoming, open)
+}

@@ -1,0 +1,174 @@
+package graphsvc
+
+import (
+	"context"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// countOpens counts the files that the store's kind opens, calling before first.
+func countOpens(store *GraphStore, before func()) *atomic.Int32 {
+	var opens atomic.Int32
+	store.kind.Open = func(path string) (*graph.Graph, error) {
+		opens.Add(1)
+		before()
+		return Graphs().Open(path)
+	}
+	return &opens
+}
+
+func filesIn(cache *GraphCache) []string {
+	return must(filepath.Glob(filepath.Join(cache.folder.dir, "*")))
+}
+
+func TestOneDownloadOutlivesItsFirstCaller(t *testing.T) {
+	store := newStore(t)
+	entry, cache := putCycle(t, store, "g", 1000), newCache(t, store, CacheOptions{})
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	proceed := make(chan struct{})
+	opens := countOpens(store, func() { cancel(); <-proceed })
+	_, _, err := cache.Open(ctx, entry.Version)
+	wantError(t, err, context.Canceled, "")
+
+	var callers sync.WaitGroup
+	for range 8 {
+		callers.Go(func() { wantCycle(t, cache, entry.Version, 1000) })
+	}
+	close(proceed)
+	callers.Wait()
+	if opens.Load() != 1 || len(filesIn(cache)) != 1 {
+		t.Errorf("%d opens left %v", opens.Load(), filesIn(cache))
+	}
+}
+
+func TestLimitsSpareWhatIsInUse(t *testing.T) {
+	store := newStore(t)
+	held := putCycle(t, store, "g", 1000)
+	cache := newCache(t, store, CacheOptions{MemoryBytes: held.Bytes * 5 / 2, DiskBytes: held.Bytes * 7 / 2})
+	stranger := filepath.Join(cache.folder.dir, "notes.cached")
+	dead := filepath.Join(cache.folder.dir, held.Version+".1"+partialSuffix)
+	for _, path := range []string{stranger, dead} {
+		check(t, os.WriteFile(path, []byte("x"), 0o600))
+		check(t, os.Chtimes(path, time.Time{}, time.Now().Add(-time.Hour)))
+	}
+	g, release, err := cache.Open(t.Context(), held.Version)
+	check(t, err)
+	for nodes := 1001; nodes < 1008; nodes++ {
+		wantCycle(t, cache, putCycle(t, store, "g", nodes).Version, nodes)
+	}
+	files := strings.Join(filesIn(cache), " ")
+	if len(cache.slots) != 2 || strings.Count(files, wholeSuffix) != 4 || !strings.Contains(files, stranger) ||
+		!strings.Contains(files, cache.folder.path(held.Version)) || strings.Contains(files, dead) {
+		t.Errorf("%d versions are open, and the folder holds %s", len(cache.slots), files)
+	}
+
+	cache.Close()
+	check(t, g.Verify()) // faults if the graph was unmapped
+	release()
+	release()
+	_, _, err = cache.Open(t.Context(), held.Version)
+	wantError(t, err, messages.ErrUnavailable, "stopping")
+	if len(cache.slots) != 0 {
+		t.Errorf("%d versions are open after Close", len(cache.slots))
+	}
+}
+
+func TestAVersionPastTheLimitStaysOpenBetweenTasks(t *testing.T) {
+	store := newStore(t)
+	entry, opens := putCycle(t, store, "g", 100), countOpens(store, func() {})
+	cache := newCache(t, store, CacheOptions{MemoryBytes: 1, DiskBytes: 1})
+	for range 3 {
+		wantCycle(t, cache, entry.Version, 100)
+	}
+	if opens.Load() != 1 {
+		t.Errorf("it was opened %d times", opens.Load())
+	}
+}
+
+func TestCachesShareAFolderThatIsTooSmall(t *testing.T) {
+	store, dir := newStore(t), t.TempDir()
+	var versions []string
+	for i := range 5 {
+		versions = append(versions, putCycle(t, store, "g", 300+i).Version)
+	}
+	var workers sync.WaitGroup
+	for c := range uint64(3) {
+		cache := newCache(t, store, CacheOptions{Dir: dir, DiskBytes: 30_000})
+		for w := range uint64(3) {
+			workers.Go(func() {
+				random := rand.New(rand.NewPCG(c, w))
+				for range 40 {
+					i := random.IntN(len(versions))
+					wantCycle(t, cache, versions[i], 300+i)
+				}
+			})
+		}
+	}
+	workers.Wait()
+}
+
+func TestCachedFilesAreReusedButNotTrusted(t *testing.T) {
+	ctx, store, dir := t.Context(), newStore(t), t.TempDir()
+	entry, other := putCycle(t, store, "g", 500), putCycle(t, store, "h", 501)
+	first := newCache(t, store, CacheOptions{Dir: dir})
+	wantCycle(t, first, entry.Version, 500)
+	wantCycle(t, first, other.Version, 501)
+	first.Close()
+	path := first.folder.path(entry.Version)
+	for _, content := range [][]byte{nil, must(os.ReadFile(path))[:999], must(os.ReadFile(first.folder.path(other.Version)))} {
+		check(t, os.WriteFile(path, content, 0o600))
+		cache := newCache(t, store, CacheOptions{Dir: dir})
+		wantCycle(t, cache, entry.Version, 500)
+		cache.Close()
+	}
+	check(t, store.files.purge(ctx, ">"))
+	wantCycle(t, newCache(t, store, CacheOptions{Dir: dir}), entry.Version, 500)
+}
+
+func TestDownloadsAreVerified(t *testing.T) {
+	ctx, store := t.Context(), newStore(t)
+	entry, other, cache := putCycle(t, store, "g", 500), putCycle(t, store, "h", 501), newCache(t, store, CacheOptions{})
+	record := must(store.catalog.last(ctx, store.subjects.version(other.Version)))
+	check(t, store.catalog.publish(ctx, store.subjects.version(entry.Version), record.Data))
+	check(t, store.files.publish(ctx, store.subjects.chunk(must(store.locate(ctx, other.Version)).Upload, 1), []byte("noise")))
+	for _, version := range []string{entry.Version, other.Version} {
+		_, _, err := cache.Open(ctx, version)
+		wantError(t, err, messages.ErrInternal, version+" cannot be used: damaged snapshot")
+	}
+	if files := filesIn(cache); len(files) > 0 {
+		t.Errorf("%v remain", files)
+	}
+}
+
+func TestAVersionCannotNameAFile(t *testing.T) {
+	store, dir := newStore(t), t.TempDir()
+	putCycle(t, store, "g", 5)
+	cache, opens := newCache(t, store, CacheOptions{Dir: dir}), countOpens(store, func() {})
+	check(t, os.WriteFile(filepath.Join(dir, "outside"+wholeSuffix), nil, 0o600))
+	for _, version := range []string{"", "../outside", filepath.Join(dir, "outside"), "*", ">", strings.Repeat("A", 32), strings.Repeat("a", 32)} {
+		_, _, err := cache.Open(t.Context(), version)
+		wantError(t, err, messages.ErrUnknownGraph, "version")
+	}
+	if opens.Load() != 0 {
+		t.Errorf("%d files were opened", opens.Load())
+	}
+}
+
+func TestFixedServesItsGraphUnderAnyName(t *testing.T) {
+	want := cycle(3)
+	service := Fixed(want)
+	got, release, err := service.Open(t.Context(), must(service.Resolve(t.Context(), "any/name")))
+	if release(); got != want || err != nil {
+		t.Errorf("got %v, %v", got, err)
+	}
+}

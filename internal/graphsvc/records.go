@@ -1,0 +1,129 @@
+package graphsvc
+
+import (
+	"encoding/json"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/pprflow/pprflow/messages"
+)
+
+// Everything stored lies under SubjectPrefix, with one message to a subject:
+//
+//	name.<kind>.<name>            a nameRecord, in CatalogStream
+//	version.<kind>.<version>      a versionRecord, in CatalogStream
+//	chunk.<kind>.<upload>.<i>     part of a file, in FileStream
+//
+// A client that may not publish there can change nothing.
+const (
+	SubjectPrefix = "pprflow.v1.store."
+	CatalogStream = "PPRFLOW_CATALOG"
+	FileStream    = "PPRFLOW_FILES"
+)
+
+// ListSubjects returns all that a client must be allowed to publish to for List
+// and Resolve. None of it writes, or reads a file's content.
+func ListSubjects() []string {
+	return []string{"$JS.API.STREAM.INFO." + CatalogStream, "$JS.API.STREAM.MSG.GET." + CatalogStream}
+}
+
+const (
+	recordFormat = 1
+	maxNameBytes = 128
+)
+
+// Entry is a name and the version that it stands for.
+type Entry[I any] struct {
+	Name    string    `json:"name"`
+	Version string    `json:"version"`
+	Bytes   int64     `json:"bytes"`
+	Stored  time.Time `json:"stored"`
+	Info    I         `json:"info"`
+}
+
+type nameRecord[I any] struct {
+	Format  int    `json:"format"`
+	Version string `json:"version"`
+	Bytes   int64  `json:"bytes"`
+	Info    I      `json:"info"`
+}
+
+func (r nameRecord[I]) valid() bool { return isHash(r.Version) }
+
+// versionRecord says where a version's bytes are.
+type versionRecord struct {
+	Format int `json:"format"`
+	// Upload is drawn afresh for each attempt, so writers never mix their chunks.
+	Upload     string `json:"upload"`
+	Bytes      int64  `json:"bytes"`
+	ChunkBytes int64  `json:"chunk_bytes"`
+	// Unused says that Collect found no use for the version when it wrote this.
+	Unused bool `json:"unused,omitempty"`
+}
+
+func (r versionRecord) valid() bool {
+	const maxBytes = 1 << 50
+	return isHash(r.Upload) && r.Bytes >= 0 && r.Bytes <= maxBytes && r.ChunkBytes > 0 && r.ChunkBytes <= maxBytes
+}
+
+func (r versionRecord) chunks() int64 { return (r.Bytes + r.ChunkBytes - 1) / r.ChunkBytes }
+
+type record interface{ valid() bool }
+
+func decodeRecord[R record](subject string, data []byte) (R, error) {
+	var r R
+	var head struct{ Format int }
+	if json.Unmarshal(data, &head) == nil && head.Format > recordFormat {
+		return r, messages.ErrInternal.Withf("the record %s has format %d, and this pprflow reads format %d: upgrade it", subject, head.Format, recordFormat)
+	}
+	if head.Format != recordFormat || json.Unmarshal(data, &r) != nil || !r.valid() {
+		return r, damagedError{messages.ErrInternal.Withf("the record %s is damaged: put its file again", subject)}
+	}
+	return r, nil
+}
+
+// damagedError marks a record that Put may write over.
+type damagedError struct{ error }
+
+func (e damagedError) Unwrap() error { return e.error }
+
+// CheckName refuses what cannot be the name of a stored file.
+func CheckName(name string) error {
+	const alphanumeric = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789"
+	if name == "" || len(name) > maxNameBytes || !strings.Contains(alphanumeric, name[:1]) || strings.Trim(name, alphanumeric+"._-") != "" {
+		return fmt.Errorf("%.140q cannot be a name: want up to %d letters, digits and . _ - that start with a letter or digit", name, maxNameBytes)
+	}
+	return nil
+}
+
+// isHash is the check that lets a version into a subject or a file's name.
+func isHash(text string) bool {
+	return len(text) >= 32 && len(text) <= 64 && strings.Trim(text, "0123456789abcdef") == ""
+}
+
+// subjects spells the subjects of the kind that it names.
+type subjects string
+
+// name writes dots as tildes, to keep the name one token.
+func (k subjects) name(name string) string {
+	return SubjectPrefix + "name." + string(k) + "." + strings.ReplaceAll(name, ".", "~")
+}
+
+func (k subjects) version(version string) string {
+	return SubjectPrefix + "version." + string(k) + "." + version
+}
+
+func (k subjects) upload(upload string) string {
+	return SubjectPrefix + "chunk." + string(k) + "." + upload + ".*"
+}
+
+func (k subjects) chunk(upload string, i int64) string {
+	return strings.TrimSuffix(k.upload(upload), "*") + strconv.FormatInt(i, 10)
+}
+
+// keyOf returns the name, version or upload that a subject belongs to.
+func keyOf(subject string) string {
+	return strings.ReplaceAll(strings.Split(strings.TrimPrefix(subject, SubjectPrefix), ".")[2], "~", ".")
+}
