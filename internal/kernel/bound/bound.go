@@ -1,0 +1,42 @@
+// Package bound turns the promise, that a score is within ε·max(π, δ) with
+// probability 1−p, into numbers of walks. docs/method.md has the derivations.
+package bound
+
+import "math"
+
+// Bound is the promise made of each score.
+type Bound struct {
+	Epsilon, Delta, FailProb float64
+}
+
+// Walks returns how many walks keep the promise, for each unit of a source's
+// residual, if no walk is worth more than limit. Divide it by the source's Z.
+// It is Bernstein's inequality for a sum of independent terms in [0, limit/w].
+func (b Bound) Walks(limit float64) float64 {
+	return (2 + 2*b.Epsilon/3) * math.Log(2/b.FailProb) / (b.Epsilon * b.Epsilon) * limit / b.Delta
+}
+
+// Less returns the promise that is left for the walks once rounding has taken
+// the given fraction of the allowed error.
+func (b Bound) Less(fraction float64) Bound {
+	b.Epsilon *= 1 - fraction
+	return b
+}
+
+// Interval bounds the mean of a count of walks by the count that was seen.
+type Interval struct{ log float64 }
+
+// NewInterval returns the Interval that is wrong with probability at most failProb.
+func NewInterval(failProb float64) Interval { return Interval{math.Log(2 / failProb)} }
+
+// Above returns how far the mean may lie above count, by Chernoff's bound on the
+// lower tail. It is never less than Below.
+func (c Interval) Above(count float64) float64 {
+	return c.log + math.Sqrt(c.log*c.log+2*c.log*count)
+}
+
+// Below returns how far the mean may lie below count, by Bernstein's bound on
+// the upper tail.
+func (c Interval) Below(count float64) float64 {
+	return min(count, math.Sqrt(4*c.log*c.log/9+2*c.log*count)-2*c.log/3)
+}

@@ -1,0 +1,179 @@
+// Package exact solves for scores by Gauss–Seidel iteration, several sources or
+// targets at a time, one to a vector lane.
+package exact
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"math"
+	"slices"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+)
+
+const (
+	// Lanes is how many vectors one solve finds. They fill a cache line.
+	Lanes = 8
+	// Tolerance is the ℓ1 error that an exact answer promises for each source.
+	Tolerance = 1e-9
+)
+
+// ErrNoConvergence says that rounding kept a solve from reaching its tolerance.
+var ErrNoConvergence = errors.New("the exact solver did not converge")
+
+type lanes = [Lanes]float64
+
+// Solver holds the last solve. It is not safe for concurrent use.
+//
+// With d(v) the out-degree, or 1 if v dangles, both directions are the system
+//
+//	y(v) = (restart(v) + (1−α)·Σ weight·y(u)) / d(v)
+//
+// over v's in-edges for y = x_σ/d, and over its out-edges for y = x_·(t). From
+// zero, y only rises, and after a sweep that raised Σ y·d by Δ at most
+// Δ·(1−α)/α is missing.
+type Solver struct {
+	// Edges counts the edges read, once for all lanes.
+	Edges int64
+
+	g         *graph.Graph
+	alpha     float64
+	tolerance float64
+	sweep     sweepFunc
+	y         []lanes
+	total     lanes // Σ y·d
+	forward   bool
+}
+
+// restart is the restart term of one node.
+type restart struct {
+	node   uint32
+	amount lanes
+}
+
+// New returns a Solver for g, which Release gives back. tolerance bounds the ℓ1
+// error of a source's scores. It requires 0 < alpha ≤ 1.
+func New(g *graph.Graph, alpha, tolerance float64) *Solver {
+	s := sparse.ShelfOf[Solver](g).Take(func() *Solver { return &Solver{g: g, y: make([]lanes, g.Nodes())} })
+	s.alpha, s.tolerance, s.sweep, s.Edges = alpha, tolerance, fastestSweep(), 0
+	return s
+}
+
+// Release gives the Solver's memory back for reuse.
+func (s *Solver) Release() { sparse.ShelfOf[Solver](s.g).Put(s) }
+
+// Sweeps estimates how many sweeps a solve takes. Gauss–Seidel needs about half
+// as many as the plain iteration, which is the worst case.
+func Sweeps(alpha, tolerance float64) float64 {
+	return 1 + 0.55*math.Log(tolerance/10)/math.Log1p(-alpha)
+}
+
+// Forward solves for x_σ of up to Lanes seed distributions, closely enough that
+// x_σ/‖x_σ‖₁ is within the tolerance of the scores.
+func (s *Solver) Forward(ctx context.Context, seeds []sparse.Vector[float64]) error {
+	s.forward = true
+	return s.solve(ctx, &s.g.In, s.restarts(seeds), func(total float64) float64 { return 0.4 * s.tolerance * total })
+}
+
+// Backward solves for x_s(t) at every s, for up to Lanes targets. A source's
+// scores for as many as among targets are, together, within the tolerance.
+func (s *Solver) Backward(ctx context.Context, targets []uint32, among int) error {
+	s.forward = false
+	seeds := make([]sparse.Vector[float64], len(targets))
+	for lane, t := range targets {
+		seeds[lane] = sparse.Unit(t)
+		seeds[lane].Values[0] = s.degree(t)
+	}
+	return s.solve(ctx, &s.g.Out, s.restarts(seeds), func(float64) float64 { return 0.4 * s.tolerance * s.alpha / float64(among) })
+}
+
+// AppendScores appends to dst the scores above zero of one lane of the last
+// solve: at the given nodes or, if that is nil, at all. After a Backward solve
+// it needs the graph's Normaliser.
+func (s *Solver) AppendScores(dst *sparse.Vector[float64], lane int, nodes []uint32, z Normaliser) {
+	add := func(v uint32) {
+		switch y := s.y[v][lane]; {
+		case y == 0:
+		case s.forward:
+			dst.Append(v, y*s.degree(v)/s.total[lane])
+		default:
+			dst.Append(v, y/z.At(v))
+		}
+	}
+	for _, v := range nodes {
+		add(v)
+	}
+	if nodes == nil {
+		for v := range s.y {
+			add(uint32(v))
+		}
+	}
+}
+
+func (s *Solver) degree(v uint32) float64 { return float64(max(s.g.Out.Degree(v), 1)) }
+
+// restarts lists the restart terms by node, starting with one for node 0.
+func (s *Solver) restarts(seeds []sparse.Vector[float64]) []restart {
+	all := []restart{{}}
+	for lane, seed := range seeds {
+		for i, v := range seed.Nodes {
+			r := restart{node: v}
+			r.amount[lane] = s.alpha * seed.Values[i]
+			all = append(all, r)
+		}
+	}
+	slices.SortStableFunc(all, func(a, b restart) int { return cmp.Compare(a.node, b.node) })
+	merged := all[:1]
+	for _, r := range all[1:] {
+		last := &merged[len(merged)-1]
+		if r.node != last.node {
+			merged = append(merged, r)
+			continue
+		}
+		for lane, x := range r.amount {
+			last.amount[lane] += x
+		}
+	}
+	return merged
+}
+
+// solve sweeps until no lane lacks more than allowed(Σ y·d).
+func (s *Solver) solve(ctx context.Context, edges *graph.Adjacency, restarts []restart, allowed func(total float64) float64) error {
+	// A goroutine cannot be paused inside assembly, so a call covers few nodes.
+	const span = 1 << 12
+	clear(s.y)
+	in := system{y: s.y, offsets: edges.Offsets, nodes: edges.Nodes, weights: edges.Weights, outOffsets: s.g.Out.Offsets, damping: 1 - s.alpha}
+	s.total = lanes{}
+	for range int(20*Sweeps(s.alpha, s.tolerance)) + 20 {
+		if err := ctx.Err(); err != nil {
+			return err
+		}
+		var rise lanes
+		for i := range restarts {
+			end := len(s.y)
+			if i+1 < len(restarts) {
+				end = int(restarts[i+1].node)
+			}
+			first := &restarts[i].amount
+			for lo := int(restarts[i].node); lo < end; lo += span {
+				s.sweep(&in, lo, min(lo+span, end), first, &rise)
+				first = &noRestart
+			}
+		}
+		s.Edges += int64(len(edges.Nodes))
+
+		done := true
+		for lane, r := range rise {
+			s.total[lane] += r
+			done = done && r*(1-s.alpha)/s.alpha <= allowed(s.total[lane])
+		}
+		if done {
+			return nil
+		}
+	}
+	return ErrNoConvergence
+}
+
+var noRestart lanes

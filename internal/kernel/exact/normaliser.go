@@ -1,0 +1,117 @@
+package exact
+
+import (
+	"context"
+	"slices"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+)
+
+// Normaliser holds Z_v, the probability that a walk from v stops before it dies
+// at a dangling node. Dividing x_s by Z_s gives the scores under the usual
+// convention, that a stuck walk restarts at its source. Nil means that all are 1.
+type Normaliser []float64
+
+// NormaliserTolerance bounds the relative error of a Normaliser.
+const NormaliserTolerance = Tolerance / 2
+
+// At returns Z_v.
+func (z Normaliser) At(v uint32) float64 {
+	if z == nil {
+		return 1
+	}
+	return z[v]
+}
+
+// Of returns Z of a seed distribution.
+func (z Normaliser) Of(seeds sparse.Vector[float64]) float64 {
+	if z == nil {
+		return 1
+	}
+	sum := 0.0
+	for i, v := range seeds.Nodes {
+		sum += seeds.Values[i] * z[v]
+	}
+	return sum
+}
+
+// normalisers is a graph's few most recently used, latest last.
+type normalisers struct {
+	turn   chan struct{} // a lock that a context can give up on
+	recent []normaliserAt
+}
+
+type normaliserAt struct {
+	alpha float64
+	z     Normaliser
+}
+
+// NormaliserOf returns g's Normaliser at alpha, which g keeps for later calls.
+func NormaliserOf(ctx context.Context, g *graph.Graph, alpha float64) (Normaliser, error) {
+	const kept = 4
+	if g.Dangling == 0 {
+		return nil, nil
+	}
+	cache := graph.Memo(g, (*normalisers)(nil), func() *normalisers { return &normalisers{turn: make(chan struct{}, 1)} })
+	select {
+	case cache.turn <- struct{}{}:
+		defer func() { <-cache.turn }()
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
+
+	found := normaliserAt{alpha: alpha}
+	if i := slices.IndexFunc(cache.recent, func(n normaliserAt) bool { return n.alpha == alpha }); i >= 0 {
+		found = cache.recent[i]
+		cache.recent = slices.Delete(cache.recent, i, i+1)
+	} else {
+		var err error
+		if found.z, err = solveNormaliser(ctx, g, alpha); err != nil {
+			return nil, err
+		}
+	}
+	cache.recent = append(cache.recent[max(0, len(cache.recent)+1-kept):], found)
+	return found.z, nil
+}
+
+// solveNormaliser iterates Z = α + (1−α)·P·Z down from 1. After a sweep that
+// moved no value by more than Δ, none is off by more than Δ·(1−α)/α.
+func solveNormaliser(ctx context.Context, g *graph.Graph, alpha float64) (Normaliser, error) {
+	z := make(Normaliser, g.Nodes())
+	var open []uint32 // later nodes first, as files tend to list a node before those it links to
+	for v := uint32(len(z)); v > 0; {
+		v--
+		if z[v] = alpha; g.Out.Degree(v) > 0 {
+			z[v] = 1
+			open = append(open, v)
+		}
+	}
+	for range int(20*Sweeps(alpha, NormaliserTolerance)) + 20 {
+		if err := ctx.Err(); err != nil {
+			return nil, err
+		}
+		moved := 0.0
+		for _, v := range open {
+			neighbours, weights := g.Out.Neighbours(v)
+			sum := 0.0
+			if weights == nil {
+				for _, u := range neighbours {
+					sum += z[u]
+				}
+			} else {
+				for i, u := range neighbours {
+					sum += weights[i] * z[u]
+				}
+			}
+			if next := alpha + (1-alpha)*sum/float64(len(neighbours)); next < z[v] {
+				moved = max(moved, z[v]-next)
+				z[v] = next
+			}
+		}
+		if moved*(1-alpha)/alpha <= NormaliserTolerance*alpha {
+			return z, nil
+		}
+	}
+	return nil, ErrNoConvergence
+}

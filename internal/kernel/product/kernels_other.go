@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package product
+
+func supported() []kernels { return []kernels{{"plain", densePlain, sparsePlain}} }

@@ -1,0 +1,157 @@
+package product
+
+import (
+	"context"
+	"math"
+
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+)
+
+// runLength is the most sparse rows summed before the sum is set aside, which
+// bounds float32 rounding however long a row of Y is.
+const runLength = 4096
+
+// term scales dense row number row of a panel by y.
+type term struct {
+	row uint32
+	y   float32
+}
+
+// sparseTerm scales a sparse row by y.
+type sparseTerm struct {
+	row
+	y float32
+}
+
+// kernels are the two inner loops. Each adds its terms to sum.
+type kernels struct {
+	name   string
+	dense  func(sum *[blockColumns]float32, panel [][blockColumns]uint16, terms []term)
+	sparse func(sum *[Columns]float32, entries []uint32, terms []sparseTerm)
+}
+
+func densePlain(sum *[blockColumns]float32, panel [][blockColumns]uint16, terms []term) {
+	var part [blockColumns]float32
+	for _, t := range terms {
+		for j, h := range &panel[t.row] {
+			part[j] += t.y * fromHalf(h)
+		}
+	}
+	for j, x := range &part {
+		sum[j] += x
+	}
+}
+
+func sparsePlain(sum *[Columns]float32, entries []uint32, terms []sparseTerm) {
+	for _, t := range terms {
+		for _, e := range entries[t.start:][:t.length] {
+			sum[e&columnMask] += t.y * math.Float32frombits(e)
+		}
+	}
+}
+
+// Multiplier is scratch space for Multiply. Its zero value is ready to use. It
+// is not safe for concurrent use.
+type Multiplier struct {
+	kernels kernels
+	sums    [][Columns]float32
+	terms   []term   // every source's dense terms, by source and then by panel
+	ends    []uint32 // where each of those lists ends
+	loose   []term
+	sparse  []sparseTerm
+}
+
+// Multiply adds Y·R to out, where ys are the rows of Y, and row i of the product
+// starts at out[i*stride]. It returns the number of multiply-adds. A row's sums
+// do not depend on the other rows, to the last bit.
+func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vector[float32], out []float32, stride int) (int64, error) {
+	if mu.kernels.dense == nil {
+		mu.kernels = supported()[0]
+	}
+	panels := (m.dense + panelRows - 1) / panelRows
+	mu.sums = sparse.Resize(mu.sums[:0], len(ys))
+	clear(mu.sums)
+	mu.terms, mu.ends = mu.terms[:0], append(mu.ends[:0], 0)
+
+	var multiplies int64
+	for i, y := range ys {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+		multiplies += mu.split(m, y)
+		mu.addSparse(m, &mu.sums[i])
+		mu.fileByPanel(panels)
+	}
+	for panel := range panels {
+		if err := ctx.Err(); err != nil {
+			return 0, err
+		}
+		for block := range m.blocks {
+			rows := m.halves[block*m.dense+panel*panelRows : (block+1)*m.dense]
+			for i := range ys {
+				if terms := mu.terms[mu.ends[i*panels+panel]:mu.ends[i*panels+panel+1]]; len(terms) > 0 {
+					mu.kernels.dense((*[blockColumns]float32)(mu.sums[i][block*blockColumns:]), rows, terms)
+				}
+			}
+		}
+	}
+
+	unscale := float32(m.limit / top)
+	for i := range ys {
+		row := out[i*stride:][:m.columns]
+		for j, x := range mu.sums[i][:len(row)] {
+			row[j] += x * unscale
+		}
+	}
+	return multiplies + int64(len(mu.terms))*int64(m.columns), nil
+}
+
+// split sorts y's entries into dense terms (loose) and sparse ones, dropping
+// those with no row. It returns the number of entries in the sparse rows.
+func (mu *Multiplier) split(m *Matrix, y sparse.Vector[float32]) int64 {
+	loose, terms := sparse.Resize(mu.loose[:0], y.Len()), sparse.Resize(mu.sparse[:0], y.Len())
+	nd, ns, entries := 0, 0, int64(0)
+	for i, v := range y.Nodes {
+		rank, ok := m.ranks.Rank(v)
+		r, has := m.rows[rank], sparse.Count(ok)
+		loose[nd], terms[ns] = term{r.start, y.Values[i]}, sparseTerm{r, y.Values[i]}
+		dense := sparse.Count(r.length == 0)
+		nd, ns = nd+has&dense, ns+has&^dense
+		entries += int64(r.length) & -int64(has)
+	}
+	mu.loose, mu.sparse = loose[:nd], terms[:ns]
+	return entries
+}
+
+func (mu *Multiplier) addSparse(m *Matrix, sum *[Columns]float32) {
+	first := min(runLength, len(mu.sparse))
+	mu.kernels.sparse(sum, m.entries, mu.sparse[:first])
+	for lo := first; lo < len(mu.sparse); lo += runLength {
+		part := new([Columns]float32)
+		mu.kernels.sparse(part, m.entries, mu.sparse[lo:min(lo+runLength, len(mu.sparse))])
+		for j, x := range part {
+			sum[j] += x
+		}
+	}
+}
+
+// fileByPanel moves the loose terms to the end of terms, by a counting sort.
+func (mu *Multiplier) fileByPanel(panels int) {
+	first, total := len(mu.ends), uint32(len(mu.terms))
+	mu.ends = sparse.Resize(mu.ends, first+panels)
+	next := mu.ends[first:]
+	clear(next)
+	for _, t := range mu.loose {
+		next[t.row/panelRows]++
+	}
+	for panel, count := range next {
+		next[panel] = total
+		total += count
+	}
+	mu.terms = sparse.Resize(mu.terms, int(total))
+	for _, t := range mu.loose {
+		at := &next[t.row/panelRows]
+		mu.terms[*at] = term{t.row % panelRows, t.y}
+		*at++
+	}
+}

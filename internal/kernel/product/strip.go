@@ -1,0 +1,105 @@
+// Package product multiplies the sources' estimates Y by the targets'
+// residuals R, the last step of the estimator and often the dearest.
+//
+// R is kept by node, so that an entry of Y scales one row of it. A few nodes
+// are near most targets and take most of the multiplications. Their rows are
+// stored dense, as 16-bit floats, and multiplied with vector instructions a
+// cache-sized panel at a time. The other rows stay sparse.
+package product
+
+import (
+	"errors"
+	"fmt"
+	"math"
+
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+)
+
+const (
+	// Columns is the most targets in a Matrix.
+	Columns = 1024
+	// StripColumns is the most targets in a Strip.
+	StripColumns = 128
+
+	// RelativeRounding and AbsoluteRounding bound what narrow floats cost: a
+	// product y·r is off by at most RelativeRounding·(y·r) plus
+	// AbsoluteRounding·limit·‖y‖₁. Half of the former goes to 16-bit values, an
+	// eighth to entries, and the rest covers float32 sums of runLength terms.
+	RelativeRounding = 0x1p-10
+	AbsoluteRounding = 0x1p-29
+
+	// top is what the largest residual is scaled to, near the top of a 16-bit float.
+	top = 0x1p15
+)
+
+// An entry is a float32 whose ten lowest bits hold its column. It can be used
+// as its value without unpacking, which is off by under 2⁻¹³.
+const columnMask = Columns - 1
+
+// Strip is some columns of R, arranged by node. It is how residuals travel.
+type Strip struct {
+	// Nodes rise. Each has the next Lengths[i] of Entries.
+	Nodes   []uint32
+	Lengths []uint8
+	Entries []uint32
+}
+
+// NewStrip arranges up to StripColumns residuals, on a graph of n nodes, as the
+// columns from first on. No value may exceed limit.
+func NewStrip(n int, residuals []sparse.Vector[float32], first int, limit float64) Strip {
+	ranks := sparse.RanksOf(n, residuals)
+	s := Strip{Nodes: ranks.Members(), Lengths: make([]uint8, ranks.Len())}
+	for _, r := range residuals {
+		for _, v := range r.Nodes {
+			row, _ := ranks.Rank(v)
+			s.Lengths[row]++
+		}
+	}
+	next, total := make([]uint32, ranks.Len()), uint32(0)
+	for row, length := range s.Lengths {
+		next[row] = total
+		total += uint32(length)
+	}
+	s.Entries = make([]uint32, total)
+	scale := float32(top / limit)
+	for j, r := range residuals {
+		column := uint32(first + j)
+		for i, v := range r.Nodes {
+			row, _ := ranks.Rank(v)
+			// The floor keeps an entry clear of the slow subnormal floats.
+			s.Entries[next[row]] = max(math.Float32bits(r.Values[i]*scale), 64<<23)&^columnMask | column
+			next[row]++
+		}
+	}
+	return s
+}
+
+// Check reports whether s is fit to use in a Matrix on a graph of n nodes.
+func (s *Strip) Check(n int) error {
+	total := 0
+	for _, length := range s.Lengths {
+		total += int(length)
+	}
+	if len(s.Lengths) != len(s.Nodes) || total != len(s.Entries) {
+		return fmt.Errorf("%d nodes have %d lengths, which count %d of %d entries", len(s.Nodes), len(s.Lengths), total, len(s.Entries))
+	}
+	largest := uint32(0)
+	for _, e := range s.Entries {
+		largest = max(largest, e)
+	}
+	if largest > math.Float32bits(1.01*top) {
+		return errors.New("a residual is negative, not finite or above its threshold")
+	}
+	return sparse.CheckBelow(s.Nodes, n)
+}
+
+// toHalf rounds an entry to an IEEE 16-bit float. One below the normal range,
+// 2⁻²⁹ of the limit, becomes the least normal value.
+func toHalf(entry uint32) uint16 {
+	return uint16((max(entry, 113<<23) - 112<<23 + 1<<12) >> 13)
+}
+
+// fromHalf widens zero or a normal, positive 16-bit float.
+func fromHalf(h uint16) float32 {
+	return math.Float32frombits((uint32(h)<<13 + 112<<23) & -uint32(sparse.Count(h != 0)))
+}

@@ -1,0 +1,131 @@
+package push
+
+import (
+	"context"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+)
+
+// Merge says when a backward push that reaches a finished target reuses it.
+type Merge string
+
+// The values of --merge.
+const (
+	MergeAuto   Merge = "auto" // when that is cheaper than pushing on
+	MergeAlways Merge = "always"
+	MergeNever  Merge = "never"
+)
+
+// mergeCost is what copying one entry of a finished push costs, in edges read.
+const mergeCost = 1.5
+
+// Pushed is a finished push.
+type Pushed struct {
+	Settled  sparse.Vector[float64]
+	Residual sparse.Vector[float32]
+}
+
+// Targets pushes backward from several targets in turn, with the paper's Merge:
+// when the push from t is due at a finished target v, it adds r(v)·(pᵛ, rᵛ) in
+// place of pushing there. That keeps the invariant, as x_s(v) = pᵛ(s) + ⟨x_s, rᵛ⟩.
+//
+// A target's result thus depends on those before it, and on nothing else.
+type Targets struct {
+	g        *graph.Graph
+	finished sparse.Set
+	place    map[uint32]int
+	spans    []span
+	settled  sparse.Vector[float64]
+	residual sparse.Vector[float32]
+}
+
+// span is where a finished target's entries end, and what they took to find.
+type span struct {
+	settled, residual int
+	edges             int64
+}
+
+// NewTargets returns scratch space for g, which Release gives back.
+func NewTargets(g *graph.Graph) *Targets {
+	return sparse.ShelfOf[Targets](g).Take(func() *Targets {
+		return &Targets{g: g, finished: sparse.NewSet(g.Nodes()), place: map[uint32]int{}}
+	})
+}
+
+// Release gives the memory back for reuse, and so ends the life of what Push returned.
+func (t *Targets) Release() { sparse.ShelfOf[Targets](t.g).Put(t) }
+
+// Push pushes from each target until no residual exceeds threshold. The results
+// are valid until the next call.
+func (t *Targets) Push(ctx context.Context, p *Pusher, targets []uint32, threshold float64, merge Merge) ([]Pushed, error) {
+	t.spans = append(t.spans[:0], span{})
+	t.settled.Truncate(0)
+	t.residual.Truncate(0)
+	defer func() {
+		t.finished.Remove(targets...)
+		clear(t.place)
+		p.merge = nil
+	}()
+
+	var saved int64 // the edges that merges spared the current target
+	if merge != MergeNever {
+		p.merge = func(v uint32, r, threshold float64) bool {
+			if !t.finished.Has(v) {
+				return false
+			}
+			i := t.place[v]
+			done, worth := t.pushed(i), r*float64(t.spans[i+1].edges)
+			if merge == MergeAuto && worth <= mergeCost*float64(done.Settled.Len()+done.Residual.Len()) {
+				return false
+			}
+			saved += int64(worth)
+			p.absorb(done, r, threshold)
+			return true
+		}
+	}
+	for i, target := range targets {
+		before := p.Edges
+		saved = 0
+		p.Backward(target)
+		if err := p.Run(ctx, threshold); err != nil {
+			return nil, err
+		}
+		t.settled.Nodes = append(t.settled.Nodes, p.settled.Nodes...)
+		t.settled.Values = append(t.settled.Values, p.settled.Values...)
+		AppendResidual(p, &t.residual)
+		t.spans = append(t.spans, span{t.settled.Len(), t.residual.Len(), p.Edges - before + saved})
+		t.finished.Add(target)
+		t.place[target] = i
+	}
+
+	all := make([]Pushed, len(targets))
+	for i := range all {
+		all[i] = t.pushed(i)
+	}
+	return all, nil
+}
+
+func (t *Targets) pushed(i int) Pushed {
+	lo, hi := t.spans[i], t.spans[i+1]
+	return Pushed{t.settled.Slice(lo.settled, hi.settled), t.residual.Slice(lo.residual, hi.residual)}
+}
+
+// absorb adds r times a finished backward push to the current one.
+func (p *Pusher) absorb(done Pushed, r, threshold float64) {
+	p.Merges++
+	p.Edges += int64(done.Settled.Len() + done.Residual.Len())
+	for i, v := range done.Settled.Nodes {
+		p.settle(v, r*done.Settled.Values[i])
+	}
+	nt, nc := len(p.touched), len(p.coming)
+	touched := sparse.Resize(p.touched, nt+done.Residual.Len())
+	coming := sparse.Resize(p.coming, nc+done.Residual.Len())
+	for i, u := range done.Residual.Nodes {
+		c := &p.cells[u]
+		fresh, due := c.gain(r*float64(done.Residual.Values[i])*float64(c.degree)+dust, threshold)
+		touched[nt], coming[nc] = u, u
+		nt, nc = nt+fresh, nc+due
+	}
+	p.touched, p.coming = touched[:nt], coming[:nc]
+}

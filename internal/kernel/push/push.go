@@ -1,0 +1,252 @@
+// Package push moves probability along edges, forward from a source or backward
+// from a target, until what is left at every node is under a threshold.
+//
+// α is the restart probability, and x_s(t) the probability that a walk from s
+// stops at t before it dies at a dangling node. A push keeps a settled part p
+// and a residual r, both non-negative, such that
+//
+//	forward from σ:   x_σ    = p + Σ_v r(v)·x_v
+//	backward from t:  x_s(t) = p(s) + Σ_v x_s(v)·r(v)   for every s.
+package push
+
+import (
+	"context"
+	"math"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+)
+
+// Counts is the work that a Pusher has done.
+type Counts struct {
+	Pushes, Edges, Merges int64
+}
+
+// Pusher holds one push at a time. Starting another costs as much as the last
+// one touched, never the size of the graph. It is not safe for concurrent use.
+//
+// One loop serves both directions. With d(v) the out-degree, or 1 if v dangles,
+// a cell holds r(v) going forward and r(v)·d(v) going backward. Either way v is
+// due when its cell exceeds threshold·d(v), and a push at v adds
+// (1−α)·cell/d(v), times the edge's weight, to the cell of each neighbour.
+type Pusher struct {
+	Counts
+
+	g        *graph.Graph
+	alpha    float64
+	edges    *graph.Adjacency
+	backward bool
+
+	cells       []cell
+	touched     []uint32 // the nodes whose cell is not +0
+	settled     sparse.Vector[float64]
+	due, coming []uint32
+
+	// merge, if set, may settle a node that is due in some other way.
+	merge func(v uint32, r, threshold float64) bool
+	// warmth receives loads made only to bring memory into the cache.
+	warmth uint32
+}
+
+// cell keeps all that a push needs of a node within one cache line.
+type cell struct {
+	// value is +0 until the node is touched, and −0 when a push has emptied it.
+	value  float64
+	degree uint32
+	slot   uint32 // 1 + the node's place in settled, or 0
+}
+
+const (
+	// lookahead is how many due nodes have their edges fetched at once.
+	lookahead = 32
+	// dust keeps a share that would underflow from leaving a touched cell at +0.
+	dust = 0x1p-1000
+)
+
+// New returns a Pusher for g, which Release gives back. It requires 0 < alpha ≤ 1.
+func New(g *graph.Graph, alpha float64) *Pusher {
+	p := sparse.ShelfOf[Pusher](g).Take(func() *Pusher {
+		cells := make([]cell, g.Nodes())
+		for v := range cells {
+			cells[v].degree = uint32(max(g.Out.Degree(uint32(v)), 1))
+		}
+		return &Pusher{g: g, cells: cells}
+	})
+	p.alpha, p.Counts, p.merge = alpha, Counts{}, nil
+	return p
+}
+
+// Release gives the Pusher's memory back for reuse.
+func (p *Pusher) Release() { sparse.ShelfOf[Pusher](p.g).Put(p) }
+
+// Forward starts a forward push from the distribution seeds.
+func (p *Pusher) Forward(seeds sparse.Vector[float64]) {
+	p.reset(&p.g.Out, false)
+	for i, v := range seeds.Nodes {
+		p.add(v, seeds.Values[i])
+	}
+}
+
+// Resume rebuilds a forward push from its settled part, which determines the
+// residual: r = σ + ((1−α)·p·P − p)/α. It reads each settled node's edges once,
+// and lets a push travel at a small fraction of its size.
+func (p *Pusher) Resume(seeds, settled sparse.Vector[float64]) {
+	p.Forward(seeds)
+	for i, v := range settled.Nodes {
+		p.settle(v, settled.Values[i])
+		p.spread(v, (1-p.alpha)/p.alpha*settled.Values[i]/float64(p.cells[v].degree), math.Inf(1))
+	}
+	for i, v := range settled.Nodes {
+		p.add(v, 0)
+		c := &p.cells[v]
+		if c.value -= settled.Values[i] / p.alpha; c.value < 0x1p-48*settled.Values[i]/p.alpha {
+			c.empty() // only rounding is left
+		}
+	}
+}
+
+// Backward starts a backward push from target.
+func (p *Pusher) Backward(target uint32) {
+	p.reset(&p.g.In, true)
+	p.add(target, float64(p.cells[target].degree))
+}
+
+// Run pushes, first in first out, until the residual at every node is at most
+// threshold: per out-edge going forward, and outright going backward. It may be
+// called again with a lower threshold.
+//
+// Cost: a forward push reads at most 1/(α·threshold) edges.
+func (p *Pusher) Run(ctx context.Context, threshold float64) error {
+	p.coming = sparse.Resize(p.coming[:0], len(p.touched))
+	count := 0
+	for _, v := range p.touched {
+		c := &p.cells[v]
+		p.coming[count] = v
+		count += sparse.Count(c.value > threshold*float64(c.degree))
+	}
+	p.coming = p.coming[:count]
+
+	for checked := p.Edges; len(p.coming) > 0; {
+		p.due, p.coming = p.coming, p.due[:0]
+		for lo := 0; lo < len(p.due); lo += lookahead {
+			p.pushAll(p.due[lo:min(lo+lookahead, len(p.due))], threshold)
+		}
+		if p.Edges-checked > 1<<20 {
+			if err := ctx.Err(); err != nil {
+				return err
+			}
+			checked = p.Edges
+		}
+	}
+	return nil
+}
+
+func (p *Pusher) pushAll(due []uint32, threshold float64) {
+	if offsets, nodes := p.edges.Offsets, p.edges.Nodes; len(nodes) > 0 {
+		// These loads do not wait for one another, as those of the pushes would.
+		warmth := uint32(0)
+		for _, v := range due {
+			warmth += nodes[min(offsets[v], uint64(len(nodes)-1))]
+		}
+		p.warmth = warmth
+	}
+	for _, v := range due {
+		c := &p.cells[v]
+		r, share := c.value, c.value/float64(c.degree)
+		if p.backward {
+			r = share
+		}
+		c.empty() // first, since v may be its own neighbour
+		if p.merge != nil && p.merge(v, r, threshold) {
+			continue
+		}
+		p.Pushes++
+		p.settle(v, p.alpha*r)
+		p.spread(v, (1-p.alpha)*share, threshold)
+	}
+}
+
+// spread adds share along each of v's edges, and queues the nodes that fall due.
+// Whether a node is new, or due, is close to random, so the loops do not branch.
+func (p *Pusher) spread(v uint32, share, threshold float64) {
+	neighbours, weights := p.edges.Neighbours(v)
+	p.Edges += int64(len(neighbours))
+	nt, nc := len(p.touched), len(p.coming)
+	touched := sparse.Resize(p.touched, nt+len(neighbours))
+	coming := sparse.Resize(p.coming, nc+len(neighbours))
+	cells := p.cells
+	if weights == nil {
+		share += dust
+		for _, u := range neighbours {
+			fresh, due := cells[u].gain(share, threshold)
+			touched[nt], coming[nc] = u, u
+			nt, nc = nt+fresh, nc+due
+		}
+	} else {
+		for i, u := range neighbours {
+			fresh, due := cells[u].gain(share*weights[i]+dust, threshold)
+			touched[nt], coming[nc] = u, u
+			nt, nc = nt+fresh, nc+due
+		}
+	}
+	p.touched, p.coming = touched[:nt], coming[:nc]
+}
+
+// gain adds to the cell, and counts whether that first touched it and whether
+// that made it due.
+func (c *cell) gain(amount, threshold float64) (fresh, due int) {
+	old, limit := c.value, threshold*float64(c.degree)
+	c.value = old + amount
+	return sparse.Count(math.Float64bits(old) == 0), sparse.Count(c.value > limit) - sparse.Count(old > limit)
+}
+
+func (c *cell) empty() { c.value = math.Float64frombits(1 << 63) }
+
+// add adds to v's cell without queueing it.
+func (p *Pusher) add(v uint32, amount float64) {
+	if fresh, _ := p.cells[v].gain(amount+dust, 0); fresh == 1 {
+		p.touched = append(p.touched, v)
+	}
+}
+
+func (p *Pusher) settle(v uint32, amount float64) {
+	c := &p.cells[v]
+	if c.slot == 0 {
+		p.settled.Append(v, 0)
+		c.slot = uint32(p.settled.Len())
+	}
+	p.settled.Values[c.slot-1] += amount
+}
+
+func (p *Pusher) reset(edges *graph.Adjacency, backward bool) {
+	for _, v := range p.touched {
+		p.cells[v].value = 0
+	}
+	for _, v := range p.settled.Nodes {
+		p.cells[v].slot = 0
+	}
+	p.touched, p.coming = p.touched[:0], p.coming[:0]
+	p.settled.Truncate(0)
+	p.edges, p.backward = edges, backward
+}
+
+// Settled returns p. It is valid until the Pusher next changes.
+func (p *Pusher) Settled() sparse.Vector[float64] { return p.settled }
+
+// Touched returns how many nodes the push has reached.
+func (p *Pusher) Touched() int { return len(p.touched) }
+
+// AppendResidual appends the entries of r to dst.
+func AppendResidual[T float32 | float64](p *Pusher, dst *sparse.Vector[T]) {
+	start := dst.Len()
+	out, count := dst.Extend(len(p.touched)), 0
+	for _, v := range p.touched {
+		c := p.cells[v]
+		if p.backward {
+			c.value /= float64(c.degree)
+		}
+		out.Nodes[count], out.Values[count] = v, T(c.value)
+		count += sparse.Count(T(c.value) > 0)
+	}
+	dst.Truncate(start + count)
+}

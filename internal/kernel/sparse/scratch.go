@@ -1,0 +1,40 @@
+package sparse
+
+import (
+	"sync"
+
+	"github.com/pprflow/pprflow/internal/graph"
+)
+
+// Shelf keeps scratch space of one type between uses. Unlike a sync.Pool it
+// survives garbage collection, since scratch space as long as the graph is
+// dear to rebuild. It holds no more than were ever in use at once.
+type Shelf[T any] struct {
+	mu   sync.Mutex
+	free []*T
+}
+
+// ShelfOf returns g's shelf for T, which goes when g does.
+func ShelfOf[T any](g *graph.Graph) *Shelf[T] {
+	return graph.Memo(g, (*Shelf[T])(nil), func() *Shelf[T] { return new(Shelf[T]) })
+}
+
+// Take returns a value that was put back, or else a new one from build.
+func (s *Shelf[T]) Take(build func() *T) *T {
+	s.mu.Lock()
+	if n := len(s.free); n > 0 {
+		defer s.mu.Unlock()
+		value := s.free[n-1]
+		s.free[n-1], s.free = nil, s.free[:n-1]
+		return value
+	}
+	s.mu.Unlock()
+	return build()
+}
+
+// Put returns a value to the shelf.
+func (s *Shelf[T]) Put(value *T) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.free = append(s.free, value)
+}

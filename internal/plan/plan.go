@@ -1,0 +1,252 @@
+// Package plan turns a query's error bound into a method, thresholds and task
+// sizes. It decides from counted work, never from a clock or the number of
+// workers, so that the query and the graph alone fix the answer.
+package plan
+
+import (
+	"context"
+	"errors"
+	"math"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
+	"github.com/pprflow/pprflow/internal/kernel/product"
+	"github.com/pprflow/pprflow/internal/kernel/push"
+	"github.com/pprflow/pprflow/internal/kernel/refine"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// Shape is what a query asks for.
+type Shape struct {
+	// Sources counts the sources, and Seeds returns one. With none, the query
+	// is of targets alone.
+	Sources int
+	Seeds   func(i int) sparse.Vector[float64]
+	// Targets lists those to push from. With none, every node is wanted.
+	Targets []uint32
+	// Pairs says that each target is wanted from one source only.
+	Pairs bool
+	// Width is the most scores that one row of the answer can have.
+	Width int
+}
+
+// Plan is how a query is answered. Its Method is never Auto.
+type Plan struct {
+	Settings
+
+	// Backward is the threshold of the backward push.
+	Backward float64
+	// Walks is w, the walks for each unit of residual, of a source whose Z is 1.
+	// It is 0 where the backward push alone keeps the bound.
+	Walks float64
+	// PerEdge sets the threshold of the forward push to PerEdge/w, which leaves
+	// a node at most that many walks for each out-edge. At 0 there is no push.
+	PerEdge float64
+
+	Sizes
+	// Seconds estimates the work, on one core.
+	Seconds float64
+}
+
+const (
+	// quickSeconds of exact solving are always worth their accuracy.
+	quickSeconds = 0.004
+	// leastEpsilon is where float32 scores stop being good enough.
+	leastEpsilon = 1e-5
+	// mostResiduals bounds the entries of R, which samplers hold all at once.
+	mostResiduals = 32 << 20
+	// mostWalks bounds w, so that a source's walks fit a pool whatever its Z.
+	mostWalks = 1 << 28
+
+	perEdgeMatrix  = 4
+	perEdgeForward = 4
+)
+
+// New plans a query.
+func New(ctx context.Context, g *graph.Graph, s Settings, shape Shape) (Plan, error) {
+	m := &model{g: g, settings: s, shape: shape}
+	solve := m.exact()
+	if s.Method == Exact || s.Method == Auto && (solve.Seconds <= quickSeconds || s.Bound.Epsilon < leastEpsilon) {
+		return solve, nil
+	}
+	if s.Bound.Epsilon < leastEpsilon {
+		return Plan{}, messages.ErrTooLarge.Withf("method %s needs an epsilon of at least %g: ask for an exact answer", s.Method, leastEpsilon)
+	}
+	if s.Method != Auto && s.Method != FwBw && (shape.Sources == 0 || len(shape.Targets) == 0) {
+		return Plan{}, messages.ErrBadQuery.Withf("method %s needs both sources and targets", s.Method)
+	}
+	if err := m.pilot(ctx); err != nil {
+		return Plan{}, err
+	}
+
+	var options []Plan
+	switch {
+	case shape.Sources == 0:
+		options = append(options, m.backward())
+	case len(shape.Targets) == 0:
+		options = append(options, m.forward(s.Top))
+	default:
+		options = append(options, m.estimator())
+		if s.Method == Auto && !shape.Pairs {
+			options = append(options, m.forward(0))
+		}
+	}
+	if s.Method == Auto {
+		options = append(options, solve)
+	}
+	best := options[0]
+	for _, option := range options {
+		if option.Seconds < best.Seconds {
+			best = option
+		}
+	}
+	if math.IsInf(best.Seconds, 1) {
+		return Plan{}, messages.ErrTooLarge.Withf("method %s needs too many walks for this bound: raise epsilon or delta, or ask for an exact answer", s.Method)
+	}
+	return best, nil
+}
+
+// Tolerance returns the ℓ1 error allowed to the exact solver.
+func (s *Settings) Tolerance() float64 {
+	return min(exact.Tolerance, s.Bound.Epsilon*s.Bound.Delta/2)
+}
+
+// float32Rounding is the share of the allowed error that is kept back for
+// carrying a few sums as float32.
+func (s *Settings) float32Rounding() float64 { return 0x1p-21 / s.Bound.Epsilon }
+
+// walksAt returns w for a backward threshold, once the product's narrow floats
+// are paid for. Their error is relative to the part of the score that they
+// carry, which is at most the score and at most the threshold.
+func (s *Settings) walksAt(threshold float64) float64 {
+	allowed := s.Bound.Epsilon * s.Bound.Delta
+	rounding := s.float32Rounding() + product.AbsoluteRounding*threshold/allowed +
+		product.RelativeRounding*min(1/s.Bound.Epsilon, threshold/allowed)
+	switch {
+	case threshold <= allowed*(1-rounding):
+		return 0
+	case rounding > 0.25:
+		return math.Inf(1)
+	}
+	return s.Bound.Less(rounding).Walks(threshold)
+}
+
+// walklessThreshold is the backward threshold that leaves nothing to sample:
+// what the push leaves of x_s(t) is at most the threshold times Z_s.
+func (s *Settings) walklessThreshold() float64 {
+	return s.Bound.Epsilon * s.Bound.Delta * (0.99 - s.float32Rounding())
+}
+
+// SetBackward moves the backward threshold, and the walks with it, so that the
+// bound still holds.
+func (p *Plan) SetBackward(threshold float64) { p.Backward, p.Walks = threshold, p.walksAt(threshold) }
+
+// Schedule returns the rounds of the Forward method for the best top scores.
+func (p *Plan) Schedule(top int) refine.Schedule {
+	return refine.Schedule{Bound: p.Bound.Less(p.float32Rounding()), Top: top, PerEdge: p.PerEdge, Budget: p.Walks}
+}
+
+// Thresholds returns the thresholds as the statistics report them.
+func (p *Plan) Thresholds() messages.Thresholds {
+	t := messages.Thresholds{Backward: p.Backward, Walks: p.Walks}
+	if p.Walks > 0 {
+		t.Forward = p.PerEdge / p.Walks
+	}
+	return t
+}
+
+// Check reports a plan that New cannot have made.
+func (p *Plan) Check() error {
+	within := func(x, least, most float64) bool { return x >= least && x <= most }
+	b := p.Bound
+	if !within(p.Damping, 0, 0.9999) || !within(b.Epsilon, 1e-9, 1) || !within(b.Delta, 1e-15, 1) || !within(b.FailProb, 1e-30, 1) ||
+		!within(p.Backward, 0, 1) || !within(p.Walks, 0, 1e40) || !within(p.PerEdge, 0, 1<<10) || p.Top < 0 {
+		return errors.New("a parameter is out of range")
+	}
+	if p.Method != Exact && p.Method != Forward && p.Backward == 0 || p.Method == Forward && p.Walks*p.PerEdge == 0 {
+		return errors.New("a threshold is missing")
+	}
+	return p.check()
+}
+
+func (m *model) plan(method Method) Plan {
+	p := Plan{Settings: m.settings}
+	p.Method = method
+	return p
+}
+
+func (m *model) exact() Plan {
+	p := m.plan(Exact)
+	solves := math.Ceil(float64(m.rows()) / exact.Lanes)
+	p.Seconds = solves * exact.Sweeps(p.Alpha(), p.Tolerance()) * m.sweepSeconds()
+	p.cut(m, rowLoad{seconds: p.Seconds / float64(m.rows())})
+	p.ChunkRows = exact.Lanes * max(1, p.ChunkRows/exact.Lanes)
+	p.TileRows = p.ChunkRows * max(1, p.TileRows/p.ChunkRows)
+	return p
+}
+
+func (m *model) backward() Plan {
+	p := m.plan(Backward)
+	p.Backward = p.walklessThreshold()
+	each := m.targetLoad(p.Backward)
+	p.Seconds = each.seconds * float64(m.rows())
+	p.cut(m, rowLoad{seconds: each.seconds})
+	return p
+}
+
+func (m *model) forward(top int) Plan {
+	p := m.plan(Forward)
+	p.PerEdge = perEdgeForward
+	p.Walks = refine.Budget(p.Bound.Less(p.float32Rounding()), top)
+	w := p.Walks
+	if top > 0 {
+		// A k-th score is seldom under 1/(20k), and rounds need a fifth of its budget.
+		w = min(w, p.Walks*p.Bound.Delta*4*float64(top))
+	}
+	each := m.sourceLoad(w, p.PerEdge)
+	p.Seconds = (each.seconds + each.samplerSeconds) * float64(m.rows())
+	if w*min(1, p.PerEdge*float64(m.g.Edges()+m.g.Nodes())/w) > mostWalks {
+		p.Seconds = math.Inf(1)
+	}
+	p.cut(m, each)
+	return p
+}
+
+// estimator searches for the backward threshold that balances the two sides.
+func (m *model) estimator() Plan {
+	p := m.plan(m.settings.Method)
+	switch p.Method {
+	case Bidirectional:
+		p.Merge, p.Partition = push.MergeNever, Even
+	default:
+		p.Method, p.PerEdge = FwBw, perEdgeMatrix
+	}
+	targets := float64(len(m.shape.Targets))
+	held := targets
+	if m.shape.Pairs {
+		held = 1 // a tile has targets of its own
+	}
+
+	p.Seconds = math.Inf(1)
+	var source, target rowLoad
+	for threshold := p.walklessThreshold(); threshold < math.Sqrt2; threshold *= math.Sqrt2 {
+		w := p.walksAt(min(threshold, 1))
+		s, t := m.sourceLoad(w, p.PerEdge), m.targetLoad(threshold)
+		seconds := float64(m.rows())*(s.seconds+s.samplerSeconds) + targets*t.seconds
+		if seconds < p.Seconds && w <= mostWalks*p.Alpha() && (held*t.entries <= mostResiduals || threshold >= 1) {
+			p.SetBackward(min(threshold, 1))
+			p.Seconds, source, target = seconds, s, t
+		}
+	}
+	if !m.shape.Pairs {
+		multiply := targets * (scoreSeconds + multiplySeconds*source.entries*target.entries/float64(m.g.Nodes()))
+		source.samplerSeconds += multiply
+		p.Seconds += float64(m.rows()) * multiply
+	} else {
+		source.entries += target.entries
+	}
+	p.cut(m, source)
+	p.cutTargets(target)
+	return p
+}

@@ -1,0 +1,88 @@
+package plan
+
+import (
+	"errors"
+	"math"
+
+	"github.com/pprflow/pprflow/internal/kernel/product"
+)
+
+// Sizes says how a batch is cut up. Its rows (sources or, alone, targets) are
+// cut into tiles, of which only a few are in the pipeline at once, so memory
+// follows the tile and not the batch.
+type Sizes struct {
+	TileRows int
+	// ChunkRows is the rows of one task of the stage that takes them first.
+	ChunkRows int
+	// ChunkTargets is the targets of one task of the target stage. It divides
+	// product.Columns.
+	ChunkTargets int
+	// SketchFraction is the share of nodes that the partitioner looks at.
+	SketchFraction float64
+}
+
+const (
+	// MaxTileRows is the most rows in a tile.
+	MaxTileRows = 1024
+
+	tileScores  = 8 << 20
+	tileEntries = 12 << 20
+	// chunkSeconds of work make a task's messages cheap beside it.
+	chunkSeconds  = 0.02
+	sketchEntries = 128
+)
+
+// rowLoad is what one source or target is expected to cost.
+type rowLoad struct {
+	// seconds is for the stage that pushes or solves, and samplerSeconds for the
+	// walks and the product.
+	seconds, samplerSeconds float64
+	// entries counts what it sends to the sampler.
+	entries float64
+}
+
+// fit returns how many things of that size fit a budget, from 1 to most.
+func fit(budget, each float64, most int) int {
+	if each <= 0 {
+		return most
+	}
+	return int(max(1, min(budget/each, float64(most))))
+}
+
+func powerOfTwoBelow(x int) int { return 1 << math.Ilogb(float64(x)) }
+
+func (p *Plan) cut(m *model, each rowLoad) {
+	p.TileRows = fit(tileScores, float64(m.shape.Width), MaxTileRows)
+	if p.Method != Forward || p.Top == 0 {
+		p.TileRows = fit(tileEntries, each.entries, p.TileRows)
+	}
+	rows := min(p.TileRows, m.rows())
+	// Two chunks are the fewest that can use two cores.
+	p.ChunkRows = fit(chunkSeconds, each.seconds, (rows+1)/2)
+	p.ChunkRows = max(p.ChunkRows, (rows+63)/64)
+	if float64(rows)*each.seconds < quickSeconds/4 {
+		p.ChunkRows = rows
+	}
+	p.ChunkTargets = product.StripColumns
+	p.SketchFraction = min(1, sketchEntries/max(each.entries, 1))
+
+	if p.Groups == 0 {
+		// More groups feed more samplers but share fewer walks, so their number
+		// grows only as the square root of the work.
+		const groupSeconds, mostGroups = 0.004, 16
+		p.Groups = powerOfTwoBelow(fit(math.Sqrt(float64(rows)*each.samplerSeconds/groupSeconds), 1, mostGroups))
+	}
+}
+
+func (p *Plan) cutTargets(each rowLoad) {
+	const fewest = 8 // Merge needs neighbours
+	p.ChunkTargets = powerOfTwoBelow(max(fewest, fit(8*chunkSeconds, each.seconds, product.StripColumns)))
+}
+
+func (p *Plan) check() error {
+	if p.TileRows < 1 || p.TileRows > MaxTileRows || p.ChunkRows < 1 || p.ChunkRows > MaxTileRows || p.Groups < 1 || p.Groups > MaxGroups ||
+		p.ChunkTargets < 1 || p.ChunkTargets > product.StripColumns || product.Columns%p.ChunkTargets != 0 {
+		return errors.New("a size is out of range")
+	}
+	return nil
+}

@@ -1,0 +1,172 @@
+package stages
+
+import (
+	"encoding/binary"
+	"math"
+	"slices"
+	"strconv"
+
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// The most that a chunk and a row take on the wire, apart from labels and scores.
+const (
+	chunkOverhead = 160
+	rowOverhead   = 100
+)
+
+// chunker packs rows into chunks that each fit one message, and cuts a row that
+// is too long for one into pieces.
+type chunker struct {
+	answer
+	byTarget bool
+	width    int // of a packed score
+	key      string
+
+	done []flow.Result
+	open openChunk
+
+	// For packed rows, the columns are cut into bands, each with its own chunks.
+	labels []string
+	bands  []band
+}
+
+type openChunk struct {
+	flow.Result
+	bytes int
+}
+
+type band struct {
+	lo, hi, labelBytes int
+	open               openChunk
+}
+
+func newChunker(j *job, key string) *chunker {
+	c := &chunker{answer: j.Answer, byTarget: j.byTarget(), width: 4, key: key}
+	if j.Plan.Method == plan.Exact {
+		c.width = 8
+	}
+	return c
+}
+
+// labelBytes returns the most that a label takes on the wire.
+func (c *chunker) labelBytes(label string) int {
+	size := len(label) + 5
+	if c.JSON {
+		for _, b := range []byte(label) {
+			if b < ' ' || b > '~' || b == '"' || b == '\\' || b == '<' || b == '>' || b == '&' {
+				size += 5
+			}
+		}
+	}
+	return size
+}
+
+func (c *chunker) headBytes(head messages.Row) int {
+	return rowOverhead + c.labelBytes(head.Source) + c.labelBytes(head.Target)
+}
+
+// add sends a row with labels of its own. It keeps both slices.
+func (c *chunker) add(head messages.Row, labels []string, scores []float64) {
+	scoreBytes := 9
+	if c.JSON {
+		scoreBytes = 26
+	}
+	for lo := 0; ; {
+		hi, size := lo, c.headBytes(head)
+		for ; hi < len(labels); hi++ {
+			next := c.labelBytes(labels[hi]) + scoreBytes
+			if hi > lo && chunkOverhead+size+next > c.ChunkBytes {
+				break
+			}
+			size += next
+		}
+		row := head
+		if row.Scores = scores[lo:hi]; c.byTarget {
+			row.Sources = labels[lo:hi]
+		} else {
+			row.Targets = labels[lo:hi]
+		}
+		c.put(&c.open, row, lo, hi, len(labels), size, 0)
+		if lo = hi; lo == len(labels) {
+			return
+		}
+	}
+}
+
+// setColumns gives the labels of the rows that addFull will send.
+func (c *chunker) setColumns(labels []string) {
+	c.labels, c.bands = labels, []band{{}}
+	for column, label := range labels {
+		last, size := &c.bands[len(c.bands)-1], c.labelBytes(label)
+		if last.hi > last.lo && last.labelBytes+size > c.ChunkBytes/8 {
+			c.bands = append(c.bands, band{lo: column})
+			last = &c.bands[len(c.bands)-1]
+		}
+		last.hi, last.labelBytes = column+1, last.labelBytes+size
+	}
+}
+
+// addFull sends a row that has a score for every column.
+func (c *chunker) addFull(head messages.Row, scores []float64) {
+	if !c.Packed {
+		c.add(head, c.labels, slices.Clone(scores))
+		return
+	}
+	for i := range c.bands {
+		b, row := &c.bands[i], head
+		row.Packed = pack(scores[b.lo:b.hi], c.width)
+		size := len(row.Packed)
+		if c.JSON {
+			size += size / 3 // base64
+		}
+		c.put(&b.open, row, b.lo, b.hi, len(scores), c.headBytes(head)+size, b.labelBytes)
+		b.open.Chunk.Labels, b.open.Chunk.Width, b.open.Chunk.ByTarget = c.labels[b.lo:b.hi], c.width, c.byTarget
+	}
+}
+
+func pack(scores []float64, width int) []byte {
+	packed := make([]byte, width*len(scores))
+	for i, x := range scores {
+		if width == 4 {
+			binary.LittleEndian.PutUint32(packed[4*i:], math.Float32bits(float32(x)))
+		} else {
+			binary.LittleEndian.PutUint64(packed[8*i:], math.Float64bits(x))
+		}
+	}
+	return packed
+}
+
+// put adds the piece of a row from lo up to hi, of size bytes, to a chunk whose
+// own labels take reserved bytes.
+func (c *chunker) put(open *openChunk, row messages.Row, lo, hi, total, size, reserved int) {
+	if chunkOverhead+reserved+open.bytes+size > c.ChunkBytes {
+		c.close(open)
+	}
+	if hi-lo < total {
+		row.Offset, row.Total = lo, total
+	}
+	if hi == total {
+		open.Rows++
+	}
+	open.Chunk.Rows = append(open.Chunk.Rows, row)
+	open.bytes += size
+}
+
+func (c *chunker) close(open *openChunk) {
+	if open.bytes > 0 {
+		open.Key = c.key + "-" + strconv.Itoa(len(c.done))
+		c.done = append(c.done, open.Result)
+	}
+	*open = openChunk{}
+}
+
+func (c *chunker) finish() []flow.Result {
+	c.close(&c.open)
+	for i := range c.bands {
+		c.close(&c.bands[i].open)
+	}
+	return c.done
+}

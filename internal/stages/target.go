@@ -1,0 +1,91 @@
+package stages
+
+import (
+	"context"
+
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
+	"github.com/pprflow/pprflow/internal/kernel/product"
+	"github.com/pprflow/pprflow/internal/kernel/push"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+	"github.com/pprflow/pprflow/internal/plan"
+)
+
+// target pushes backward from a chunk of targets, with Merge, and stores their
+// residuals for the samplers.
+func target(ctx context.Context, b *batch, in targetChunk) (flow.Output, error) {
+	switch b.Plan.Method {
+	case plan.Exact:
+		return solve(ctx, b, chunk(in))
+	case plan.Backward:
+		return targetsAlone(ctx, b, chunk(in))
+	}
+	p, scratch := push.New(b.g, b.Plan.Alpha()), push.NewTargets(b.g)
+	defer p.Release()
+	defer scratch.Release()
+
+	all, first := b.tileTargets(in.Tile), in.Chunk*b.Plan.ChunkTargets
+	pushed, err := scratch.Push(ctx, p, all[first:min(len(all), first+b.Plan.ChunkTargets)], b.Plan.Backward, b.Plan.Merge)
+	if err != nil {
+		return flow.Output{}, err
+	}
+
+	out, sources := &targetResiduals{}, b.sourceNodes(in.Tile)
+	residuals := make([]sparse.Vector[float32], len(pushed))
+	for i, t := range pushed {
+		for k, v := range t.Settled.Nodes {
+			if sources.Has(v) {
+				out.Settled.Entries.Append(v, float32(t.Settled.Values[k]))
+			}
+		}
+		out.Settled.end()
+		if b.Plan.Walks > 0 {
+			residuals[i] = t.Residual
+		}
+	}
+	if b.pairs() {
+		out.Residuals = vectorsOf(residuals)
+	} else {
+		out.Strip = product.NewStrip(b.Nodes, residuals, first%product.Columns, b.Plan.Backward)
+	}
+	return flow.Output{
+		Blobs: []flow.Blob{{Name: blobName(targetsBlob, in.Tile, in.Chunk), Value: out}},
+		Tasks: b.join(in.Tile, b.rowChunks(in.Tile)+in.Chunk),
+		Work:  pushWork(p.Counts),
+	}, nil
+}
+
+// sourceNodes returns the nodes at which a tile's targets need pᵗ.
+func (j *job) sourceNodes(tile int) sparse.Set {
+	if j.pairs() {
+		lo, hi := span(j.TileEnds, tile)
+		return sparse.NewSet(j.Nodes, j.Seeds[lo:hi]...)
+	}
+	return sparse.NewSet(j.Nodes, j.Seeds...)
+}
+
+// targetsAlone pushes so far that pᵗ itself is every source's score.
+func targetsAlone(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
+	z, err := exact.NormaliserOf(ctx, b.g, b.Plan.Alpha())
+	if err != nil {
+		return flow.Output{}, err
+	}
+	p := push.New(b.g, b.Plan.Alpha())
+	defer p.Release()
+	out := &blockWriter{job: b.job}
+	var scores sparse.Vector[float64]
+
+	lo, hi := b.chunkRows(in)
+	for row := lo; row < hi; row++ {
+		p.Backward(b.Targets[row])
+		if err := p.Run(ctx, b.Plan.Backward); err != nil {
+			return flow.Output{}, err
+		}
+		scores = sparse.Convert(scores, p.Settled())
+		for i, s := range scores.Nodes {
+			scores.Values[i] /= z.At(s)
+		}
+		addRow(out, row, scores)
+	}
+	return finish(in.Tile, in.Chunk, &out.block, pushWork(p.Counts)), nil
+}
