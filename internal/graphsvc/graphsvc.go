@@ -34,11 +34,11 @@ type Kind[T Content, I any] struct {
 	Describe func(T) I
 }
 
-// GraphStore and GraphCache are the Store and the Cache of Graphs.
-type (
-	GraphStore = Store[*graph.Graph, graph.Info]
-	GraphCache = Cache[*graph.Graph, graph.Info]
-)
+// GraphStore is the Store of Graphs.
+type GraphStore = Store[*graph.Graph, graph.Info]
+
+// GraphCache is the Cache of Graphs.
+type GraphCache = Cache[*graph.Graph, graph.Info]
 
 // Graphs returns the Kind of graph snapshots.
 func Graphs() Kind[*graph.Graph, graph.Info] {
