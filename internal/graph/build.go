@@ -2,6 +2,7 @@ package graph
 
 import (
 	"errors"
+	"fmt"
 	"runtime/debug"
 	"slices"
 )
@@ -21,15 +22,17 @@ type BuildOptions struct {
 // lists each source's targets in rising order, with repeats side by side in the
 // order given. Cost: O(nodes + edges) time, and room for two copies of the edges.
 func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
+	if b.Nodes() == 0 {
+		b.fail(errors.New("the graph has no nodes"))
+	} else if int(b.highest) >= b.Nodes() {
+		b.fail(fmt.Errorf("an edge joins node %d, but there are only %d nodes", b.highest, b.Nodes()))
+	}
 	g := &Graph{labels: b.labels, listing: b.listing}
 	g.listing.undirected = opts.Undirected
 	chunks, weight, err := append(b.full, b.last), b.weight, b.err
 	*b = *NewBuilder()
 	if err != nil {
 		return nil, err
-	}
-	if g.labels.count() == 0 {
-		return nil, errors.New("the graph has no nodes")
 	}
 
 	byTarget := groupByTarget(chunks, weight, g.labels.count(), opts.Undirected)
@@ -89,10 +92,7 @@ func groupByTarget(chunks []chunk, weight float64, nodes int, undirected bool) A
 	}
 	for _, c := range chunks {
 		for i, e := range c.edges {
-			w := weight
-			if c.weights != nil {
-				w = c.weights[i]
-			}
+			w := c.weightOf(i, weight)
 			put(e.from, e.to, w)
 			if undirected && e.from != e.to {
 				put(e.to, e.from, w)

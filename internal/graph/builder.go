@@ -3,6 +3,7 @@ package graph
 import (
 	"fmt"
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/cespare/xxhash/v2"
@@ -29,6 +30,7 @@ type Builder struct {
 	last chunk
 	// weight is the first edge's. Chunks store weights only once another differs.
 	weight  float64
+	highest uint32 // the highest node on any edge
 	listing listing
 	err     error
 }
@@ -38,6 +40,13 @@ type edge struct{ from, to uint32 }
 type chunk struct {
 	edges   []edge
 	weights []float64 // nil if all are Builder.weight
+}
+
+func (c *chunk) weightOf(i int, common float64) float64 {
+	if c.weights == nil {
+		return common
+	}
+	return c.weights[i]
 }
 
 // NewBuilder returns a builder with no nodes.
@@ -83,8 +92,8 @@ func (b *Builder) numberedByText(n uint64) uint32 {
 	return v
 }
 
-// AddEdge adds an edge between two nodes that Node has returned. A weight of
-// zero adds none. A negative, infinite or NaN weight makes Build fail.
+// AddEdge adds an edge between two nodes, which must exist by the time of Build.
+// A weight of zero adds none. A negative, infinite or NaN one makes Build fail.
 func (b *Builder) AddEdge(u, v uint32, weight float64) {
 	b.listing.edges++
 	switch {
@@ -94,12 +103,10 @@ func (b *Builder) AddEdge(u, v uint32, weight float64) {
 	case !(weight > 0 && weight <= math.MaxFloat64):
 		b.fail(fmt.Errorf("edge %d has the weight %g, want a finite number that is not negative", b.listing.edges, weight))
 		return
-	case int(max(u, v)) >= b.Nodes():
-		b.fail(fmt.Errorf("edge %d joins nodes %d and %d, but there are only %d", b.listing.edges, u, v, b.Nodes()))
-		return
 	case u == v:
 		b.listing.selfLoops++
 	}
+	b.highest = max(b.highest, u, v)
 	c := &b.last
 	if len(c.edges) == cap(c.edges) {
 		b.startChunk(weight)
@@ -113,6 +120,18 @@ func (b *Builder) AddEdge(u, v uint32, weight float64) {
 	c.edges = append(c.edges, edge{u, v})
 	if c.weights != nil {
 		c.weights = append(c.weights, weight)
+	}
+}
+
+// Mirror adds the reverse of every edge so far, self-loops aside. It serves a
+// reader that meets a directed edge after taking the graph for undirected.
+func (b *Builder) Mirror() {
+	for _, c := range append(slices.Clone(b.full), b.last) {
+		for i, e := range c.edges {
+			if e.from != e.to {
+				b.AddEdge(e.to, e.from, c.weightOf(i, b.weight))
+			}
+		}
 	}
 }
 

@@ -1,0 +1,188 @@
+package input
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/pprflow/pprflow/internal/graph"
+)
+
+// collector takes the nodes and edges that a parser finds, applies the options
+// to them, and keeps what the summary needs.
+type collector struct {
+	*graph.Builder
+	opts    Options
+	columns []string // Options.Columns, split
+	numbers numbers
+
+	// The parser fills these in. An empty weight means that it used none.
+	format, ends, weight string
+	notes                []string
+
+	listed int
+	// oneWay and bothWays say which kinds of edge the file has declared.
+	oneWay, bothWays bool
+}
+
+func newCollector(opts Options) (*collector, error) {
+	c := &collector{Builder: graph.NewBuilder(), opts: opts}
+	if opts.Directed && opts.Undirected {
+		return nil, errors.New("--directed and --undirected contradict each other")
+	}
+	if _, ok := encodingNamed(opts.Encoding); !ok {
+		return nil, fmt.Errorf("--encoding is %s, want a name such as utf-8, utf-16, windows-1252, iso-8859-2 or shift-jis", show(opts.Encoding))
+	}
+	c.numbers.advice = "give --decimal point or --decimal comma"
+	switch opts.Decimal {
+	case "":
+	case "point", ".":
+		c.numbers.mark = '.'
+	case "comma", ",":
+		c.numbers.mark = ','
+	default:
+		return nil, fmt.Errorf("--decimal is %s, want point or comma", show(opts.Decimal))
+	}
+	if opts.Columns != "" {
+		for column := range strings.SplitSeq(opts.Columns, ",") {
+			c.columns = append(c.columns, strings.TrimSpace(column))
+		}
+		if n := len(c.columns); n < 2 || n > 3 || slices.Contains(c.columns, "") {
+			return nil, fmt.Errorf("--columns is %s, want SRC,DST or SRC,DST,WEIGHT, each a name or a number from 1", show(opts.Columns))
+		}
+	}
+	return c, nil
+}
+
+func checkLabel(label []byte) error {
+	switch {
+	case len(label) == 0:
+		return errors.New("a label is empty")
+	case len(label) > maxLabel:
+		return fmt.Errorf("the label %s is longer than the limit of %s", show(label), count(maxLabel, "byte"))
+	}
+	return nil
+}
+
+// labelled adds an edge between two labels.
+func (c *collector) labelled(from, to []byte, weight float64, undirected bool) error {
+	if err := cmp.Or(checkLabel(from), checkLabel(to)); err != nil {
+		return err
+	}
+	c.edge(c.Node(from), c.Node(to), weight, undirected)
+	return nil
+}
+
+// edge adds an edge with the direction that the file declares for it. In a file
+// of both kinds, an undirected edge becomes two directed ones.
+func (c *collector) edge(u, v uint32, weight float64, undirected bool) {
+	c.listed++
+	undirected = c.opts.Undirected || undirected && !c.opts.Directed
+	if !undirected && !c.oneWay {
+		c.Mirror()
+		c.oneWay = true
+	}
+	c.bothWays = c.bothWays || undirected
+	c.AddEdge(u, v, weight)
+	if undirected && c.oneWay && u != v {
+		c.AddEdge(v, u, weight)
+	}
+}
+
+// weigh reads an edge's weight, and names the way out if it is no weight.
+func (c *collector) weigh(field []byte) (float64, error) {
+	if c.opts.Unweighted {
+		return 1, nil
+	}
+	weight, err := c.numbers.weight(field)
+	if err != nil {
+		return 0, fmt.Errorf("%w (--unweighted ignores weights)", err)
+	}
+	return weight, nil
+}
+
+// checkDeclared refuses a declared number of nodes that is out of all proportion
+// to the number that the file mentions.
+func checkDeclared(nodes, mentioned uint64) error {
+	if nodes > graph.MaxNodes {
+		return fmt.Errorf("it declares %d nodes, past the limit of %s", nodes, count(graph.MaxNodes, "node"))
+	}
+	if nodes > mentioned && nodes-mentioned > maxUnlisted {
+		return fmt.Errorf("it declares %s, past the limit of %s without an edge", count(int(nodes), "node"), count(maxUnlisted, "node"))
+	}
+	return nil
+}
+
+// numberNodes adds the nodes labelled 1 to n.
+func (c *collector) numberNodes(n uint64) {
+	for i := range n {
+		c.Numbered(i + 1)
+	}
+}
+
+func (c *collector) refuseColumns() error {
+	if c.columns != nil {
+		return fmt.Errorf("--columns does not apply to a %s file", c.format)
+	}
+	return nil
+}
+
+func (c *collector) notef(format string, args ...any) {
+	c.notes = append(c.notes, fmt.Sprintf(format, args...))
+}
+
+func (c *collector) build() (*graph.Graph, error) {
+	if c.Nodes() == 0 {
+		return nil, errors.New("the file has no edges")
+	}
+	undirected := c.opts.Undirected || c.bothWays && !c.oneWay
+	return c.Build(graph.BuildOptions{Undirected: undirected, Dedupe: c.opts.Dedupe})
+}
+
+func (c *collector) summary(info graph.Info, layers []string) string {
+	parts := []string{strings.Join(append([]string{c.format}, layers...), ", ")}
+	if c.ends != "" {
+		parts = append(parts, c.ends)
+	}
+	switch {
+	case c.oneWay && c.bothWays:
+		parts = append(parts, "directed and undirected edges")
+	case info.Undirected && !c.opts.Undirected:
+		parts = append(parts, "undirected, as the file declares")
+	default:
+		parts = append(parts, direction(info))
+	}
+	if c.weight == "" || c.opts.Unweighted {
+		parts = append(parts, "unweighted")
+	} else {
+		parts = append(parts, "weights from "+c.weight)
+	}
+	info.Edges = c.listed
+	totals := counts(info)
+	switch {
+	case info.Repeats > 0 && c.opts.Dedupe:
+		totals += " (dropped)"
+	case info.Repeats > 0:
+		totals += " (added up)"
+	}
+	if info.ZeroWeights > 0 {
+		totals += ", " + count(info.ZeroWeights, "zero weight") + " (no edge)"
+	}
+	if c.numbers.mark == ',' {
+		c.notef("decimal commas")
+	}
+	return strings.Join(append(append(parts, totals), c.notes...), "; ")
+}
+
+func direction(info graph.Info) string {
+	if info.Undirected {
+		return "undirected"
+	}
+	return "directed"
+}
+
+func counts(info graph.Info) string {
+	return count(info.Nodes, "node") + ", " + count(info.Edges, "edge") + ", " + count(info.Repeats, "repeat")
+}

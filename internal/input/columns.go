@@ -1,0 +1,249 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+)
+
+// none stands for a column that the table does not have.
+const none = -1
+
+// roles says which columns of a table hold which part of an edge.
+type roles struct {
+	from, to, weight, direction int
+	// key is set if the weight column holds Python dicts, and names the entry.
+	key string
+}
+
+// judgeEdgeHeader says whether a row names the columns of edges.
+func judgeEdgeHeader(cells []string) likelihood {
+	if slices.ContainsFunc(cells[:min(len(cells), 3)], isNumber) {
+		return unlikely
+	}
+	_, _, how := findEnds(cells)
+	if how == unlikely && len(cells) > 2 && findName(cells, weightNames) >= 0 {
+		return likely
+	}
+	return how
+}
+
+// judgeHeader is judgeEdgeHeader, but trusts a row that has the names in --columns.
+func (c *collector) judgeHeader(cells []string) likelihood {
+	named := slices.DeleteFunc(slices.Clone(c.columns), isNumber)
+	if len(named) > 0 && all(named, func(name string) bool { return columnNamed(cells, name) >= 0 }) {
+		return certain
+	}
+	return judgeEdgeHeader(cells)
+}
+
+func columnNamed(names []string, want string) int {
+	for _, simplify := range []func(string) string{strings.TrimSpace, squeeze, essence} {
+		if i := slices.IndexFunc(names, func(name string) bool { return simplify(name) == simplify(want) }); i >= 0 && simplify(want) != "" {
+			return i
+		}
+	}
+	return none
+}
+
+// assign gives the columns their roles, and records them for the summary.
+func (c *collector) assign(l *layout) (r roles, err error) {
+	r = roles{weight: none, direction: none}
+	switch {
+	case c.columns != nil:
+		err = r.choose(l, c.columns)
+	case l.width < 2:
+		r.to = 1 // the first row is reported as too short
+	case l.names != nil && !isPandasDefault(l.names):
+		err = r.byName(l, c.opts.Unweighted)
+	default:
+		err = r.byPosition(l, c.opts.Unweighted)
+	}
+	if err != nil {
+		return r, err
+	}
+	if at := findName(l.names, directionNames); at >= 0 && slices.ContainsFunc(l.values(at), isDirection) {
+		r.direction = at
+	}
+	if c.opts.Unweighted {
+		r.weight = none
+	}
+	c.ends = fmt.Sprintf("columns %s → %s", l.title(r.from), l.title(r.to))
+	if l.names == nil {
+		c.ends = "no header, " + c.ends
+	}
+	if r.weight == none {
+		c.noteUnused(l, r)
+	} else if r.key == "" {
+		c.weight = "column " + l.title(r.weight)
+	}
+	return r, nil
+}
+
+// noteUnused points out a column that the user may have meant as the weight.
+func (c *collector) noteUnused(l *layout, r roles) {
+	if c.columns != nil || c.opts.Unweighted {
+		return
+	}
+	for i, name := range l.names {
+		if i != r.from && i != r.to && l.numeric(i) && !isIndexName(name) && squeeze(name) != "id" {
+			c.notef("column %s not used (--columns can make it the weight)", l.title(i))
+			return
+		}
+	}
+}
+
+// choose follows --columns.
+func (r *roles) choose(l *layout, columns []string) error {
+	for i, role := range []*int{&r.from, &r.to, &r.weight}[:len(columns)] {
+		number, err := strconv.Atoi(columns[i])
+		switch *role = columnNamed(l.names, columns[i]); {
+		case err == nil && (number < 1 || number > l.width):
+			return fmt.Errorf("--columns asks for column %d, but the file has columns 1 to %d", number, l.width)
+		case err == nil:
+			*role = number - 1
+		case *role == none && role == &r.weight && l.holdsDicts(l.width-1):
+			r.weight, r.key = l.width-1, columns[i]
+		case *role == none && l.names == nil:
+			return fmt.Errorf("--columns asks for %s, but no header has that name: give numbers from 1 to %d", show(columns[i]), l.width)
+		case *role == none:
+			return fmt.Errorf("--columns asks for %s, but the columns are %s", show(columns[i]), listNames(l.names))
+		}
+	}
+	if r.from == r.to || r.weight == r.from || r.weight == r.to {
+		return errors.New("--columns names one column twice")
+	}
+	if r.key == "" && l.holdsDicts(r.weight) {
+		r.key = "weight"
+	}
+	return nil
+}
+
+func (l *layout) holdsDicts(column int) bool { return slices.ContainsFunc(l.values(column), isDict) }
+
+func (r *roles) byName(l *layout, unweighted bool) error {
+	if r.weight = findName(l.names, weightNames); r.weight == none {
+		if at := findName(l.names, likelyWeightNames); l.numeric(at) {
+			r.weight = at
+		}
+	}
+	var how likelihood
+	if r.from, r.to, how = findEnds(l.names); how != unlikely {
+		return nil
+	}
+	var rest []int
+	for i, name := range l.names {
+		bookkeeping := i == 0 && isIndexName(name) || i == r.weight || findName([]string{name}, directionNames) == 0
+		if !bookkeeping || l.width == 2 && name != "" && findName([]string{name}, weightNames) == none {
+			rest = append(rest, i)
+		}
+	}
+	if len(rest) != 2 && (len(rest) != 3 || !unweighted || !l.numeric(rest[2])) {
+		return fmt.Errorf("the columns %s do not say which are the source and the target: give --columns SRC,DST[,WEIGHT]", listNames(l.names))
+	}
+	if r.from, r.to = rest[0], rest[1]; r.weight == r.from || r.weight == r.to {
+		r.weight = none
+	}
+	if findName(l.names, sourceNames) == r.to || findName(l.names, targetNames) == r.from {
+		r.from, r.to = r.to, r.from
+	}
+	return nil
+}
+
+func (r *roles) byPosition(l *layout, unweighted bool) error {
+	if l.names != nil {
+		r.from = 1 // after the index of pandas
+	}
+	r.to = r.from + 1
+	third := r.to + 1
+	ends := fmt.Sprintf("--columns %d,%d", r.from+1, r.to+1)
+	switch {
+	case l.width <= third:
+		return nil
+	case l.width > third+1:
+		return fmt.Errorf("the file has %d columns and no header to name them: give --columns SRC,DST[,WEIGHT] as numbers, such as %s", l.width, ends)
+	case l.holdsDicts(third):
+		r.key = "weight"
+	case l.names == nil && l.startsWithIndex():
+		return errors.New("column 1 counts the rows, and there is no header: give --columns 2,3 if it is an index, or --columns 1,2,3 if it is the source")
+	case unweighted:
+	case !l.numeric(third) && !all(l.values(third), isFloat):
+		return fmt.Errorf("line %d: column %d holds %s, which is not a number, and no header names it: give %s to ignore it, or other columns",
+			l.firstLine, third+1, show(l.values(third)[0]), ends)
+	case looksLikeTimes(l.values(third)):
+		return fmt.Errorf("column %d looks like timestamps (%s): give --unweighted to ignore it, or %s,%d if it holds weights", third+1, l.values(third)[0], ends, third+1)
+	}
+	r.weight = third
+	return nil
+}
+
+// startsWithIndex reports whether three unnamed columns begin with row numbers,
+// other than those of a path or a cycle.
+func (l *layout) startsWithIndex() bool {
+	const enough = 10
+	if len(l.sample) < enough || !l.countsRows(0) || len(l.sample[0]) < 2 {
+		return false
+	}
+	return l.sample[0][1] != l.sample[1][0]
+}
+
+func isFloat(text string) bool {
+	_, ok := parseFloat(text)
+	return ok
+}
+
+func isDirection(value string) bool {
+	_, err := parseDirection([]byte(value), false)
+	return err == nil
+}
+
+// parseDirection reads Gephi's Type column.
+func parseDirection(field []byte, fallback bool) (undirected bool, err error) {
+	switch value := string(field); {
+	case value == "":
+		return fallback, nil
+	case strings.EqualFold(value, "undirected"), strings.EqualFold(value, "mutual"):
+		return true, nil
+	case strings.EqualFold(value, "directed"):
+		return false, nil
+	}
+	return false, fmt.Errorf("the type %s is neither Directed nor Undirected (--directed or --undirected ignores it)", show(field))
+}
+
+func listNames(names []string) string {
+	const most = 15
+	var shown []string
+	for _, name := range names[:min(len(names), most)] {
+		shown = append(shown, show(name))
+	}
+	if len(names) > most {
+		shown = append(shown, "…")
+	}
+	return strings.Join(shown, ", ")
+}
+
+// row adds the edge in one row of a table.
+func (c *collector) row(fields [][]byte, r *roles, undirected bool) (err error) {
+	weight := 1.0
+	if r.weight != none {
+		field, present := fields[r.weight], true
+		if r.key != "" && isDict(field) {
+			if field, present = dictValue(field, r.key); present && c.weight == "" {
+				c.weight = "the attribute " + show(r.key)
+			}
+		}
+		if present {
+			if weight, err = c.weigh(field); err != nil {
+				return err
+			}
+		}
+	}
+	if r.direction != none && r.direction < len(fields) && !c.opts.Directed && !c.opts.Undirected {
+		if undirected, err = parseDirection(fields[r.direction], undirected); err != nil {
+			return err
+		}
+	}
+	return c.labelled(fields[r.from], fields[r.to], weight, undirected)
+}

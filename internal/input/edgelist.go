@@ -1,0 +1,70 @@
+package input
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+)
+
+// readEdgeList reads delimited text with one edge in each row.
+func readEdgeList(t *text, c *collector) error {
+	tab, err := newTable(t, detectDialect(t.head()), c.judgeHeader, nil)
+	if err != nil {
+		return err
+	}
+	c.format = tab.dialect.String()
+	if tab.width == 0 {
+		// With no row to go by, the first that turns up must be a plain edge.
+		tab.width = max(len(c.columns), 2)
+	}
+	r, err := c.assign(&tab.layout)
+	if err != nil {
+		return err
+	}
+	c.numbers.learnFrom(tab, r.weight)
+	tab.ragged = tab.names == nil && (c.columns != nil || c.opts.Unweighted)
+	undirected, declared := readSNAPComments(tab.comments)
+	if err := c.readRows(tab, r, undirected); err != nil {
+		return err
+	}
+	if c.listed == 0 && len(tab.comments) > 0 && declared == 0 {
+		return errors.New("the file has no edges, only comments (quote a label that starts with # or %)")
+	}
+	return c.checkCount(declared, t)
+}
+
+func (c *collector) readRows(tab *table, r roles, undirected bool) error {
+	tab.needed = max(r.from, r.to, r.weight) + 1
+	tab.width = max(tab.width, tab.needed)
+	if r.from == 0 && r.to == 1 && r.direction == none && r.key == "" && (r.weight == none || r.weight == 2) {
+		c.readIntegers(tab, r.weight != none, undirected)
+	}
+	err := tab.each(func(fields [][]byte) error { return c.row(fields, &r, undirected) })
+	c.notes = append(c.notes, tab.remarks()...)
+	return err
+}
+
+// readSNAPComments finds "Undirected graph: …" and "Nodes: 7 Edges: 9".
+func readSNAPComments(comments []string) (undirected bool, edges int) {
+	for _, comment := range comments {
+		undirected = undirected || hasPrefix(comment, "Undirected graph:", "Undirected graph (")
+		if words := strings.Fields(comment); len(words) == 4 && words[0] == "Nodes:" && words[2] == "Edges:" {
+			edges, _ = strconv.Atoi(words[3])
+		}
+	}
+	return undirected, edges
+}
+
+// checkCount compares the edges with the number that a comment declares. Fewer
+// whole lines may be a sample taken on purpose, but half a line is an accident.
+func (c *collector) checkCount(declared int, t *text) error {
+	if c.listed >= declared {
+		return nil
+	}
+	if t.unended || c.listed == 0 {
+		return fmt.Errorf("%w: it declares %s, but stops on line %d after %d", errTruncated, count(declared, "edge"), t.line, c.listed)
+	}
+	c.notef("its header declares %s, so it may be truncated", count(declared, "edge"))
+	return nil
+}

@@ -1,0 +1,225 @@
+package input
+
+import (
+	"bytes"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode"
+)
+
+// maxPreamble is how many rows of titles and export details may precede a header.
+const maxPreamble = 30
+
+// sampled is one of a file's first rows.
+type sampled struct {
+	line  int
+	cells []string
+	// apart says that an empty row follows.
+	apart bool
+}
+
+// survey fills in the layout from the first lines, and returns the number of
+// lines that come before the data.
+func (tab *table) survey(head []byte, judge func([]string) likelihood) (skip int) {
+	rows, skip := tab.sampleOf(head)
+	if len(rows) == 0 {
+		return skip
+	}
+	width := commonWidth(rows)
+	first := 0
+	if at, ok := tab.findHeader(rows, width, judge); ok {
+		tab.names, tab.headed, skip = rows[at].cells, true, rows[at].line
+		if at > 0 {
+			tab.notes = append(tab.notes, fmt.Sprintf("%s above the header skipped", count(at, "row")))
+		}
+		first = at + 1
+	} else {
+		if first = titles(rows, width, tab.dialect); first > 0 {
+			tab.notes = append(tab.notes, fmt.Sprintf("the title %s skipped", show(strings.Join(rows[0].cells, " "))))
+			skip = rows[first-1].line
+		}
+		tab.names = tab.commentedHeader(width, judge)
+	}
+	for _, row := range rows[first:] {
+		tab.sample = append(tab.sample, row.cells)
+	}
+	if first < len(rows) {
+		width, tab.firstLine = commonWidth(rows[first:]), rows[first].line
+	}
+	// R leaves the column of row names out of the header.
+	if tab.headed && width == len(tab.names)+1 && tab.countsRows(0) {
+		tab.names = append([]string{""}, tab.names...)
+	}
+	if tab.width = width; tab.names != nil {
+		tab.width = len(tab.names)
+	}
+	return skip
+}
+
+// sampleOf returns the first rows, and the number of lines above them.
+func (tab *table) sampleOf(head []byte) (rows []sampled, above int) {
+	number := 0
+	for line := range bytes.Lines(head) {
+		number++
+		bare, cells := trim(line), tab.dialect.cells(bytes.TrimSuffix(line, []byte("\n")))
+		_, declaration := declaredDialect(bare)
+		comment := isComment(bare) && (tab.known == nil || len(cells) == 0 || !tab.known(cells[0]))
+		switch started := len(rows) > 0; {
+		case comment && !started:
+			tab.comments = append(tab.comments, string(trim(bytes.TrimLeft(bare, "#%"))))
+			above = number
+		case declaration && !started:
+			above = number
+		case comment:
+		case len(cells) > 0:
+			if rows = append(rows, sampled{line: number, cells: cells}); len(rows) == sampleRows {
+				return rows, above
+			}
+		case started:
+			rows[len(rows)-1].apart = true
+		}
+	}
+	return rows, above
+}
+
+// commonWidth returns the commonest number of fields. A single one counts only
+// if no row has more, since titles and broken rows look like that.
+func commonWidth(rows []sampled) int {
+	width, seen := 1, map[int]int{}
+	for _, row := range rows {
+		if n := len(row.cells); n > 1 {
+			if seen[n]++; seen[n] > seen[width] {
+				width = n
+			}
+		}
+	}
+	return width
+}
+
+// findHeader returns the row that names the columns.
+func (tab *table) findHeader(rows []sampled, width int, judge func([]string) likelihood) (int, bool) {
+	for at, row := range rows[:min(len(rows), maxPreamble)] {
+		fits := len(row.cells) >= width-1 && !tab.knowsAll(row.cells)
+		if fits && judge(row.cells) == certain && (at == 0 || !recurs(rows, at)) {
+			return at, true
+		}
+	}
+	at := max(slices.IndexFunc(rows, func(row sampled) bool { return len(row.cells) >= width }), 0)
+	if cells := rows[0].cells; len(cells) == width-1 && judge(cells) == likely {
+		at = 0
+	}
+	cells, below := rows[at].cells, rows[at+1:]
+	switch {
+	case at >= maxPreamble || tab.knowsAll(cells):
+		return 0, false
+	case isPandasDefault(cells):
+		return at, true
+	case slices.ContainsFunc(cells, isNumber) || slices.ContainsFunc(cells, isDict) || recurs(rows, at):
+		return 0, false
+	case len(cells) > 2 && cells[0] == "", standsOverNumbers(cells, below):
+		return at, true
+	case judge(cells) == likely:
+		return at, !sharesStem(cells, below)
+	}
+	// Two unknown words above known labels are hardly a pair of slips.
+	return at, tab.known != nil && len(cells) > 1 && len(below) > 0 &&
+		!slices.ContainsFunc(cells, tab.known) && slices.ContainsFunc(below[0].cells, tab.known)
+}
+
+func (tab *table) knowsAll(cells []string) bool { return tab.known != nil && all(cells, tab.known) }
+
+// recurs reports whether a cell of one row is also a value in a different row,
+// as a label would be and a column's name would not.
+func recurs(rows []sampled, at int) bool {
+	cells := map[string]bool{}
+	for _, cell := range rows[at].cells {
+		cells[cell] = cell != ""
+	}
+	return slices.ContainsFunc(rows, func(row sampled) bool {
+		return len(row.cells) >= len(rows[at].cells) && !slices.Equal(row.cells, rows[at].cells) &&
+			slices.ContainsFunc(row.cells, func(cell string) bool { return cells[cell] })
+	})
+}
+
+// standsOverNumbers reports whether some column is all numbers below a word that
+// is not one of the ways to write a bad number.
+func standsOverNumbers(cells []string, below []sampled) bool {
+	for i, cell := range cells {
+		if slices.Contains([]string{"", "nan", "na", "inf", "infinity", "null", "none"}, squeeze(cell)) {
+			continue
+		}
+		if len(below) > 0 && !slices.ContainsFunc(below, func(row sampled) bool { return i >= len(row.cells) || !isNumber(row.cells[i]) }) {
+			return true
+		}
+	}
+	return false
+}
+
+// sharesStem reports whether rows such as "user3,user4" show "user1,user2" to be data.
+func sharesStem(cells []string, below []sampled) bool {
+	shorten := func(cell string) string {
+		if stem := strings.TrimRightFunc(cell, unicode.IsDigit); stem != cell || cell == "" {
+			return stem
+		}
+		return cell[:len(cell)-1]
+	}
+	stem := shorten(cells[0])
+	return stem != "" && slices.ContainsFunc(below, func(row sampled) bool {
+		return slices.ContainsFunc(row.cells, func(cell string) bool { return shorten(cell) == stem })
+	})
+}
+
+// isPandasDefault recognises ",0,1": an index, and columns that have no names.
+func isPandasDefault(cells []string) bool {
+	for i, cell := range cells[1:] {
+		if cell != strconv.Itoa(i) {
+			return false
+		}
+	}
+	return len(cells) > 1 && cells[0] == ""
+}
+
+// countsRows reports whether a column of the sample counts up from 0 or 1.
+func (l *layout) countsRows(column int) bool {
+	values := l.values(column)
+	for i, value := range values {
+		if value != strconv.Itoa(i) && value != strconv.Itoa(i+1) {
+			return false
+		}
+	}
+	return len(values) > 0
+}
+
+// titles counts the rows of prose above a table that has no header. A row that
+// may as well be a broken edge is left to be reported.
+func titles(rows []sampled, width int, d dialect) int {
+	n := slices.IndexFunc(rows, func(row sampled) bool { return len(row.cells) == width })
+	if n <= 0 || n > maxPreamble {
+		return 0
+	}
+	setOff := rows[n-1].apart
+	for _, row := range rows[:n] {
+		words := strings.Join(row.cells, " ")
+		prose := d != spaces && len(row.cells) == 1 && strings.Contains(words, " ") || all(rows[n].cells, isNumber) && !isNumber(row.cells[0])
+		if !hasLetter(words) || !setOff && !prose {
+			return 0
+		}
+	}
+	return n
+}
+
+func hasLetter(text string) bool { return strings.ContainsFunc(text, unicode.IsLetter) }
+
+// commentedHeader returns the last comment above the data that names its columns.
+func (tab *table) commentedHeader(width int, judge func([]string) likelihood) []string {
+	for _, comment := range slices.Backward(tab.comments) {
+		for _, d := range []dialect{tab.dialect, spaces, ','} {
+			if cells := d.cells([]byte(comment)); len(cells) == width && all(cells, hasLetter) && judge(cells) != unlikely {
+				return cells
+			}
+		}
+	}
+	return nil
+}

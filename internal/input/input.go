@@ -1,0 +1,208 @@
+// Package input reads graphs, and lists of their labels, from files as people
+// have them. It tells formats apart by content, reports every guess that it
+// makes, and refuses an ambiguous file with the flag that settles it.
+// docs/files.md states the rules.
+//
+// A file passes through layers: source undoes compression, text turns any
+// encoding into UTF-8, a parser for the format finds the edges, and a collector
+// applies the options and builds the graph.
+package input
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"strings"
+
+	"github.com/pprflow/pprflow/internal/graph"
+)
+
+// Limits on what a file may hold, all far above real use.
+const (
+	maxLine    = 1 << 20 // bytes in a line, or in a row that spans lines
+	maxLabel   = 1 << 14 // bytes in a label
+	maxNesting = 100     // levels of GML lists or XML elements
+	// maxUnlisted is how many nodes a file may declare beyond those that its
+	// lines could mention, since each costs memory that no input has paid for.
+	maxUnlisted = 10_000_000
+)
+
+// Options says how to read a graph. Each field is the flag of the same name, and
+// the zero value leaves everything to the file.
+type Options struct {
+	// Undirected and Directed override the direction that the file declares.
+	Undirected, Directed bool
+	// Unweighted ignores the file's weights.
+	Unweighted bool
+	// Dedupe keeps only the first of repeated edges, which otherwise add up.
+	Dedupe bool
+	// Columns is SRC,DST[,WEIGHT], each a name or a number from 1.
+	Columns string
+	// Encoding names the character set of a file that has no byte-order mark.
+	Encoding string
+	// Decimal is "point" or "comma", and settles what a weight like 1,234 means.
+	Decimal string
+}
+
+// ReadGraph reads the edge file or snapshot at path, or standard input if path is
+// "-". The summary is one line that says how the file was understood. The caller
+// closes the graph.
+func ReadGraph(ctx context.Context, path string, opts Options) (g *graph.Graph, summary string, err error) {
+	type result struct {
+		graph   *graph.Graph
+		summary string
+		err     error
+	}
+	// Opening a pipe, reading a terminal and building cannot be interrupted, so
+	// they run aside. Left behind, they end at the next read.
+	done := make(chan result)
+	go func() {
+		var r result
+		r.graph, r.summary, r.err = readGraph(ctx, path, opts)
+		select {
+		case done <- r:
+		case <-ctx.Done():
+			if r.graph != nil {
+				_ = r.graph.Close()
+			}
+		}
+	}()
+	select {
+	case r := <-done:
+		return r.graph, r.summary, r.err
+	case <-ctx.Done():
+		return nil, "", ctx.Err()
+	}
+}
+
+func readGraph(ctx context.Context, path string, opts Options) (*graph.Graph, string, error) {
+	c, err := newCollector(opts)
+	if err != nil {
+		return nil, "", err
+	}
+	src, err := open(ctx, path)
+	if err != nil {
+		return nil, "", err
+	}
+	defer src.close()
+	if graph.IsSnapshot(src.head()) {
+		return readSnapshot(src, opts)
+	}
+	g, err := parse(src, c)
+	if err != nil {
+		return nil, "", src.explain(err)
+	}
+	return g, src.name + ": " + c.summary(g.Info(), src.layers), nil
+}
+
+// parse picks the parser that the content calls for.
+func parse(src *source, c *collector) (*graph.Graph, error) {
+	if bytes.HasPrefix(src.head(), []byte(parquetMagic)) && !isText(src.head()) {
+		if err := readParquet(src, c); err != nil {
+			return nil, err
+		}
+		return c.build()
+	}
+	t, err := newText(src, c.opts.Encoding, "give --encoding, such as windows-1251 or shift-jis")
+	if err != nil {
+		return nil, err
+	}
+	read, head := readEdgeList, t.head()
+	switch {
+	case isMatrixMarket(head):
+		read = readMatrixMarket
+	case isKONECT(head):
+		read = readKONECT
+	case isPajek(head):
+		read = readPajek
+	case isGML(head):
+		read = readGML
+	case isXML(head):
+		read = readGraphML
+	}
+	if err := read(t, c); err != nil {
+		return nil, err
+	}
+	c.notes = append(c.notes, t.guess()...)
+	return c.build()
+}
+
+func readSnapshot(src *source, opts Options) (*graph.Graph, string, error) {
+	g, err := loadSnapshot(src)
+	if err != nil {
+		return nil, "", err
+	}
+	// A flag that asks for what the snapshot already is does no harm.
+	info := g.Info()
+	for _, flag := range []struct {
+		name    string
+		clashes bool
+	}{
+		{"--undirected", opts.Undirected && !info.Undirected},
+		{"--directed", opts.Directed && info.Undirected},
+		{"--unweighted", opts.Unweighted && info.Weighted},
+		{"--dedupe", opts.Dedupe && info.Repeats > 0},
+		{"--columns", opts.Columns != ""},
+		{"--encoding", opts.Encoding != ""},
+		{"--decimal", opts.Decimal != ""},
+	} {
+		if flag.clashes {
+			_ = g.Close()
+			return nil, "", fmt.Errorf("%s: %s cannot change a snapshot: give it to \"pprflow graph build\" with the edge file", src.name, flag.name)
+		}
+	}
+	format, weights := strings.Join(append([]string{"snapshot"}, src.layers...), ", "), "unweighted"
+	if info.Weighted {
+		weights = "weighted"
+	}
+	return g, fmt.Sprintf("%s: %s; %s; %s; %s", src.name, format, direction(info), weights, counts(info)), nil
+}
+
+func loadSnapshot(src *source) (*graph.Graph, error) {
+	if src.regular != nil {
+		return graph.Open(src.regular.Name())
+	}
+	data, err := io.ReadAll(src)
+	if err != nil {
+		return nil, src.explain(err)
+	}
+	g, err := graph.Read(data)
+	if err != nil {
+		return nil, src.explain(err)
+	}
+	return g, nil
+}
+
+// errTruncated begins the message about any file that ends too soon.
+var errTruncated = errors.New("the file is truncated")
+
+// atLine adds the line's number to an error, if there is one.
+func atLine(line int, err error) error {
+	if err == nil {
+		return nil
+	}
+	return fmt.Errorf("line %d: %w", line, err)
+}
+
+// show quotes a file's text for a message, shortened and free of control characters.
+func show[T string | []byte](text T) string {
+	const longest = 60
+	if len(text) > longest {
+		return fmt.Sprintf("%q…", strings.ToValidUTF8(string(text[:longest]), ""))
+	}
+	return fmt.Sprintf("%q", text)
+}
+
+// count spells out a number of things, as in "1 edge" and "1,204 edges".
+func count(n int, thing string) string {
+	digits := fmt.Sprint(n)
+	for at := len(digits) - 3; at > 0; at -= 3 {
+		digits = digits[:at] + "," + digits[at:]
+	}
+	if n != 1 {
+		thing += "s"
+	}
+	return digits + " " + thing
+}
