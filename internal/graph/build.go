@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"runtime/debug"
 	"slices"
+	"sync"
 )
 
 // BuildOptions says how to read the edges that a Builder has collected.
@@ -34,6 +35,10 @@ func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
 	if err != nil {
 		return nil, err
 	}
+
+	var indexing sync.WaitGroup
+	defer indexing.Wait()
+	indexing.Go(g.labels.index)
 
 	byTarget := groupByTarget(chunks, weight, g.labels.count(), opts.Undirected)
 	releaseMemory(g.listing.edges)

@@ -23,8 +23,10 @@ const (
 // concurrent use.
 type Builder struct {
 	labels labels
-	// numbered caches node+1 for the labels that spell small numbers.
-	numbered []uint32
+	// numbered caches node+1 for the labels that spell small numbers. It lacks
+	// none below cachedBelow, so a miss there is a new node.
+	numbered    []uint32
+	cachedBelow uint64
 
 	full []chunk
 	last chunk
@@ -50,7 +52,7 @@ func (c *chunk) weightOf(i int, common float64) float64 {
 }
 
 // NewBuilder returns a builder with no nodes.
-func NewBuilder() *Builder { return &Builder{labels: newLabels()} }
+func NewBuilder() *Builder { return &Builder{labels: newLabels(), cachedBelow: math.MaxUint64} }
 
 // Nodes returns the number of nodes so far.
 func (b *Builder) Nodes() int { return b.labels.count() }
@@ -58,15 +60,26 @@ func (b *Builder) Nodes() int { return b.labels.count() }
 // Node returns the node with the label, and adds it if it is new. It keeps no
 // reference to label.
 func (b *Builder) Node(label []byte) uint32 {
-	hash := xxhash.Sum64(label)
-	if v, ok := lookup(&b.labels, label, hash); ok {
+	b.cachedBelow = 0 // the label may spell any number
+	return b.intern(label)
+}
+
+func (b *Builder) intern(label []byte) uint32 {
+	if b.labels.indexed < b.Nodes() {
+		b.labels.index()
+	}
+	if v, ok := lookup(&b.labels, label, xxhash.Sum64(label)); ok {
 		return v
 	}
+	return b.add(label)
+}
+
+func (b *Builder) add(label []byte) uint32 {
 	if b.Nodes() == MaxNodes {
 		b.fail(fmt.Errorf("the graph has more than %d nodes", MaxNodes))
 		return 0
 	}
-	return b.labels.add(label, hash)
+	return b.labels.add(label)
 }
 
 // Numbered is a faster Node for the label that spells n in decimal, with no
@@ -78,17 +91,24 @@ func (b *Builder) Numbered(n uint64) uint32 {
 	return b.numberedByText(n)
 }
 
-func (b *Builder) numberedByText(n uint64) uint32 {
+func (b *Builder) numberedByText(n uint64) (v uint32) {
 	var digits [20]byte
-	v := b.Node(strconv.AppendUint(digits[:0], n, 10))
-	// Scattered numbers stay out of the cache, which thus grows with the nodes.
-	if n >= uint64(len(b.numbered)) && n < 1<<20+8*uint64(b.Nodes()) {
+	label := strconv.AppendUint(digits[:0], n, 10)
+	if n >= uint64(len(b.numbered)) {
+		// Scattered numbers stay out of the cache, which thus grows with the nodes.
+		if n >= 1<<22+8*uint64(b.Nodes()) {
+			b.cachedBelow = min(b.cachedBelow, n)
+			return b.intern(label)
+		}
 		b.numbered = grow(b.numbered, int(n)+1-len(b.numbered))
 		b.numbered = b.numbered[:cap(b.numbered)]
 	}
-	if n < uint64(len(b.numbered)) {
-		b.numbered[n] = v + 1
+	if n < b.cachedBelow {
+		v = b.add(label)
+	} else {
+		v = b.intern(label)
 	}
+	b.numbered[n] = v + 1
 	return v
 }
 

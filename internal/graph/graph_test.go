@@ -188,11 +188,31 @@ func TestLabelsAreText(t *testing.T) {
 	}
 }
 
+func TestNumberedAgreesWithNode(t *testing.T) {
+	fast, plain := NewBuilder(), NewBuilder()
+	rng := rand.New(rand.NewPCG(3, 4))
+	for i := range 20_000 {
+		// The early large numbers miss the cache, which later grows to cover them.
+		n := rng.Uint64N(300) * 15_000
+		if i < 50 {
+			n = 1<<22 + 15_000*uint64(i)
+		} else if i%2 == 0 {
+			n += 1 << 22
+		}
+		if got, want := fast.Numbered(n), plain.Node(fmt.Append(nil, n)); got != want {
+			t.Fatalf("%d is node %d, want %d", n, got, want)
+		}
+	}
+	if finish(t, fast, BuildOptions{}).Version() != finish(t, plain, BuildOptions{}).Version() {
+		t.Error("the two graphs differ")
+	}
+}
+
 func TestSuggest(t *testing.T) {
 	g := build(t, BuildOptions{}, "Jon-Snow Tyrion 1", "Tywin 7 1", "Émile TP53 1", strings.Repeat("Ⱥ", 64)+" TP53 1")
 	for label, want := range map[string][]string{
 		"tyrion": {"Tyrion", "Tywin"}, "Tyiron": {"Tyrion"}, "jon snow": {"Jon-Snow"}, "Snow": {"Jon-Snow"},
-		"007": {"7"}, "7.0": {"7"}, "émile": {"Émile"}, "tp53": {"TP53"}, "Hodor": nil, "": nil,
+		"007": {"7"}, "7.0": {"7"}, "émile": {"Émile"}, "E\u0301mile": {"Émile"}, "tp53": {"TP53"}, "Hodor": nil, "": nil,
 		strings.Repeat("x", 128): nil, strings.Repeat("x", 500): nil,
 	} {
 		if got := g.Suggest(label, 2); !slices.Equal(got, want) {

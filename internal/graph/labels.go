@@ -17,6 +17,8 @@ type labels struct {
 	// and part of the label's hash above them, which settles most mismatches
 	// without a look at the text.
 	slots []uint32
+	// indexed counts the nodes in slots, while a graph is being built.
+	indexed int
 }
 
 // Label returns v's label. The string stays valid after Close.
@@ -55,20 +57,31 @@ func lookup[T string | []byte](l *labels, label T, hash uint64) (uint32, bool) {
 	return 0, false
 }
 
-// add gives the next node to a label that lookup did not find. Nodes enter the
-// table in order, also when it grows, so its layout depends on the labels alone.
-func (l *labels) add(label []byte, hash uint64) uint32 {
-	v := uint32(l.count())
+// add gives the next node to a new label, which lookup finds only after index.
+func (l *labels) add(label []byte) uint32 {
 	l.text = append(grow(l.text, len(label)), label...)
 	l.offsets = append(grow(l.offsets, 1), uint64(len(l.text)))
-	if size := slotsFor(uint64(v) + 1); size > uint64(len(l.slots)) {
-		l.slots = make([]uint32, size)
-		for u := range v {
-			l.place(u, xxhash.Sum64(l.of(u)))
+	return uint32(l.count() - 1)
+}
+
+// index enters the nodes added since its last call into the table. They enter in
+// order, also when it grows, so its layout depends on the labels alone.
+func (l *labels) index() {
+	if size := slotsFor(uint64(l.count())); size > uint64(len(l.slots)) {
+		l.slots, l.indexed = make([]uint32, size), 0
+	}
+	// Hashing a group first lets the cache misses of its insertions overlap.
+	var hashes [32]uint64
+	for l.indexed < l.count() {
+		group := hashes[:min(len(hashes), l.count()-l.indexed)]
+		for i := range group {
+			group[i] = xxhash.Sum64(l.of(uint32(l.indexed + i)))
+		}
+		for _, hash := range group {
+			l.place(uint32(l.indexed), hash)
+			l.indexed++
 		}
 	}
-	l.place(v, hash)
-	return v
 }
 
 func (l *labels) place(v uint32, hash uint64) {

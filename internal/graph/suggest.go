@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strings"
 	"unicode/utf8"
+
+	"golang.org/x/text/unicode/norm"
 )
 
 const (
@@ -38,6 +40,7 @@ func (g *Graph) Suggest(label string, n int) []string {
 	for _, spelling := range []string{
 		bare, strings.ToLower(bare), strings.ToUpper(bare),
 		strings.TrimLeft(bare, "0"), strings.TrimSuffix(bare, ".0"), bare + ".0",
+		norm.NFC.String(bare), norm.NFD.String(bare),
 	} {
 		if v, ok := g.Find(spelling); ok {
 			offer(v, 0)

@@ -24,7 +24,8 @@ func judgeEdgeHeader(cells []string) likelihood {
 		return unlikely
 	}
 	_, _, how := findEnds(cells)
-	if how == unlikely && len(cells) > 2 && findName(cells, weightNames) >= 0 {
+	// A weight or a type gives away a header whose other names are unknown or missing.
+	if how == unlikely && findName(cells, weightNames+" type") != none && (len(cells) > 2 || findName(cells, "source target") != none) {
 		return likely
 	}
 	return how
@@ -135,8 +136,8 @@ func (r *roles) byName(l *layout, unweighted bool) error {
 	}
 	var rest []int
 	for i, name := range l.names {
-		bookkeeping := i == 0 && isIndexName(name) || i == r.weight || findName([]string{name}, directionNames) == 0
-		if !bookkeeping || l.width == 2 && name != "" && findName([]string{name}, weightNames) == none {
+		bookkeeping := findName([]string{name}, weightNames+" "+directionNames) == 0 || name == "" && i == 0
+		if !bookkeeping && (l.width == 2 || i != r.weight && (i > 0 || !isIndexName(name))) {
 			rest = append(rest, i)
 		}
 	}

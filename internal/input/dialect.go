@@ -69,7 +69,10 @@ func (s *splitter) split(row []byte) (fields [][]byte, open bool) {
 			}
 			field = trim(row[:end])
 		}
-		fields, row = append(fields, field), row[min(end+1, len(row)):]
+		if fields = append(fields, field); end == len(row)-1 && d != spaces {
+			fields = append(fields, nil)
+		}
+		row = row[min(end+1, len(row)):]
 	}
 	s.fields = fields
 	for len(fields) > 0 && len(fields[len(fields)-1]) == 0 {
@@ -134,16 +137,16 @@ type fit struct {
 	even    int // the rows of that width
 	cut     int // the rows of more than one field
 	numeric int // the rows whose fields are all numbers
-	weighed int // the rows of three fields or more whose last is a number
-	empty   int // the rows of separators alone
+	weighed int // the rows whose last field is a number
+	excused int // the rows of separators alone, or that go on inside quotes
 }
 
 func measure(d dialect, lines [][]byte) fit {
 	f, widths := fit{dialect: d}, map[int]int{}
 	for _, line := range lines {
 		cells := d.cells(line)
-		if len(cells) == 0 && !bytes.Contains(line, []byte(`"`)) {
-			f.empty++
+		if len(cells) == 0 {
+			f.excused++
 		}
 		if len(cells) < 2 {
 			continue
@@ -155,7 +158,7 @@ func measure(d dialect, lines [][]byte) fit {
 		if all(cells, isNumber) {
 			f.numeric++
 		}
-		if len(cells) > 2 && isNumber(cells[len(cells)-1]) {
+		if isNumber(cells[len(cells)-1]) {
 			f.weighed++
 		}
 	}
@@ -181,11 +184,11 @@ func detectDialect(head []byte) dialect {
 	blank := measure(spaces, lines)
 	for _, d := range []dialect{'\t', ';', ',', '|'} {
 		f := measure(d, lines)
-		if 2*f.cut < len(lines)-f.empty && f.even < blank.even || f.cut == 0 {
+		if f.cut == 0 || 2*f.cut < len(lines)-f.excused && f.even < blank.even {
 			continue
 		}
 		// "Doe, J|Roe, R" and "a|b|0,5" split evenly at commas too.
-		pipeFirst := d == '|' && best.dialect == ',' && (f.weighed > best.weighed || bytes.Contains(lines[len(lines)-1], []byte(", ")))
+		pipeFirst := d == '|' && best.dialect == ',' && (f.width > best.width && min(f.weighed, best.weighed) > 0 || bytes.Contains(lines[len(lines)-1], []byte(", ")))
 		if f.even > best.even || f.even == best.even && pipeFirst {
 			best = f
 		}
@@ -195,7 +198,7 @@ func detectDialect(head []byte) dialect {
 		return spaces
 	case best.dialect == '\t' && uniform && (best.even < blank.even || blank.numeric == len(lines) && best.width != blank.width):
 		return spaces // tabs and spaces mixed
-	case best.dialect == ',' && best.width == 2 && blank.width == 3 && blank.weighed >= best.cut && blank.even >= best.even && blank.weighed >= len(lines)-1:
+	case best.dialect == ',' && best.width == 2 && best.weighed == best.cut && blank.width == 3 && blank.weighed >= max(best.cut, len(lines)-1):
 		return spaces // the commas are decimal marks
 	}
 	return best.dialect

@@ -1,6 +1,7 @@
 package input
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strconv"
@@ -31,7 +32,7 @@ func readEdgeList(t *text, c *collector) error {
 	if c.listed == 0 && len(tab.comments) > 0 && declared == 0 {
 		return errors.New("the file has no edges, only comments (quote a label that starts with # or %)")
 	}
-	return c.checkCount(declared, t)
+	return cmp.Or(c.checkCount(declared, t), c.checkWeightFound())
 }
 
 func (c *collector) readRows(tab *table, r roles, undirected bool) error {

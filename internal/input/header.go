@@ -14,19 +14,15 @@ const maxPreamble = 30
 
 // sampled is one of a file's first rows.
 type sampled struct {
-	line  int
+	line  int // its last
 	cells []string
 	// apart says that an empty row follows.
 	apart bool
 }
 
-// survey fills in the layout from the first lines, and returns the number of
-// lines that come before the data.
-func (tab *table) survey(head []byte, judge func([]string) likelihood) (skip int) {
-	rows, skip := tab.sampleOf(head)
-	if len(rows) == 0 {
-		return skip
-	}
+// survey fills in the layout from the first rows, and returns the last line of any
+// header or title.
+func (tab *table) survey(rows []sampled, judge func([]string) likelihood) (skip int) {
 	width := commonWidth(rows)
 	first := 0
 	if at, ok := tab.findHeader(rows, width, judge); ok {
@@ -60,10 +56,10 @@ func (tab *table) survey(head []byte, judge func([]string) likelihood) (skip int
 
 // sampleOf returns the first rows, and the number of lines above them.
 func (tab *table) sampleOf(head []byte) (rows []sampled, above int) {
-	number := 0
-	for line := range bytes.Lines(head) {
-		number++
-		bare, cells := trim(line), tab.dialect.cells(bytes.TrimSuffix(line, []byte("\n")))
+	for number := 0; len(head) > 0; {
+		line := tab.firstRow(head)
+		head, number = head[min(len(line)+1, len(head)):], number+1+bytes.Count(line, []byte("\n"))
+		bare, cells := trim(line), tab.dialect.cells(line)
 		_, declaration := declaredDialect(bare)
 		comment := isComment(bare) && (tab.known == nil || len(cells) == 0 || !tab.known(cells[0]))
 		switch started := len(rows) > 0; {
@@ -84,6 +80,24 @@ func (tab *table) sampleOf(head []byte) (rows []sampled, above int) {
 	return rows, above
 }
 
+// firstRow returns the first line of head, with the next few if quotes join them.
+func (tab *table) firstRow(head []byte) []byte {
+	const mostLines = 20
+	first, _, _ := bytes.Cut(head, []byte("\n"))
+	row := first
+	for range mostLines {
+		if _, open := tab.split(row); !open {
+			return row
+		}
+		if len(row) == len(head) || isComment(trim(first)) {
+			break
+		}
+		next, _, _ := bytes.Cut(head[len(row)+1:], []byte("\n"))
+		row = head[:len(row)+1+len(next)]
+	}
+	return first
+}
+
 // commonWidth returns the commonest number of fields. A single one counts only
 // if no row has more, since titles and broken rows look like that.
 func commonWidth(rows []sampled) int {
@@ -101,8 +115,10 @@ func commonWidth(rows []sampled) int {
 // findHeader returns the row that names the columns.
 func (tab *table) findHeader(rows []sampled, width int, judge func([]string) likelihood) (int, bool) {
 	for at, row := range rows[:min(len(rows), maxPreamble)] {
-		fits := len(row.cells) >= width-1 && !tab.knowsAll(row.cells)
-		if fits && judge(row.cells) == certain && (at == 0 || !recurs(rows, at)) {
+		if tab.knowsAll(row.cells) {
+			break
+		}
+		if len(row.cells) >= width-1 && judge(row.cells) == certain && (at == 0 || !recurs(rows, at)) {
 			return at, true
 		}
 	}

@@ -9,7 +9,6 @@
 package input
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -23,7 +22,8 @@ import (
 const (
 	maxLine    = 1 << 20 // bytes in a line, or in a row that spans lines
 	maxLabel   = 1 << 14 // bytes in a label
-	maxNesting = 100     // levels of GML lists or XML elements
+	maxColumns = 10_000
+	maxNesting = 100 // levels of GML lists or XML elements
 	// maxUnlisted is how many nodes a file may declare beyond those that its
 	// lines could mention, since each costs memory that no input has paid for.
 	maxUnlisted = 10_000_000
@@ -87,8 +87,12 @@ func readGraph(ctx context.Context, path string, opts Options) (*graph.Graph, st
 		return nil, "", err
 	}
 	defer src.close()
+	return readSource(src, c)
+}
+
+func readSource(src *source, c *collector) (*graph.Graph, string, error) {
 	if graph.IsSnapshot(src.head()) {
-		return readSnapshot(src, opts)
+		return readSnapshot(src, c.opts)
 	}
 	g, err := parse(src, c)
 	if err != nil {
@@ -99,7 +103,7 @@ func readGraph(ctx context.Context, path string, opts Options) (*graph.Graph, st
 
 // parse picks the parser that the content calls for.
 func parse(src *source, c *collector) (*graph.Graph, error) {
-	if bytes.HasPrefix(src.head(), []byte(parquetMagic)) && !isText(src.head()) {
+	if isParquet(src.head()) {
 		if err := readParquet(src, c); err != nil {
 			return nil, err
 		}

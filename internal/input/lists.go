@@ -1,7 +1,6 @@
 package input
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"errors"
@@ -39,7 +38,7 @@ func readList[T any](path string, known func(string) bool, parse listParser[T]) 
 }
 
 func parseList[T any](src *source, known func(string) bool, parse listParser[T]) ([]T, string, error) {
-	if bytes.HasPrefix(src.head(), []byte(parquetMagic)) && !isText(src.head()) {
+	if isParquet(src.head()) {
 		return nil, "", src.explain(errors.New("a list must be text, and this is Parquet: save it as CSV"))
 	}
 	t, err := newText(src, "", "save the file as UTF-8")
@@ -92,7 +91,14 @@ func labelDialect(head []byte, known func(string) bool) dialect {
 }
 
 func parseLabels(t *text, known func(string) bool) (labels, notes []string, err error) {
-	tab, err := newTable(t, labelDialect(t.head(), known), judgeLabelHeader, known)
+	judge := func(cells []string) likelihood {
+		how := judgeLabelHeader(cells)
+		if how == likely && known != nil {
+			return certain // the table asks only about rows that are not known labels
+		}
+		return how
+	}
+	tab, err := newTable(t, labelDialect(t.head(), known), judge, known)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -26,6 +26,12 @@ const (
 	maxPageValues    = 1 << 25
 )
 
+// isParquet asks for a control character too, since PAR1 is also the name of a gene.
+func isParquet(head []byte) bool {
+	return bytes.HasPrefix(head, []byte(parquetMagic)) &&
+		bytes.ContainsFunc(head, func(r rune) bool { return r < '\t' || '\r' < r && r < '\x1a' })
+}
+
 // readParquet reads a table with one edge in each row.
 func readParquet(src *source, c *collector) (err error) {
 	defer func() {

@@ -22,7 +22,7 @@ const (
 	sourceBuffer = 1 << 16
 	// maxCompressions allows for a server that gzips a .gz file once more.
 	maxCompressions = 3
-	maxZstdWindow   = 1 << 31
+	maxZstdWindow   = 1 << 28
 )
 
 // source is the content of a file, with any compression undone.

@@ -77,7 +77,16 @@ func newTable(t *text, d dialect, judge func([]string) likelihood, known func(st
 		return nil, err
 	}
 	tab := &table{text: t, splitter: splitter{dialect: d}, known: known}
-	for skip := tab.survey(head, judge); t.line < skip; {
+	rows, skip := tab.sampleOf(head)
+	for _, row := range rows {
+		if len(row.cells) > maxColumns {
+			return nil, atLine(row.line, fmt.Errorf("the row is wider than the limit of %s", count(maxColumns, "column")))
+		}
+	}
+	if len(rows) > 0 {
+		skip = max(skip, tab.survey(rows, judge))
+	}
+	for t.line < skip {
 		if _, err := t.next(); err != nil {
 			return nil, err
 		}
@@ -199,6 +208,9 @@ func (tab *table) remarks() []string {
 // refuseDocument names the kinds of text that would split into a table of nonsense.
 func refuseDocument(head []byte) error {
 	start := strings.ToLower(string(trim(head[:min(len(head), 200)])))
+	if _, rest, ok := strings.Cut(start, "*/"); ok && strings.HasPrefix(start, "/*") {
+		start = strings.TrimSpace(rest)
+	}
 	line, _, _ := strings.Cut(start, "\n")
 	_, attributes := dictDialect([][]byte{[]byte(line)})
 	switch packed := strings.Join(strings.Fields(start), ""); {

@@ -137,11 +137,6 @@ func countContent(head []byte) (lines int) {
 	return lines
 }
 
-// isText reports whether head is free of the control characters of binary files.
-func isText(head []byte) bool {
-	return !bytes.ContainsFunc(head, func(r rune) bool { return r < '\t' || '\r' < r && r < '\x1a' })
-}
-
 // cleaner is the transformer that gives text its promises. It reads bytes that
 // are not UTF-8 as Windows-1252, unless they cannot be Western European text.
 type cleaner struct {
