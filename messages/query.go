@@ -97,6 +97,8 @@ type Receipt struct {
 	Rows int `json:"rows,omitempty"`
 	// Columns is the length of every row, where all rows hold the same nodes.
 	Columns int `json:"columns,omitempty"`
+	// Pairs says that the query is a list of pairs, so each row is one score.
+	Pairs bool `json:"pairs,omitempty"`
 	// Skipped counts the labels that SkipUnknown dropped.
 	Skipped int    `json:"skipped,omitempty"`
 	Error   *Error `json:"error,omitempty"`

@@ -11,7 +11,6 @@ import (
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/product"
-	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/refine"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/messages"
@@ -29,6 +28,8 @@ type Shape struct {
 	Pairs bool
 	// Width is the most scores that one row of the answer can have.
 	Width int
+	// Stored, if set, holds the thresholds of an index's pushes.
+	Stored *messages.Thresholds
 }
 
 // Plan is how a query is answered. Its Method is never Auto.
@@ -43,11 +44,18 @@ type Plan struct {
 	// PerEdge sets the threshold of the forward push to PerEdge/w, which leaves
 	// a node at most that many walks for each out-edge. At 0 there is no push.
 	PerEdge float64
+	// Left, if set, stops the forward push by the ℓ1 norm of the residual instead.
+	Left float64
+	// Stack is the matrix of a method that bounds the operator norm.
+	Stack Stack
 
 	Sizes
 	// Seconds estimates the work, on one core.
 	Seconds float64
 }
+
+// Stack is a matrix that is estimated in groups of rows.
+type Stack struct{ Groups, Rows, Columns int }
 
 const (
 	// quickSeconds of exact solving are always worth their accuracy.
@@ -58,6 +66,8 @@ const (
 	mostResiduals = 32 << 20
 	// mostWalks bounds w, so that a source's walks fit a pool whatever its Z.
 	mostWalks = 1 << 28
+	// mostRounding is the largest share of the allowed error that rounding may take.
+	mostRounding = 0.25
 
 	perEdgeMatrix  = 4
 	perEdgeForward = 4
@@ -72,9 +82,6 @@ func New(ctx context.Context, g *graph.Graph, s Settings, shape Shape) (Plan, er
 	}
 	if s.Bound.Epsilon < leastEpsilon {
 		return Plan{}, messages.ErrTooLarge.Withf("method %s needs an epsilon of at least %g: ask for an exact answer", s.Method, leastEpsilon)
-	}
-	if s.Method != Auto && s.Method != FwBw && (shape.Sources == 0 || len(shape.Targets) == 0) {
-		return Plan{}, messages.ErrBadQuery.Withf("method %s needs both sources and targets", s.Method)
 	}
 	if err := m.pilot(ctx); err != nil {
 		return Plan{}, err
@@ -119,17 +126,37 @@ func (s *Settings) float32Rounding() float64 { return 0x1p-21 / s.Bound.Epsilon 
 // walksAt returns w for a backward threshold, once the product's narrow floats
 // are paid for. Their error is relative to the part of the score that they
 // carry, which is at most the score and at most the threshold.
-func (s *Settings) walksAt(threshold float64) float64 {
-	allowed := s.Bound.Epsilon * s.Bound.Delta
-	rounding := s.float32Rounding() + product.AbsoluteRounding*threshold/allowed +
-		product.RelativeRounding*min(1/s.Bound.Epsilon, threshold/allowed)
+func (p *Plan) walksAt(threshold float64) float64 {
+	if p.Method.OperatorNorm() {
+		return p.matrixWalks(threshold, p.Stack.Rows)
+	}
+	allowed := p.Bound.Epsilon * p.Bound.Delta
+	rounding := p.float32Rounding() + product.AbsoluteRounding*threshold/allowed +
+		product.RelativeRounding*min(1/p.Bound.Epsilon, threshold/allowed)
 	switch {
 	case threshold <= allowed*(1-rounding):
 		return 0
-	case rounding > 0.25:
+	case rounding > mostRounding:
 		return math.Inf(1)
 	}
-	return s.Bound.Less(rounding).Walks(threshold)
+	return p.Bound.Less(rounding).Walks(threshold)
+}
+
+// GroupWalks returns w for a group of so many rows, under a method that bounds
+// the operator norm. Walks is that of a group of the usual size.
+func (p *Plan) GroupWalks(rows int) float64 {
+	return p.Walks * p.matrixWalks(p.Backward, rows) / p.matrixWalks(p.Backward, p.Stack.Rows)
+}
+
+// matrixWalks is walksAt for a group of rows of the Stack. Rounding moves each
+// entry by a small part of itself, and so moves the matrix by that part of its norm.
+func (p *Plan) matrixWalks(threshold float64, rows int) float64 {
+	size := math.Sqrt(float64(p.Stack.Groups) * float64(p.Stack.Rows) * float64(p.Stack.Columns))
+	rounding := 2 * (p.float32Rounding() + (product.RelativeRounding+product.AbsoluteRounding*threshold*size)/p.Bound.Epsilon)
+	if rounding > mostRounding {
+		return math.Inf(1)
+	}
+	return p.Bound.Less(rounding).Among(p.Stack.Groups).MatrixWalks(threshold, rows, p.Stack.Columns)
 }
 
 // walklessThreshold is the backward threshold that leaves nothing to sample:
@@ -150,7 +177,7 @@ func (p *Plan) Schedule(top int) refine.Schedule {
 // Thresholds returns the thresholds as the statistics report them.
 func (p *Plan) Thresholds() messages.Thresholds {
 	t := messages.Thresholds{Backward: p.Backward, Walks: p.Walks}
-	if p.Walks > 0 {
+	if t.Forward = p.Left; p.Left == 0 && p.Walks > 0 {
 		t.Forward = p.PerEdge / p.Walks
 	}
 	return t
@@ -161,92 +188,12 @@ func (p *Plan) Check() error {
 	within := func(x, least, most float64) bool { return x >= least && x <= most }
 	b := p.Bound
 	if !within(p.Damping, 0, 0.9999) || !within(b.Epsilon, 1e-9, 1) || !within(b.Delta, 1e-15, 1) || !within(b.FailProb, 1e-30, 1) ||
-		!within(p.Backward, 0, 1) || !within(p.Walks, 0, 1e40) || !within(p.PerEdge, 0, 1<<10) || p.Top < 0 {
+		!within(p.Backward, 0, 1) || !within(p.Walks, 0, 1e40) || !within(p.PerEdge, 0, 1e40) || !within(p.Left, 0, 1) || p.Top < 0 {
 		return errors.New("a parameter is out of range")
 	}
-	if p.Method != Exact && p.Method != Forward && p.Backward == 0 || p.Method == Forward && p.Walks*p.PerEdge == 0 {
+	if p.Method != Exact && p.Method != Forward && p.Backward == 0 || p.Method == Forward && p.Walks*p.PerEdge == 0 ||
+		p.Method.OperatorNorm() && min(p.Stack.Groups, p.Stack.Rows, p.Stack.Columns) < 1 {
 		return errors.New("a threshold is missing")
 	}
 	return p.check()
-}
-
-func (m *model) plan(method Method) Plan {
-	p := Plan{Settings: m.settings}
-	p.Method = method
-	return p
-}
-
-func (m *model) exact() Plan {
-	p := m.plan(Exact)
-	solves := math.Ceil(float64(m.rows()) / exact.Lanes)
-	p.Seconds = solves * exact.Sweeps(p.Alpha(), p.Tolerance()) * m.sweepSeconds()
-	p.cut(m, rowLoad{seconds: p.Seconds / float64(m.rows())})
-	p.ChunkRows = exact.Lanes * max(1, p.ChunkRows/exact.Lanes)
-	p.TileRows = p.ChunkRows * max(1, p.TileRows/p.ChunkRows)
-	return p
-}
-
-func (m *model) backward() Plan {
-	p := m.plan(Backward)
-	p.Backward = p.walklessThreshold()
-	each := m.targetLoad(p.Backward)
-	p.Seconds = each.seconds * float64(m.rows())
-	p.cut(m, rowLoad{seconds: each.seconds})
-	return p
-}
-
-func (m *model) forward(top int) Plan {
-	p := m.plan(Forward)
-	p.PerEdge = perEdgeForward
-	p.Walks = refine.Budget(p.Bound.Less(p.float32Rounding()), top)
-	w := p.Walks
-	if top > 0 {
-		// A k-th score is seldom under 1/(20k), and rounds need a fifth of its budget.
-		w = min(w, p.Walks*p.Bound.Delta*4*float64(top))
-	}
-	each := m.sourceLoad(w, p.PerEdge)
-	p.Seconds = (each.seconds + each.samplerSeconds) * float64(m.rows())
-	if w*min(1, p.PerEdge*float64(m.g.Edges()+m.g.Nodes())/w) > mostWalks {
-		p.Seconds = math.Inf(1)
-	}
-	p.cut(m, each)
-	return p
-}
-
-// estimator searches for the backward threshold that balances the two sides.
-func (m *model) estimator() Plan {
-	p := m.plan(m.settings.Method)
-	switch p.Method {
-	case Bidirectional:
-		p.Merge, p.Partition = push.MergeNever, Even
-	default:
-		p.Method, p.PerEdge = FwBw, perEdgeMatrix
-	}
-	targets := float64(len(m.shape.Targets))
-	held := targets
-	if m.shape.Pairs {
-		held = 1 // a tile has targets of its own
-	}
-
-	p.Seconds = math.Inf(1)
-	var source, target rowLoad
-	for threshold := p.walklessThreshold(); threshold < math.Sqrt2; threshold *= math.Sqrt2 {
-		w := p.walksAt(min(threshold, 1))
-		s, t := m.sourceLoad(w, p.PerEdge), m.targetLoad(threshold)
-		seconds := float64(m.rows())*(s.seconds+s.samplerSeconds) + targets*t.seconds
-		if seconds < p.Seconds && w <= mostWalks*p.Alpha() && (held*t.entries <= mostResiduals || threshold >= 1) {
-			p.SetBackward(min(threshold, 1))
-			p.Seconds, source, target = seconds, s, t
-		}
-	}
-	if !m.shape.Pairs {
-		multiply := targets * (scoreSeconds + multiplySeconds*source.entries*target.entries/float64(m.g.Nodes()))
-		source.samplerSeconds += multiply
-		p.Seconds += float64(m.rows()) * multiply
-	} else {
-		source.entries += target.entries
-	}
-	p.cut(m, source)
-	p.cutTargets(target)
-	return p
 }

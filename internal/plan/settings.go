@@ -26,26 +26,38 @@ type Method string
 const (
 	Auto          Method = "auto"
 	FwBw          Method = "fwbw"
+	FwBwL1        Method = "fwbw-l1"
 	Bidirectional Method = "bidirectional"
+	MatrixMax     Method = "matrix-max"
+	MatrixAvg     Method = "matrix-avg"
 
 	Exact    Method = "exact"
 	Forward  Method = "forward"
 	Backward Method = "backward"
 )
 
+// OperatorNorm reports whether the method bounds the error of the matrix as a
+// whole, in place of each score's.
+func (m Method) OperatorNorm() bool { return m == MatrixMax || m == MatrixAvg }
+
 // Partition is a way to group sources.
 type Partition string
 
 // The values of --partition.
 const (
-	Clustered Partition = "clustered"
-	Even      Partition = "even"
+	Clustered      Partition = "clustered"
+	Even           Partition = "even"
+	StableRank     Partition = "srank"
+	StableRankFast Partition = "srank-fast"
 )
+
+// BySurrogate reports whether the partition works on the sources' surrogate scores.
+func (p Partition) BySurrogate() bool { return p == StableRank || p == StableRankFast }
 
 // The values that a query may give, with the default first.
 var (
-	Methods    = []Method{Auto, FwBw, Bidirectional}
-	Partitions = []Partition{Clustered, Even}
+	Methods    = []Method{Auto, FwBw, FwBwL1, Bidirectional, MatrixMax, MatrixAvg}
+	Partitions = []Partition{Clustered, Even, StableRank, StableRankFast}
 	Merges     = []push.Merge{push.MergeAuto, push.MergeAlways, push.MergeNever}
 )
 
@@ -97,6 +109,29 @@ func SettingsOf(q *messages.Query, n int, name func(field string) string) (Setti
 			r.fail("%s and %s %s exclude each other", name("exact"), name("method"), s.Method)
 		}
 		s.Method = Exact
+	}
+
+	// Some parameters are about the backward push or the matrix, and so choose it.
+	matrix := len(q.Targets) > 0 && (len(q.Sources)+len(q.Personalization) > 0 || q.AllSources)
+	for _, need := range []struct {
+		given, pairsToo bool
+		what            string
+	}{
+		{s.Method == FwBwL1 || s.Method == Bidirectional, true, name("method") + " " + string(s.Method)},
+		{s.Method.OperatorNorm(), false, name("method") + " " + string(s.Method)},
+		{s.Partition.BySurrogate(), false, name("partition") + " " + string(s.Partition)},
+		{q.Clustering, false, name("clustering")},
+		{q.Index != "", true, name("index")},
+	} {
+		switch {
+		case !need.given:
+		case q.Exact:
+			r.fail("%s and %s exclude each other", name("exact"), need.what)
+		case !matrix && (!need.pairsToo || len(q.Pairs) == 0):
+			r.fail("%s needs both sources and targets", need.what)
+		case s.Method == Auto:
+			s.Method = FwBw
+		}
 	}
 	return s, r.err
 }

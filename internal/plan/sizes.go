@@ -52,9 +52,11 @@ func fit(budget, each float64, most int) int {
 func powerOfTwoBelow(x int) int { return 1 << math.Ilogb(float64(x)) }
 
 func (p *Plan) cut(m *model, each rowLoad) {
-	p.TileRows = fit(tileScores, float64(m.shape.Width), MaxTileRows)
-	if p.Method != Forward || p.Top == 0 {
-		p.TileRows = fit(tileEntries, each.entries, p.TileRows)
+	if p.TileRows == 0 {
+		p.TileRows = fit(tileScores, float64(m.shape.Width), MaxTileRows)
+		if p.Method != Forward || p.Top == 0 {
+			p.TileRows = fit(tileEntries, each.entries, p.TileRows)
+		}
 	}
 	rows := min(p.TileRows, m.rows())
 	// Two chunks are the fewest that can use two cores.

@@ -34,9 +34,11 @@ func aggregator(ctx context.Context, b *batch, in scored) (flow.Output, error) {
 		a.addRankings()
 	}
 
-	next := b.end(0, 0)
-	if b.tiles() > 1 {
-		next = letIn(in.Tile + window)
+	next := letIn(in.Tile + window)
+	if b.tiles() == 1 { // which spares a small query a hop
+		if next, err = b.end(ctx, 0, 0); err != nil {
+			return flow.Output{}, err
+		}
 	}
 	next.Part, next.Parts = in.Block, b.blocks(in.Tile)
 	return flow.Output{Results: a.out.finish(), Tasks: []flow.Task{next}}, nil
@@ -53,7 +55,8 @@ type aggregation struct {
 }
 
 // scores returns the scores of the block's row i, valid until the next call.
-// An estimate can pass 1, which no score does, so it is cut back.
+// An estimate can pass 1, which no score does, so it is cut back, unless the
+// bound is on the operator norm, which that could raise.
 func (a *aggregation) scores(i int) []float64 {
 	lo, hi := span(a.block.Ends, i)
 	a.values = sparse.Resize(a.values[:0], hi-lo)
@@ -64,7 +67,7 @@ func (a *aggregation) scores(i int) []float64 {
 	} else if len(a.block.Narrow) > 0 {
 		scale := 1 / a.z(int(a.block.Rows[i]))
 		for k, x := range a.block.Narrow[lo:hi] {
-			if x = float32(float64(x) * scale); x > 1 {
+			if x = float32(float64(x) * scale); x > 1 && !a.Plan.Method.OperatorNorm() {
 				x = 1
 			}
 			a.values[k] = float64(x)

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/kernel/partition"
 	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -18,23 +19,27 @@ func forward(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
 	if !b.sampled() {
 		return solve(ctx, b, in)
 	}
-	p := push.New(b.g, b.Plan.Alpha())
-	defer p.Release()
+	x, release, err := b.openIndex(ctx)
+	if err != nil {
+		return flow.Output{}, err
+	}
+	defer release()
+	f := &forwarder{batch: b, index: x, pusher: push.New(b.g, b.Plan.Alpha())}
+	defer f.pusher.Release()
 	rounder := walk.NewRounder(b.Plan.RandomSeed)
-	var residual sparse.Vector[float32]
 
 	lo, hi := b.chunkRows(in)
 	out, sketches := &sourceResiduals{make([]sourceResidual, hi-lo)}, &vectors{}
 	for row := lo; row < hi; row++ {
 		r := &out.Sources[row-lo]
-		w, err := b.pushForward(ctx, p, row, r)
+		residual, w, err := f.push(ctx, row, r)
 		if err != nil {
 			return flow.Output{}, err
 		}
-		residual.Truncate(0)
-		push.AppendResidual(p, &residual)
 		starts := rounder.Round(residual, w)
-		if b.bothWays() {
+		if b.Plan.Method.OperatorNorm() {
+			r.Residual = sparse.Convert(r.Residual, residual)
+		} else if b.bothWays() {
 			r.Starts = starts.Clone()
 		}
 		if b.sketched(in.Tile) {
@@ -47,22 +52,49 @@ func forward(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
 	if b.sketched(in.Tile) {
 		blobs = append(blobs, flow.Blob{Name: blobName(sketchesBlob, in.Tile, in.Chunk), Value: sketches})
 	}
-	return flow.Output{Blobs: blobs, Tasks: b.join(in.Tile, in.Chunk), Work: pushWork(p.Counts)}, nil
+	return flow.Output{Blobs: blobs, Tasks: b.join(in.Tile, in.Chunk), Work: pushWork(f.pusher.Counts)}, nil
 }
 
-// pushForward pushes from one source as far as its method asks, puts the
-// settled part in r, and returns the source's w.
-func (b *batch) pushForward(ctx context.Context, p *push.Pusher, row int, r *sourceResidual) (w float64, err error) {
-	if b.Plan.Method == plan.Forward {
-		schedule, source := b.schedule(), b.source(row)
+// forwarder pushes from one source after another.
+type forwarder struct {
+	*batch
+	index    *index.Index
+	pusher   *push.Pusher
+	residual sparse.Vector[float32]
+}
+
+// push goes as far as the method asks, or finds that done in the index. It puts
+// the settled part in r, and returns the source's w and its residual, which is
+// valid until the next call.
+func (f *forwarder) push(ctx context.Context, row int, r *sourceResidual) (residual sparse.Vector[float32], w float64, err error) {
+	p, seeds, w := f.pusher, f.seeds(row), f.walks(row)
+	if seeds.Len() == 1 && f.Plan.PerEdge > 0 && f.Plan.Left == 0 {
+		stored, err := findStored(f.index, seeds.Nodes[0])
+		if err != nil {
+			return residual, 0, err
+		}
+		if stored != nil {
+			r.Settled = sparse.Convert(r.Settled, stored.Forward.Settled)
+			return stored.Forward.Residual, w, nil
+		}
+	}
+
+	if f.Plan.Method == plan.Forward {
+		schedule, source := f.schedule(), f.source(row)
 		r.Level, err = schedule.Begin(ctx, p, source)
 		r.Settled.Nodes, r.Wide = slices.Clone(p.Settled().Nodes), slices.Clone(p.Settled().Values)
-		return schedule.Walks(source, r.Level), err
+		w = schedule.Walks(source, r.Level)
+	} else {
+		switch p.Forward(seeds); {
+		case w == 0 || f.Plan.PerEdge == 0:
+		case f.Plan.Left > 0:
+			err = p.RunUntilLeft(ctx, f.Plan.Left)
+		default:
+			err = p.Run(ctx, f.Plan.PerEdge/w)
+		}
+		r.Settled = sparse.Convert(r.Settled, p.Settled())
 	}
-	p.Forward(b.seeds(row))
-	if w = b.walks(row); w > 0 && b.Plan.PerEdge > 0 {
-		err = p.Run(ctx, b.Plan.PerEdge/w)
-	}
-	r.Settled = sparse.Convert(r.Settled, p.Settled())
-	return w, err
+	f.residual.Truncate(0)
+	push.AppendResidual(p, &f.residual)
+	return f.residual, w, err
 }

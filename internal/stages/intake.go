@@ -47,6 +47,7 @@ func (s *Stages) Accept(ctx context.Context, request flow.Request) (flow.Accepte
 		Packed:         q.Packed && !request.OneChunk,
 		JSON:           request.JSON,
 		ChunkBytes:     request.ChunkBytes,
+		Clustering:     q.Clustering,
 	}
 	scores, err := s.checkSize(j, request)
 	if err != nil {
@@ -58,7 +59,7 @@ func (s *Stages) Accept(ctx context.Context, request flow.Request) (flow.Accepte
 
 	receipt := messages.Receipt{GraphVersion: version, Method: string(j.Plan.Method), Rows: j.rows(), Skipped: skipped}
 	if j.pairs() {
-		receipt.Rows = len(j.Targets)
+		receipt.Rows, receipt.Pairs = len(j.Targets), true
 	} else if j.Answer.Full {
 		receipt.Columns = j.width(0)
 	}
@@ -66,7 +67,7 @@ func (s *Stages) Accept(ctx context.Context, request flow.Request) (flow.Accepte
 		Job:     j,
 		First:   letIn(0),
 		Receipt: receipt,
-		Small:   j.Plan.Seconds <= smallSeconds && scores <= smallScores,
+		Small:   j.Plan.Seconds <= smallSeconds && scores <= smallScores && !q.Clustering && !j.Plan.Partition.BySurrogate(),
 	}, nil
 }
 
@@ -114,6 +115,11 @@ func (s *Stages) plan(ctx context.Context, g *graph.Graph, j *job, q *messages.Q
 	}
 	if len(j.Distinct) > 0 {
 		shape.Targets, shape.Width = j.Distinct, j.width(0) // only the aggregator ranks these
+	}
+	if q.Index != "" {
+		if j.IndexVersion, shape.Stored, err = s.pinIndex(ctx, q.Index, g, settings.Damping); err != nil {
+			return err
+		}
 	}
 	if j.Plan, err = plan.New(ctx, g, settings, shape); err != nil {
 		return err
@@ -175,24 +181,29 @@ func (j *job) letOthersIn() []flow.Task {
 }
 
 // end is one part of the task that ends the batch.
-func (j *job) end(part, parts int) flow.Task {
-	p := &j.Plan
-	return flow.Task{Stage: flow.End, Key: "end", Part: part, Parts: parts, Body: messages.Stats{
+func (b *batch) end(ctx context.Context, part, parts int) (task flow.Task, err error) {
+	p := &b.Plan
+	stats := messages.Stats{
 		Method: string(p.Method), Damping: p.Damping, Thresholds: p.Thresholds(),
 		Epsilon: p.Bound.Epsilon, Delta: p.Bound.Delta, FailProb: p.Bound.FailProb,
-	}}
+	}
+	if b.Answer.Clustering {
+		stats.Clustering, err = flow.Load(ctx, b.blobs, clusteringBlob, func(*messages.Clustering) error { return nil })
+	}
+	return flow.Task{Stage: flow.End, Key: "end", Part: part, Parts: parts, Body: stats}, err
 }
 
 // dispatch is intake's handler. It cuts a tile into tasks, and drops the blobs
 // of the tile whose place it takes.
-func dispatch(_ context.Context, b *batch, in nextTile) (flow.Output, error) {
+func dispatch(ctx context.Context, b *batch, in nextTile) (flow.Output, error) {
 	var out flow.Output
 	if in.Tile >= window {
 		out.Drop = b.blobsOf(in.Tile - window)
 	}
 	if in.Tile >= b.tiles() {
-		out.Tasks = []flow.Task{b.end(in.Tile%window, min(window, b.tiles()))}
-		return out, nil
+		end, err := b.end(ctx, in.Tile%window, min(window, b.tiles()))
+		out.Tasks = []flow.Task{end}
+		return out, err
 	}
 
 	targets, sources := b.targetChunks(in.Tile), b.rowChunks(in.Tile)

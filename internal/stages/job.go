@@ -19,6 +19,7 @@ const jobVersion = 1
 type job struct {
 	Version      int
 	GraphVersion string
+	IndexVersion string
 	Nodes        int
 	Plan         plan.Plan
 
@@ -55,6 +56,7 @@ type answer struct {
 	ExcludeSources bool
 	Packed, JSON   bool
 	ChunkBytes     int
+	Clustering     bool
 }
 
 func (j *job) byTarget() bool { return len(j.Seeds) == 0 }
@@ -203,6 +205,7 @@ func (j *job) check() error {
 		(len(j.Z) == 0 || len(j.Z) == j.rows() && slices.Min(j.Z) > 0) &&
 		(!sets || rising(j.SetEnds, len(j.Seeds)) && len(j.Weights) == len(j.Seeds) && len(j.SetNames) == len(j.SetEnds)) &&
 		(!pairs || rising(j.PairEnds, len(j.Targets)) && len(j.PairEnds) == j.rows() && len(j.PairPlaces) == len(j.Targets)) &&
+		(!j.bothWays() || !j.byTarget() && len(j.Targets) > 0) && (j.Plan.Method != plan.Backward || j.byTarget()) &&
 		(pairs || j.byTarget() || slices.Equal(j.Distinct, distinct(j.Targets)))
 	if !ok {
 		return errors.New("its lists do not agree")

@@ -24,23 +24,49 @@ func (g *group) scoreMatrix(ctx context.Context) (*block, error) {
 		}
 	}
 	return out, g.estimate(ctx, func(first int, ys []sparse.Vector[float32]) error {
-		for column := 0; column < width; column += product.Columns {
-			targets, err := g.loadColumns(ctx, column)
-			if err != nil {
-				return err
-			}
-			scores := out.Narrow[first*width+column:]
-			for i := range ys {
-				targets.settled.Combine(scores[i*width:], g.seeds(int(g.Rows[first+i])))
-			}
-			multiplies, err := g.scratch.multiplier.Multiply(ctx, targets.residuals, ys, scores, width)
-			if err != nil {
-				return err
-			}
-			g.work.Multiplies += multiplies
-		}
-		return nil
+		return g.multiply(ctx, first, ys, out.Narrow[first*width:])
 	})
+}
+
+// multiply sets out to the rows pᵗ(s) + ⟨yˢ, rᵗ⟩ of the sources from first on.
+func (g *group) multiply(ctx context.Context, first int, ys []sparse.Vector[float32], out []float32) error {
+	width := len(g.Distinct)
+	for column := 0; column < width; column += product.Columns {
+		targets, err := g.loadColumns(ctx, column)
+		if err != nil {
+			return err
+		}
+		for i := range ys {
+			targets.settled.Combine(out[i*width+column:], g.seeds(int(g.Rows[first+i])))
+		}
+		multiplies, err := g.scratch.multiplier.Multiply(ctx, targets.residuals, ys, out[column:], width)
+		if err != nil {
+			return err
+		}
+		g.work.Multiplies += multiplies
+	}
+	return nil
+}
+
+// surrogate returns the part of the group's scores that the pushes alone give,
+// pᵗ(s) + ⟨pˢ, rᵗ⟩ over Z, with a column for each distinct target.
+func (g *group) surrogate(ctx context.Context) ([][]float64, error) {
+	width := len(g.Distinct)
+	settled, flat := make([]sparse.Vector[float32], len(g.Rows)), make([]float32, len(g.Rows)*width)
+	for i, source := range g.sources {
+		settled[i] = source.Settled
+	}
+	if err := g.multiply(ctx, 0, settled, flat); err != nil {
+		return nil, err
+	}
+	rows := make([][]float64, len(g.Rows))
+	for i, row := range g.Rows {
+		rows[i] = make([]float64, width)
+		for j, x := range flat[i*width:][:width] {
+			rows[i][j] = float64(x) / g.z(int(row))
+		}
+	}
+	return rows, nil
 }
 
 // targetColumns is pᵗ and rᵗ of up to product.Columns targets, arranged by node.

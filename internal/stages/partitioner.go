@@ -30,8 +30,16 @@ func partitioner(ctx context.Context, b *batch, in joined) (flow.Output, error) 
 		slices.Sort(rows)
 		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Sampler, Key: key(in.Tile, i), Body: walkBatch{in.Tile, i, rows}})
 	}
-	if in.Tile == 0 {
-		out.Tasks = append(out.Tasks, b.letOthersIn()...)
+	if in.Tile > 0 {
+		return out, nil
+	}
+	out.Tasks = append(out.Tasks, b.letOthersIn()...)
+	if b.Answer.Clustering {
+		report, err := b.clustering(ctx)
+		if err != nil {
+			return flow.Output{}, err
+		}
+		out.Blobs = []flow.Blob{{Name: clusteringBlob, Value: report}}
 	}
 	return out, nil
 }
@@ -46,6 +54,14 @@ func (j *job) sketched(tile int) bool {
 func (b *batch) partition(ctx context.Context, tile int) ([][]uint32, error) {
 	lo, hi := span(b.TileEnds, tile)
 	count, k := hi-lo, b.blocks(tile)
+	rng := random.NewKey(b.Plan.RandomSeed, random.Partition).Rand(uint64(tile))
+	if b.Plan.Partition.BySurrogate() {
+		rows, err := b.tileSurrogate(ctx, tile)
+		if err != nil {
+			return nil, err
+		}
+		return partition.ByStableRank(ctx, rows, k, b.Plan.Partition == plan.StableRankFast, rng), ctx.Err()
+	}
 	if !b.sketched(tile) {
 		return partition.Even(count, k), nil
 	}
@@ -63,6 +79,19 @@ func (b *batch) partition(ctx context.Context, tile int) ([][]uint32, error) {
 	// The product costs the same for each source however many walks they share,
 	// so no group may grow far past its share.
 	limit := pieces(count*9, k*8)
-	rng := random.NewKey(b.Plan.RandomSeed, random.Partition).Rand(uint64(tile))
 	return partition.Clustered(b.Nodes, sketches, k, limit, rng), nil
+}
+
+// tileSurrogate returns the surrogate scores of all of a tile's sources.
+func (b *batch) tileSurrogate(ctx context.Context, tile int) ([][]float64, error) {
+	all := walkBatch{Tile: tile}
+	for row, end := span(b.TileEnds, tile); row < end; row++ {
+		all.Rows = append(all.Rows, uint32(row))
+	}
+	g, err := b.newGroup(ctx, all)
+	if err != nil {
+		return nil, err
+	}
+	defer g.release()
+	return g.surrogate(ctx)
 }

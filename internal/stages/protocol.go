@@ -72,6 +72,8 @@ const (
 	sketchesBlob = "sketches"
 	targetsBlob  = "targets"
 	scoresBlob   = "scores"
+
+	clusteringBlob = "clustering" // one for the batch
 )
 
 func key(tile, number int) string { return fmt.Sprintf("%d-%d", tile, number) }
@@ -81,13 +83,15 @@ func blobName(kind string, tile, number int) string { return kind + "-" + key(ti
 // sourceResiduals is what the forward stage found for a chunk of sources.
 type sourceResiduals struct{ Sources []sourceResidual }
 
-// sourceResidual is pˢ, and rˢ already rounded to numbers of walks. The Forward
-// method pushes on in the sampler, so it sends its level and pˢ at full width.
+// sourceResidual is pˢ, and rˢ already rounded to numbers of walks. A method
+// that draws a group's walks as a whole needs rˢ itself. The Forward method
+// pushes on in the sampler, so it sends its level and pˢ at full width.
 type sourceResidual struct {
-	Settled sparse.Vector[float32]
-	Starts  walk.Starts
-	Level   int           `json:",omitempty"`
-	Wide    wire.Float64s `json:",omitempty"`
+	Settled  sparse.Vector[float32]
+	Starts   walk.Starts
+	Residual sparse.Vector[float32] `json:",omitempty"`
+	Level    int                    `json:",omitempty"`
+	Wide     wire.Float64s          `json:",omitempty"`
 }
 
 func (r *sourceResidual) wide() sparse.Vector[float64] {
@@ -102,7 +106,7 @@ func (j *job) checkSources(c chunk) func(*sourceResiduals) error {
 		for _, r := range all.Sources {
 			err := r.wide().Check(j.Nodes)
 			if j.bothWays() {
-				err = errors.Join(r.Settled.Check(j.Nodes), r.Starts.Check(j.Nodes))
+				err = errors.Join(r.Settled.Check(j.Nodes), r.Starts.Check(j.Nodes), r.Residual.Check(j.Nodes))
 			}
 			if err != nil {
 				return err

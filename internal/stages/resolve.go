@@ -142,6 +142,16 @@ func (r *resolver) fail(consequence string) error {
 	return messages.ErrUnknownNode.Withf("%s%s", text, consequence)
 }
 
+// FindNodes returns the distinct nodes of some labels, or all nodes, in rising order.
+func FindNodes(g *graph.Graph, labels []string, all bool) ([]uint32, error) {
+	r := &resolver{g: g}
+	nodes := r.list(labels, all)
+	if r.unknown > 0 {
+		return nil, r.fail("")
+	}
+	return distinct(nodes), nil
+}
+
 // resolve fills in the job's nodes, and returns how many labels it skipped.
 func (j *job) resolve(g *graph.Graph, q *messages.Query) (int, error) {
 	r := &resolver{g: g}

@@ -1,6 +1,7 @@
 package stages
 
 import (
+	"cmp"
 	"context"
 	"errors"
 
@@ -14,7 +15,7 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
-// group is one walk batch at work.
+// group is some of a tile's sources, with what the forward stage found.
 type group struct {
 	*batch
 	walkBatch
@@ -33,17 +34,11 @@ type samplerScratch struct {
 
 // sampler takes a group's walks, and turns them into a block of scores.
 func sampler(ctx context.Context, b *batch, in walkBatch) (flow.Output, error) {
-	shelf := sparse.ShelfOf[samplerScratch](b.g)
-	g := &group{
-		batch: b, walkBatch: in,
-		pool:    walk.NewPool(b.g, b.Plan.Alpha(), b.Plan.RandomSeed),
-		scratch: shelf.Take(func() *samplerScratch { return new(samplerScratch) }),
-	}
-	defer g.pool.Release()
-	defer shelf.Put(g.scratch)
-	if err := g.loadSources(ctx); err != nil {
+	g, err := b.newGroup(ctx, in)
+	if err != nil {
 		return flow.Output{}, err
 	}
+	defer g.release()
 
 	score := g.scoreMatrix
 	if b.Plan.Method == plan.Forward {
@@ -65,22 +60,58 @@ func sampler(ctx context.Context, b *batch, in walkBatch) (flow.Output, error) {
 	return finish(in.Tile, in.Group, scores, g.work), nil
 }
 
-func (g *group) loadSources(ctx context.Context) error {
-	first, _ := span(g.TileEnds, g.Tile)
+func (b *batch) newGroup(ctx context.Context, in walkBatch) (*group, error) {
+	g := &group{batch: b, walkBatch: in}
+	first, _ := span(b.TileEnds, in.Tile)
 	var part *sourceResiduals
 	loaded := -1
-	for _, row := range g.Rows {
-		c := chunk{g.Tile, (int(row) - first) / g.Plan.ChunkRows}
+	for _, row := range in.Rows {
+		c := chunk{in.Tile, (int(row) - first) / b.Plan.ChunkRows}
 		if c.Chunk != loaded {
 			var err error
-			if part, err = flow.Load(ctx, g.blobs, blobName(sourcesBlob, c.Tile, c.Chunk), g.checkSources(c)); err != nil {
-				return err
+			if part, err = flow.Load(ctx, b.blobs, blobName(sourcesBlob, c.Tile, c.Chunk), b.checkSources(c)); err != nil {
+				return nil, err
 			}
 			loaded = c.Chunk
 		}
-		g.sources = append(g.sources, &part.Sources[(int(row)-first)%g.Plan.ChunkRows])
+		g.sources = append(g.sources, &part.Sources[(int(row)-first)%b.Plan.ChunkRows])
 	}
-	return nil
+	g.pool = walk.NewPool(b.g, b.Plan.Alpha(), b.Plan.RandomSeed)
+	g.scratch = sparse.ShelfOf[samplerScratch](b.g).Take(func() *samplerScratch { return new(samplerScratch) })
+	return g, nil
+}
+
+func (g *group) release() {
+	g.pool.Release()
+	sparse.ShelfOf[samplerScratch](g.g).Put(g.scratch)
+}
+
+// tally appends to y the estimate of the group's source i.
+type tally func(y *sparse.Vector[float32], i int) error
+
+// walk takes the group's walks as its method asks, and returns how to tally them.
+func (g *group) walk(ctx context.Context) (tally, error) {
+	if g.Plan.Method.OperatorNorm() {
+		return g.walkAsOne(ctx)
+	}
+	each := func(y *sparse.Vector[float32], i int) error {
+		walk.Tally(g.pool, y, g.sources[i].Settled, g.sources[i].Starts, g.walks(int(g.Rows[i])))
+		return nil
+	}
+	if g.Plan.Method == plan.Bidirectional {
+		return func(y *sparse.Vector[float32], i int) error {
+			g.pool.Forget()
+			g.pool.Need(g.sources[i].Starts)
+			if err := g.pool.Walk(ctx); err != nil {
+				return err
+			}
+			return each(y, i)
+		}, nil
+	}
+	for _, source := range g.sources {
+		g.pool.Need(source.Starts)
+	}
+	return each, g.pool.Walk(ctx)
 }
 
 // estimate takes the group's walks, and calls use with the sources' estimates
@@ -88,26 +119,18 @@ func (g *group) loadSources(ctx context.Context) error {
 // memory, with the place in Rows of the first.
 func (g *group) estimate(ctx context.Context, use func(first int, ys []sparse.Vector[float32]) error) error {
 	const mostEntries = 4 << 20
-	shared := g.Plan.Method != plan.Bidirectional
-	if shared {
-		for _, source := range g.sources {
-			g.pool.Need(source.Starts)
-		}
+	tally, err := g.walk(ctx)
+	if err != nil {
+		return err
 	}
 	y := &g.scratch.y
 	for first := 0; first < len(g.Rows); first += len(y.Ends) {
 		y.Ends = y.Ends[:0]
 		y.Entries.Truncate(0)
 		for i := first; i < len(g.Rows) && y.Entries.Len() < mostEntries; i++ {
-			source := g.sources[i]
-			if !shared {
-				g.pool.Forget()
-				g.pool.Need(source.Starts)
-			}
-			if err := g.pool.Walk(ctx); err != nil {
+			if err := cmp.Or(ctx.Err(), tally(&y.Entries, i)); err != nil {
 				return err
 			}
-			walk.Tally(g.pool, &y.Entries, source.Settled, source.Starts, g.walks(int(g.Rows[i])))
 			y.end()
 		}
 		ys := make([]sparse.Vector[float32], len(y.Ends))

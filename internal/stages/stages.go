@@ -14,20 +14,27 @@ import (
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// Graphs is where the stages get their graphs.
-type Graphs interface {
-	// Resolve returns the current version of a named graph.
+// Store is where the stages get their graphs, or their indexes.
+type Store[T any] interface {
+	// Resolve returns the current version of a name.
 	Resolve(ctx context.Context, name string) (version string, err error)
 	// Open returns a version, which stays valid until release is called.
-	Open(ctx context.Context, version string) (g *graph.Graph, release func(), err error)
+	Open(ctx context.Context, version string) (value T, release func(), err error)
 }
 
-// Options are the limits that intake enforces. Zero means no limit.
+// Graphs is a Store of graphs.
+type Graphs = Store[*graph.Graph]
+
+// Options are the limits that intake enforces, where zero means no limit, and
+// what else the stages can draw on.
 type Options struct {
+	// Indexes is nil if there are none.
+	Indexes Store[*index.Index]
 	// MaxSeconds bounds a batch's estimated work, on one core.
 	MaxSeconds float64
 	// MaxScores bounds the scores that a batch's answer can hold.
@@ -61,8 +68,9 @@ func (s *Stages) Handlers() map[flow.Stage]flow.Handler {
 // batch is what every handler works with.
 type batch struct {
 	*job
-	g     *graph.Graph
-	blobs flow.Blobs
+	g       *graph.Graph
+	blobs   flow.Blobs
+	indexes Store[*index.Index]
 }
 
 // task is a message for a stage, which can tell whether it fits its job.
@@ -86,6 +94,6 @@ func handle[In task](s *Stages, fn func(context.Context, *batch, In) (flow.Outpu
 		if g.Nodes() != j.Nodes {
 			return flow.Output{}, messages.ErrBadMessage.Withf("the job is for %d nodes, and its graph has %d", j.Nodes, g.Nodes())
 		}
-		return fn(ctx, &batch{j, g, blobs}, in)
+		return fn(ctx, &batch{j, g, blobs, s.options.Indexes}, in)
 	})
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/push"
@@ -20,28 +21,44 @@ func target(ctx context.Context, b *batch, in targetChunk) (flow.Output, error) 
 	case plan.Backward:
 		return targetsAlone(ctx, b, chunk(in))
 	}
+	x, release, err := b.openIndex(ctx)
+	if err != nil {
+		return flow.Output{}, err
+	}
+	defer release()
 	p, scratch := push.New(b.g, b.Plan.Alpha()), push.NewTargets(b.g)
 	defer p.Release()
 	defer scratch.Release()
 
 	all, first := b.tileTargets(in.Tile), in.Chunk*b.Plan.ChunkTargets
-	pushed, err := scratch.Push(ctx, p, all[first:min(len(all), first+b.Plan.ChunkTargets)], b.Plan.Backward, b.Plan.Merge)
+	targets := all[first:min(len(all), first+b.Plan.ChunkTargets)]
+	stored := make([]*index.Record, len(targets))
+	var missing []uint32
+	for i, t := range targets {
+		if stored[i], err = findStored(x, t); err != nil {
+			return flow.Output{}, err
+		} else if stored[i] == nil {
+			missing = append(missing, t)
+		}
+	}
+	pushed, err := scratch.Push(ctx, p, missing, b.Plan.Backward, b.Plan.Merge)
 	if err != nil {
 		return flow.Output{}, err
 	}
 
 	out, sources := &targetResiduals{}, b.sourceNodes(in.Tile)
-	residuals := make([]sparse.Vector[float32], len(pushed))
-	for i, t := range pushed {
-		for k, v := range t.Settled.Nodes {
-			if sources.Has(v) {
-				out.Settled.Entries.Append(v, float32(t.Settled.Values[k]))
-			}
+	residuals := make([]sparse.Vector[float32], len(targets))
+	for i, record := range stored {
+		if record != nil {
+			addWithin(&out.Settled, record.Backward.Settled, sources)
+			residuals[i] = record.Backward.Residual
+		} else {
+			addWithin(&out.Settled, pushed[0].Settled, sources)
+			residuals[i], pushed = pushed[0].Residual, pushed[1:]
 		}
-		out.Settled.end()
-		if b.Plan.Walks > 0 {
-			residuals[i] = t.Residual
-		}
+	}
+	if b.Plan.Walks == 0 {
+		clear(residuals) // the bound allows for all that they hold
 	}
 	if b.pairs() {
 		out.Residuals = vectorsOf(residuals)
@@ -53,6 +70,16 @@ func target(ctx context.Context, b *batch, in targetChunk) (flow.Output, error) 
 		Tasks: b.join(in.Tile, b.rowChunks(in.Tile)+in.Chunk),
 		Work:  pushWork(p.Counts),
 	}, nil
+}
+
+// addWithin adds to dst the part of v that lies in a set.
+func addWithin[T float32 | float64](dst *vectors, v sparse.Vector[T], set sparse.Set) {
+	for i, node := range v.Nodes {
+		if set.Has(node) {
+			dst.Entries.Append(node, float32(v.Values[i]))
+		}
+	}
+	dst.end()
 }
 
 // sourceNodes returns the nodes at which a tile's targets need pᵗ.

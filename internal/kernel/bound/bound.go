@@ -40,3 +40,20 @@ func (c Interval) Above(count float64) float64 {
 func (c Interval) Below(count float64) float64 {
 	return min(count, math.Sqrt(4*c.log*c.log/9+2*c.log*count)-2*c.log/3)
 }
+
+// MatrixWalks returns how many walks keep the error of a rows × columns matrix Π
+// under ε·max(‖Π‖₂, 1) in operator norm, for each unit of the sampling weights,
+// if no entry of R exceeds limit. The weights must be at least every source's
+// residual over its Z. It is the matrix Bernstein inequality, and δ plays no part.
+func (b Bound) MatrixWalks(limit float64, rows, columns int) float64 {
+	largest := limit * math.Sqrt(float64(rows)*float64(columns))
+	return (2 + 4*b.Epsilon/3) * math.Log(float64(rows+columns)/b.FailProb) / (b.Epsilon * b.Epsilon) * largest
+}
+
+// Among returns the promise that each of k stacked matrices must keep, for the
+// whole to keep b.
+func (b Bound) Among(k int) Bound {
+	b.Epsilon /= math.Sqrt(float64(k))
+	b.FailProb /= float64(k)
+	return b
+}

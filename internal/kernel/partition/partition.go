@@ -4,6 +4,7 @@ package partition
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 
 	"github.com/pprflow/pprflow/internal/kernel/random"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -44,43 +45,41 @@ func Clustered(n int, sources []sparse.Vector[float32], k, limit int, rng *rand.
 	if k == 1 || k >= len(sources) {
 		return Even(len(sources), k)
 	}
-	needs := newNeeds(n, sources, k)
-	groups := make([][]uint32, k)
-	placed := make([]bool, len(sources))
-	place := func(s, j int) {
-		needs.add(s, j)
-		groups[j], placed[s] = append(groups[j], uint32(s)), true
-	}
-
-	Found(len(sources), k, rng, place, needs.distance)
-	extra := make([]float32, k)
-	for s := range sources {
-		if placed[s] {
-			continue
-		}
-		needs.extra(s, extra)
-		best, least := 0, math.Inf(1)
-		for j, group := range groups {
-			cost := needs.total[j] + float64(extra[j])
-			if len(group) < limit && (cost < least || cost == least && len(group) < len(groups[best])) {
-				best, least = j, cost
+	needs, extra := newNeeds(n, sources, k), make([]float32, k)
+	return assign(len(sources), k, rng, placing{
+		distance: func(s, j int, _ []uint32) float64 { return needs.distance(s, j) },
+		add:      needs.add,
+		costs: func(s int, groups [][]uint32, costs []float64) {
+			needs.extra(s, extra)
+			for j, group := range groups {
+				if costs[j] = needs.total[j] + float64(extra[j]); len(group) >= limit {
+					costs[j] = math.Inf(1)
+				}
 			}
-		}
-		place(s, best)
-	}
-	return groups
+		},
+	})
 }
 
-// Found gives each of k groups its first member, as k-means++ does: a source is
-// drawn in proportion to its distance from the nearest founder so far. It calls
-// place(s, j) for each founder, and then distance(s, j) for the other sources.
-// It requires k ≤ count.
-func Found(count, k int, rng *rand.Rand, place func(s, j int), distance func(s, j int) float64) {
+// placing is what tells one greedy partition from another.
+type placing struct {
+	// distance returns how far source s is from group j, which has one member.
+	distance func(s, j int, group []uint32) float64
+	// costs sets what each group would cost with source s in it.
+	costs func(s int, groups [][]uint32, costs []float64)
+	add   func(s, j int)
+}
+
+// assign founds k groups as k-means++ does, drawing each founder in proportion
+// to its distance from the nearest so far. Every other source then joins the
+// group that costs least or, of equals, the smallest. It requires k ≤ count.
+func assign(count, k int, rng *rand.Rand, how placing) [][]uint32 {
 	// Sources that equal a founder keep a sliver of a chance, for when all do.
 	const sliver = 1e-30
-	nearest := make([]float64, count)
-	for s := range nearest {
-		nearest[s] = math.MaxFloat32
+	groups := make([][]uint32, k)
+	nearest := slices.Repeat([]float64{math.MaxFloat32}, count) // 0 once placed
+	place := func(s, j int) {
+		how.add(s, j)
+		groups[j], nearest[s] = append(groups[j], uint32(s)), 0
 	}
 	for j := range k {
 		founder, total := 0, 0.0
@@ -90,13 +89,28 @@ func Found(count, k int, rng *rand.Rand, place func(s, j int), distance func(s, 
 			}
 		}
 		place(founder, j)
-		nearest[founder] = 0
 		for s, d := range nearest {
 			if d > 0 && j+1 < k {
-				nearest[s] = max(min(d, distance(s, j)), sliver)
+				nearest[s] = max(min(d, how.distance(s, j, groups[j])), sliver)
 			}
 		}
 	}
+
+	costs := make([]float64, k)
+	for s := range count {
+		if nearest[s] == 0 {
+			continue
+		}
+		how.costs(s, groups, costs)
+		best := 0
+		for j, cost := range costs {
+			if cost < costs[best] || cost == costs[best] && len(groups[j]) < len(groups[best]) {
+				best = j
+			}
+		}
+		place(s, best)
+	}
+	return groups
 }
 
 // needs holds what each of k groups needs at each node that any source uses.

@@ -250,3 +250,22 @@ func AppendResidual[T float32 | float64](p *Pusher, dst *sparse.Vector[T]) {
 	}
 	dst.Truncate(start + count)
 }
+
+// RunUntilLeft pushes forward until the residual's ℓ1 norm is at most left. It
+// halves a threshold until then, which takes the nodes roughly in the paper's
+// order, by residual per out-edge. It requires left > 0.
+func (p *Pusher) RunUntilLeft(ctx context.Context, left float64) error {
+	for {
+		sum, highest := 0.0, 0.0
+		for _, v := range p.touched {
+			c := p.cells[v]
+			sum, highest = sum+c.value, max(highest, c.value/float64(c.degree))
+		}
+		if sum <= left {
+			return nil
+		}
+		if err := p.Run(ctx, highest/2); err != nil {
+			return err
+		}
+	}
+}

@@ -67,10 +67,14 @@ func (r *Rounder) Round(residual sparse.Vector[float32], w float64) Starts {
 	singles := sparse.Resize(r.singles[:0], residual.Len())
 	many, one := 0, 0
 	for i, v := range residual.Nodes {
-		count := uint32(int64(w*float64(residual.Values[i]) + r.key.Uniform(uint64(v))))
+		count := r.count(v, w*float64(residual.Values[i]))
 		nodes[many], counts[many], singles[one] = v, count, v
 		many, one = many+sparse.Count(count > 1), one+sparse.Count(count == 1)
 	}
 	r.starts, r.singles = Starts{append(nodes[:many], singles[:one]...), counts[:many]}, singles
 	return r.starts
+}
+
+func (r *Rounder) count(v uint32, mean float64) uint32 {
+	return uint32(int64(mean + r.key.Uniform(uint64(v))))
 }
