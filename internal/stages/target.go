@@ -63,7 +63,10 @@ func target(ctx context.Context, b *batch, in targetChunk) (flow.Output, error) 
 	if b.pairs() {
 		out.Residuals = vectorsOf(residuals)
 	} else {
-		out.Strip = product.NewStrip(b.Nodes, residuals, first%product.Columns, b.Plan.Backward)
+		shelf := sparse.ShelfOf[product.Arranger](b.g)
+		arranger := shelf.Take(func() *product.Arranger { return product.NewArranger(b.Nodes) })
+		out.Strip = arranger.Strip(residuals, first%product.Columns, b.Plan.Backward)
+		shelf.Put(arranger)
 	}
 	return flow.Output{
 		Blobs: []flow.Blob{{Name: blobName(targetsBlob, in.Tile, in.Chunk), Value: out}},

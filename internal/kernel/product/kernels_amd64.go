@@ -18,10 +18,10 @@ func supported() []kernels {
 }
 
 //go:noescape
-func denseAVX512(sum *[blockColumns]float32, panel [][blockColumns]uint16, terms []term)
+func denseAVX512(sum *[blockColumns]float32, rows *panel, terms []term)
 
 //go:noescape
-func denseAVX2(sum *[blockColumns]float32, panel [][blockColumns]uint16, terms []term)
+func denseAVX2(sum *[blockColumns]float32, rows *panel, terms []term)
 
 //go:noescape
 func sparseFMA(sum *[Columns]float32, entries []uint32, terms []sparseTerm)

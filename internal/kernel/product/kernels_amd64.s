@@ -10,12 +10,12 @@
 // STORE adds a sum of size bytes to part k of the block at DI.
 #define STORE(size, k, sum) VADDPS (size*k)(DI), sum, sum; VMOVUPS sum, (size*k)(DI)
 
-// func denseAVX512(sum *[256]float32, panel [][256]uint16, terms []term)
-TEXT ·denseAVX512(SB), NOSPLIT, $0-56
+// func denseAVX512(sum *[256]float32, rows *panel, terms []term)
+TEXT ·denseAVX512(SB), NOSPLIT, $0-40
 	MOVQ  sum+0(FP), DI
-	MOVQ  panel_base+8(FP), SI
-	MOVQ  terms_base+32(FP), BX
-	MOVQ  terms_len+40(FP), CX
+	MOVQ  rows+8(FP), SI
+	MOVQ  terms_base+16(FP), BX
+	MOVQ  terms_len+24(FP), CX
 	TESTQ CX, CX
 	JZ    done
 
@@ -46,19 +46,19 @@ term:
 done:
 	RET
 
-// func denseAVX2(sum *[256]float32, panel [][256]uint16, terms []term)
+// func denseAVX2(sum *[256]float32, rows *panel, terms []term)
 //
 // With half as many registers of half the width, it takes 64 columns a pass.
-TEXT ·denseAVX2(SB), NOSPLIT, $0-56
+TEXT ·denseAVX2(SB), NOSPLIT, $0-40
 	MOVQ sum+0(FP), DI
-	MOVQ panel_base+8(FP), SI
+	MOVQ rows+8(FP), SI
 	MOVQ $4, DX
-	CMPQ terms_len+40(FP), $0
+	CMPQ terms_len+24(FP), $0
 	JEQ  done
 
 pass:
-	MOVQ terms_base+32(FP), BX
-	MOVQ terms_len+40(FP), CX
+	MOVQ terms_base+16(FP), BX
+	MOVQ terms_len+24(FP), CX
 	VXORPS X0, X0, X0; VXORPS X1, X1, X1; VXORPS X2, X2, X2; VXORPS X3, X3, X3
 	VXORPS X4, X4, X4; VXORPS X5, X5, X5; VXORPS X6, X6, X6; VXORPS X7, X7, X7
 

@@ -5,12 +5,15 @@ import "github.com/pprflow/pprflow/internal/kernel/sparse"
 const (
 	// blockColumns is the width that the dense kernel sums in registers.
 	blockColumns = 256
-	// panelRows of one block take 512 KB, which stays in a core's own cache
-	// while every source of a group passes over it.
-	panelRows = 1024
+	// panelRows of one block take 256 KB, which stays in a core's own cache while
+	// every source of a group passes over it.
+	panelRows = 512
 	// A row is dense if it has this many entries for each block.
-	denseEntries = 16
+	denseEntries = 12
 )
+
+// panel is one block of some dense rows, as 16-bit floats.
+type panel [panelRows][blockColumns]uint16
 
 // Matrix is R for up to Columns targets. It is safe for concurrent use.
 type Matrix struct {
@@ -20,9 +23,13 @@ type Matrix struct {
 	ranks   sparse.Ranks
 	rows    []row    // by rank
 	entries []uint32 // of the sparse rows
-	// halves holds the dense rows: block b of row i is halves[b*dense+i].
-	halves [][blockColumns]uint16
-	dense  int
+
+	// Even dense rows are mostly zeros. Writing a panel into the cache from its
+	// cells is quicker than reading it whole from memory, so only those are kept.
+	// A cell is a place in the panel (17 bits) and a value without its sign (15).
+	dense    int
+	cells    []uint32
+	cellEnds []uint32 // block b of panel p has those from cellEnds[p*blocks+b] to the next
 }
 
 // row is entries[start:][:length] or, if length is 0, dense row number start.
@@ -39,8 +46,7 @@ func NewMatrix(n int, strips []*Strip, columns int, limit float64) *Matrix {
 	m.rows = make([]row, m.ranks.Len()+1) // Rank may name one past the last
 	for _, s := range strips {
 		for i, v := range s.Nodes {
-			rank, _ := m.ranks.Rank(v)
-			m.rows[rank].length += uint32(s.Lengths[i])
+			m.row(v).length += uint32(s.Lengths[i])
 		}
 	}
 
@@ -56,9 +62,24 @@ func NewMatrix(n int, strips []*Strip, columns int, limit float64) *Matrix {
 		}
 	}
 	m.entries = make([]uint32, total)
-	m.halves = make([][blockColumns]uint16, m.blocks*m.dense)
+
+	m.cellEnds = make([]uint32, m.panels()*m.blocks+2)
+	next := m.cellEnds[1:] // each list's start, which filling moves to its end
 	for _, s := range strips {
-		m.fill(s)
+		counts := next[1+m.blockOf(s):]
+		for i, v := range s.Nodes {
+			if r := m.row(v); r.length == 0 {
+				counts[int(r.start)/panelRows*m.blocks] += uint32(s.Lengths[i])
+			}
+		}
+	}
+	for i := range len(next) - 1 {
+		next[i+1] += next[i]
+	}
+	m.cells = make([]uint32, next[len(next)-1])
+
+	for _, s := range strips {
+		m.fill(s, next[m.blockOf(s):])
 	}
 	for i := range m.rows {
 		m.rows[i].start -= m.rows[i].length
@@ -66,26 +87,53 @@ func NewMatrix(n int, strips []*Strip, columns int, limit float64) *Matrix {
 	return m
 }
 
-func (m *Matrix) fill(s *Strip) {
+func (m *Matrix) panels() int { return max(1, (m.dense+panelRows-1)/panelRows) }
+
+func (m *Matrix) row(v uint32) *row {
+	rank, _ := m.ranks.Rank(v)
+	return &m.rows[rank]
+}
+
+// blockOf returns the one block that holds a strip's columns.
+func (m *Matrix) blockOf(s *Strip) int {
+	if len(s.Entries) == 0 {
+		return 0
+	}
+	return int(s.Entries[0]&columnMask/blockColumns) % m.blocks
+}
+
+func (m *Matrix) fill(s *Strip, nextCell []uint32) {
 	rest := s.Entries
 	for i, v := range s.Nodes {
-		entries := rest[:s.Lengths[i]]
+		entries, r := rest[:s.Lengths[i]], m.row(v)
 		rest = rest[len(entries):]
-		rank, _ := m.ranks.Rank(v)
-		r := &m.rows[rank]
-		if r.length > 0 {
-			r.start += uint32(copy(m.entries[r.start:], entries))
-			continue
-		}
-		for _, e := range entries {
-			if block := int(e & columnMask / blockColumns); block < m.blocks {
-				m.halves[block*m.dense+int(r.start)][e%blockColumns] = toHalf(e)
+		switch {
+		case r.length == 0:
+			next := &nextCell[int(r.start)/panelRows*m.blocks]
+			cells, place := m.cells[*next:][:len(entries)], r.start%panelRows*blockColumns
+			for k, e := range entries {
+				cells[k] = (place+e%blockColumns)<<15 | uint32(toHalf(e))
 			}
+			*next += uint32(len(entries))
+		case len(entries) == 1:
+			m.entries[r.start] = entries[0]
+			r.start++
+		default:
+			r.start += uint32(copy(m.entries[r.start:], entries))
 		}
+	}
+}
+
+// expand writes one block of a panel.
+func (m *Matrix) expand(into *panel, number, block int) {
+	clear(into[:min(panelRows, m.dense-number*panelRows)])
+	list := number*m.blocks + block
+	for _, cell := range m.cells[m.cellEnds[list]:m.cellEnds[list+1]] {
+		into[cell>>23][cell>>15%blockColumns] = uint16(cell) &^ (1 << 15)
 	}
 }
 
 // Bytes returns the memory that m takes.
 func (m *Matrix) Bytes() int {
-	return m.ranks.Bytes() + 8*len(m.rows) + 4*len(m.entries) + 2*blockColumns*len(m.halves)
+	return m.ranks.Bytes() + 8*len(m.rows) + 4*(len(m.entries)+len(m.cells))
 }

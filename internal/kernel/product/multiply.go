@@ -26,14 +26,14 @@ type sparseTerm struct {
 // kernels are the two inner loops. Each adds its terms to sum.
 type kernels struct {
 	name   string
-	dense  func(sum *[blockColumns]float32, panel [][blockColumns]uint16, terms []term)
+	dense  func(sum *[blockColumns]float32, rows *panel, terms []term)
 	sparse func(sum *[Columns]float32, entries []uint32, terms []sparseTerm)
 }
 
-func densePlain(sum *[blockColumns]float32, panel [][blockColumns]uint16, terms []term) {
+func densePlain(sum *[blockColumns]float32, rows *panel, terms []term) {
 	var part [blockColumns]float32
 	for _, t := range terms {
-		for j, h := range &panel[t.row] {
+		for j, h := range &rows[t.row] {
 			part[j] += t.y * fromHalf(h)
 		}
 	}
@@ -58,6 +58,7 @@ type Multiplier struct {
 	terms   []term   // every source's dense terms, by source and then by panel
 	ends    []uint32 // where each of those lists ends
 	loose   []term
+	panel   panel
 	sparse  []sparseTerm
 }
 
@@ -68,7 +69,7 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 	if mu.kernels.dense == nil {
 		mu.kernels = supported()[0]
 	}
-	panels := (m.dense + panelRows - 1) / panelRows
+	panels := m.panels()
 	mu.sums = sparse.Resize(mu.sums[:0], len(ys))
 	clear(mu.sums)
 	mu.terms, mu.ends = mu.terms[:0], append(mu.ends[:0], 0)
@@ -82,16 +83,22 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 		mu.addSparse(m, &mu.sums[i])
 		mu.fileByPanel(panels)
 	}
-	for panel := range panels {
+	for number := range panels {
 		if err := ctx.Err(); err != nil {
 			return 0, err
 		}
 		for block := range m.blocks {
-			rows := m.halves[block*m.dense+panel*panelRows : (block+1)*m.dense]
+			expanded := false
 			for i := range ys {
-				if terms := mu.terms[mu.ends[i*panels+panel]:mu.ends[i*panels+panel+1]]; len(terms) > 0 {
-					mu.kernels.dense((*[blockColumns]float32)(mu.sums[i][block*blockColumns:]), rows, terms)
+				terms := mu.terms[mu.ends[i*panels+number]:mu.ends[i*panels+number+1]]
+				if len(terms) == 0 {
+					continue
 				}
+				if !expanded {
+					m.expand(&mu.panel, number, block)
+					expanded = true
+				}
+				mu.kernels.dense((*[blockColumns]float32)(mu.sums[i][block*blockColumns:]), &mu.panel, terms)
 			}
 		}
 	}
@@ -144,8 +151,8 @@ func (mu *Multiplier) fileByPanel(panels int) {
 	for _, t := range mu.loose {
 		next[t.row/panelRows]++
 	}
-	for panel, count := range next {
-		next[panel] = total
+	for i, count := range next {
+		next[i] = total
 		total += count
 	}
 	mu.terms = sparse.Resize(mu.terms, int(total))

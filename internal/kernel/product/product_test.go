@@ -27,8 +27,9 @@ func randomVectors(rng *rand.Rand, count, n int, density, largest float64) []spa
 func matrixOf(tb testing.TB, n int, columns []sparse.Vector[float32]) *Matrix {
 	tb.Helper()
 	var strips []*Strip
+	arranger := NewArranger(n)
 	for first := 0; first < len(columns); first += StripColumns {
-		s := NewStrip(n, columns[first:min(len(columns), first+StripColumns)], first, limit)
+		s := arranger.Strip(columns[first:min(len(columns), first+StripColumns)], first, limit)
 		if err := s.Check(n); err != nil {
 			tb.Fatal(err)
 		}
@@ -97,10 +98,10 @@ func TestCheckRefusesDamagedStrips(t *testing.T) {
 
 func BenchmarkDense(b *testing.B) {
 	rng := rand.New(rand.NewPCG(0, 0))
-	panel, terms := make([][blockColumns]uint16, panelRows), make([]term, 1<<12)
-	for i := range panel {
-		for j := range panel[i] {
-			panel[i][j] = toHalf(math.Float32bits(rng.Float32()))
+	rows, terms := new(panel), make([]term, 1<<12)
+	for i := range rows {
+		for j := range rows[i] {
+			rows[i][j] = toHalf(math.Float32bits(rng.Float32()))
 		}
 	}
 	for i := range terms {
@@ -110,7 +111,7 @@ func BenchmarkDense(b *testing.B) {
 		b.Run(k.name, func(b *testing.B) {
 			var sum [blockColumns]float32
 			for b.Loop() {
-				k.dense(&sum, panel, terms)
+				k.dense(&sum, rows, terms)
 			}
 			b.ReportMetric(float64(b.N*len(terms)*blockColumns)/b.Elapsed().Seconds()/1e9, "Gmadd/s")
 		})

@@ -44,33 +44,48 @@ type Strip struct {
 	Entries []uint32
 }
 
-// NewStrip arranges up to StripColumns residuals, on a graph of n nodes, as the
-// columns from first on. No value may exceed limit.
-func NewStrip(n int, residuals []sparse.Vector[float32], first int, limit float64) Strip {
-	ranks := sparse.RanksOf(n, residuals)
-	s := Strip{Nodes: ranks.Members(), Lengths: make([]uint8, ranks.Len())}
+// Arranger is scratch space for making strips. It is not safe for concurrent use.
+type Arranger struct {
+	// Both are by node, and zero between uses.
+	next []uint32
+	seen sparse.Set
+}
+
+// NewArranger returns an Arranger for a graph of n nodes.
+func NewArranger(n int) *Arranger { return &Arranger{make([]uint32, n), sparse.NewSet(n)} }
+
+// Strip arranges up to StripColumns residuals as the columns from first on, which
+// must lie between two multiples of StripColumns. No value may exceed limit.
+func (a *Arranger) Strip(residuals []sparse.Vector[float32], first int, limit float64) Strip {
+	next, seen := a.next, a.seen
 	for _, r := range residuals {
 		for _, v := range r.Nodes {
-			row, _ := ranks.Rank(v)
-			s.Lengths[row]++
+			next[v]++
+			seen[v/64] |= 1 << (v % 64)
 		}
 	}
-	next, total := make([]uint32, ranks.Len()), uint32(0)
-	for row, length := range s.Lengths {
-		next[row] = total
-		total += uint32(length)
+	s := Strip{Nodes: seen.Drain()}
+	s.Lengths = make([]uint8, len(s.Nodes))
+	total := uint32(0)
+	for i, v := range s.Nodes {
+		s.Lengths[i] = uint8(next[v])
+		next[v], total = total, total+next[v]
 	}
-	s.Entries = make([]uint32, total)
-	scale := float32(top / limit)
+
+	entries, scale := make([]uint32, total), float32(top/limit)
 	for j, r := range residuals {
-		column := uint32(first + j)
+		column, values := uint32(first+j), r.Values[:len(r.Nodes)]
 		for i, v := range r.Nodes {
-			row, _ := ranks.Rank(v)
+			at := next[v]
+			next[v] = at + 1
 			// The floor keeps an entry clear of the slow subnormal floats.
-			s.Entries[next[row]] = max(math.Float32bits(r.Values[i]*scale), 64<<23)&^columnMask | column
-			next[row]++
+			entries[at] = max(math.Float32bits(values[i]*scale), 64<<23)&^columnMask | column
 		}
 	}
+	for _, v := range s.Nodes {
+		next[v] = 0
+	}
+	s.Entries = entries
 	return s
 }
 

@@ -29,6 +29,22 @@ func (s Set) Remove(nodes ...uint32) {
 // Has reports whether v is in the set.
 func (s Set) Has(v uint32) bool { return s[v/64]>>(v%64)&1 != 0 }
 
+// Drain empties the set, and returns its members in rising order.
+func (s Set) Drain() []uint32 {
+	size := 0
+	for _, word := range s {
+		size += bits.OnesCount64(word)
+	}
+	members := make([]uint32, 0, size)
+	for i, word := range s {
+		for ; word != 0; word &= word - 1 {
+			members = append(members, uint32(i*64+bits.TrailingZeros64(word)))
+		}
+	}
+	clear(s)
+	return members
+}
+
 // Ranks numbers the members of a set from 0, in rising order. It stands in for
 // a table indexed by node, at a sixteenth of the memory.
 type Ranks struct {
@@ -71,13 +87,11 @@ func (r *Ranks) Rank(v uint32) (int, bool) {
 
 // Members returns the members in rising order.
 func (r *Ranks) Members() []uint32 {
-	members := make([]uint32, 0, r.size)
+	s := make(Set, len(r.words))
 	for i, w := range r.words {
-		for m := w.members; m != 0; m &= m - 1 {
-			members = append(members, uint32(i*64+bits.TrailingZeros64(m)))
-		}
+		s[i] = w.members
 	}
-	return members
+	return s.Drain()
 }
 
 // RanksOf numbers the distinct nodes of vectors, all of which are below n.

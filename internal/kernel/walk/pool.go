@@ -31,7 +31,12 @@ type Pool struct {
 
 	visits  []uint32 // by node, and one more for the dead; zero between tallies
 	reached []uint32
+	// warmth receives loads made only to bring memory into the cache.
+	warmth uint32
 }
+
+// lookahead is how many nodes have their walks fetched at once.
+const lookahead = 32
 
 // share is what every source reads of a node, kept apart from the rest for the
 // cache's sake: its walks end at ends[base:][:need].
@@ -185,12 +190,51 @@ func Tally[T float32 | float64](p *Pool, y *sparse.Vector[T], settled sparse.Vec
 
 // count adds a source's walks to visits, and returns the nodes that they reached.
 func (p *Pool) count(starts Starts) []uint32 {
-	const stride = 8 // a short run is copied whole, past its end, without a loop
 	walks := starts.Walks()
 	p.Used += int64(walks)
+	visits, distinct := p.visits, 0
+	if walks >= 2*len(visits) {
+		// With so many, it is cheaper to look at every node afterwards.
+		for lo := 0; lo < len(starts.Nodes); lo += lookahead {
+			p.countRuns(starts, lo, min(lo+lookahead, len(starts.Nodes)))
+		}
+		p.reached = sparse.Resize(p.reached[:0], len(visits))
+		for v, n := range visits {
+			p.reached[distinct] = uint32(v)
+			distinct += sparse.Count(n != 0)
+		}
+		return p.reached[:distinct]
+	}
+
+	list := p.gather(starts, walks)
+	for _, v := range list {
+		n := visits[v]
+		visits[v] = n + 1
+		list[distinct] = v
+		distinct += sparse.Count(n == 0)
+	}
+	return list[:distinct]
+}
+
+func (p *Pool) countRuns(starts Starts, lo, hi int) {
+	ends, shares, visits := p.ends, p.shares, p.visits
+	warmth := uint32(0)
+	for i, v := range starts.Nodes[lo:hi] {
+		warmth += ends[shares[v].base] + ends[shares[v].base+max(starts.Count(lo+i), 1)-1]
+	}
+	p.warmth = warmth
+	for i, v := range starts.Nodes[lo:hi] {
+		for _, end := range ends[shares[v].base:][:starts.Count(lo+i)] {
+			visits[end]++
+		}
+	}
+}
+
+// gather lists the ends of a source's walks.
+func (p *Pool) gather(starts Starts, walks int) []uint32 {
+	const stride = 8 // a short run is copied whole, past its end, without a loop
 	p.reached = sparse.Resize(p.reached[:0], walks+stride)
 	ends, shares, list := p.ends, p.shares, p.reached
-
 	at := 0
 	for i, count := range starts.Counts {
 		from := ends[shares[starts.Nodes[i]].base:]
@@ -205,13 +249,5 @@ func (p *Pool) count(starts Starts) []uint32 {
 	for i, v := range starts.Nodes[len(starts.Counts):] {
 		list[at+i] = ends[shares[v].base]
 	}
-
-	visits, distinct := p.visits, 0
-	for _, v := range list[:walks] {
-		n := visits[v]
-		visits[v] = n + 1
-		list[distinct] = v
-		distinct += sparse.Count(n == 0)
-	}
-	return list[:distinct]
+	return list[:walks]
 }

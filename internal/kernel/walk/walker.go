@@ -30,7 +30,8 @@ type walker struct {
 	at     [tileSize]uint32
 	state  [tileSize]uint64
 	place  [tileSize]uint32 // where in ends the walk belongs
-	edge   [tileSize]uint64
+	edge   [tileSize]uint64 // the first edge of the walk's node, then the one picked
+	degree [tileSize]uint32
 }
 
 func (w *walker) configure(alpha float64, randomSeed uint64) {
@@ -91,6 +92,11 @@ func (w *walker) finish(ends []uint32) {
 // step advances every walk once and closes the ranks of those that go on. No
 // branch depends on a walk, and each kind of load has a short loop of its own.
 func (w *walker) step(ends []uint32) {
+	offsets := w.g.Out.Offsets
+	for k, v := range w.at[:w.active] {
+		hi, lo := offsets[int(v)+1], offsets[v]
+		w.edge[k], w.degree[k] = lo, uint32(hi-lo)
+	}
 	live := w.choose(ends)
 	nodes := w.g.Out.Nodes
 	for k, edge := range w.edge[:live] {
@@ -110,18 +116,17 @@ func (w *walker) step(ends []uint32) {
 // choose ends the walks that stop or die here, picks an edge for each of the
 // others, and returns their number.
 func (w *walker) choose(ends []uint32) int {
-	offsets, alpha, dead := w.g.Out.Offsets, w.alpha, w.dead()
+	alpha, dead := w.alpha, w.dead()
 	live := uint(0)
 	for k, v := range w.at[:w.active] {
 		state, x := random.Next(w.state[k])
-		hi, lo := offsets[int(v)+1], offsets[v]
-		leaves := sparse.Count(hi != lo)
-		pick, fraction := bits.Mul64(x, hi-lo+uint64(1-leaves))
+		leaves := sparse.Count(w.degree[k] != 0)
+		pick, fraction := bits.Mul64(x, uint64(w.degree[k])+uint64(1-leaves))
 		moves := sparse.Count(fraction >= alpha)
 		place := w.place[k]
 		ends[place] = v ^ (v^dead)&-uint32(moves) // dead, until the walk stops
 		i := live % tileSize
-		w.state[i], w.place[i], w.edge[i] = state, place, lo+pick
+		w.state[i], w.place[i], w.edge[i] = state, place, w.edge[k]+pick
 		live += uint(moves & leaves)
 	}
 	return int(live)
