@@ -137,7 +137,7 @@ func (tab *table) findHeader(rows []sampled, width int, judge func([]string) lik
 	case len(cells) > 2 && cells[0] == "", standsOverNumbers(cells, below):
 		return at, true
 	case judge(cells) == likely:
-		return at, !sharesStem(cells, below)
+		return at, len(below) > 0 && !sharesStem(cells, below)
 	}
 	// Two unknown words above known labels are hardly a pair of slips.
 	return at, tab.known != nil && len(cells) > 1 && len(below) > 0 &&
