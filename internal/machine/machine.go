@@ -1,0 +1,40 @@
+// Package machine tunes the Go runtime for a process that runs stages.
+package machine
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"sync"
+)
+
+// Prepare tunes the runtime, the first time that it is called, and returns how
+// many cores the process has.
+func Prepare() (cores int) { return prepared() }
+
+var prepared = sync.OnceValue(prepare)
+
+func prepare() (cores int) {
+	// Kernels fill every core. With no spare thread, each message would wait for
+	// Go to preempt one, up to 10 ms a hop. The system's scheduler does it at once.
+	const spareThreads = 2
+	cores = runtime.GOMAXPROCS(0)
+	runtime.GOMAXPROCS(cores + spareThreads)
+	if os.Getenv("GOGC") == "" {
+		paceCollector()
+	}
+	return cores
+}
+
+// paceCollector lets the heap grow by a fixed amount between collections, or by
+// a third if that is more. Go's default, doubling, collects a small heap dozens
+// of times in a batch and wastes gigabytes on a large one.
+func paceCollector() {
+	const headroom, leastHeap, leastPercent = 128 << 20, 4 << 20, 33
+	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(live)
+	debug.SetGCPercent(int(max(leastPercent, 100*headroom/max(live[0].Value.Uint64(), leastHeap))))
+	// The next collection frees this, and so calls again.
+	runtime.AddCleanup(new(*byte), func(struct{}) { paceCollector() }, struct{}{})
+}
