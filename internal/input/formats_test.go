@@ -3,6 +3,7 @@ package input
 import (
 	"bytes"
 	"errors"
+	"runtime"
 	"strings"
 	"testing"
 
@@ -155,6 +156,21 @@ func TestParquetFromDisk(t *testing.T) {
 	g, _, err := ReadGraph(t.Context(), write(t, parquetFixtures()[0].file), Options{})
 	if got := describe(must(g, err)); got != weighted {
 		t.Errorf("got %q", got)
+	}
+}
+
+func TestParquetNeverAllocatesADeclaredSize(t *testing.T) {
+	const huge = "\xfc\xff\xff\xff\x3f" // the header of a long list, or from its second byte a length
+	file := parquetFixtures()[0].file
+	for at := len(parquetMagic); at < len(file)-len(huge); at++ {
+		var before, after runtime.MemStats
+		runtime.ReadMemStats(&before)
+		for _, size := range []string{huge, huge[1:]} {
+			_, _, _ = readFrom(strings.NewReader(file[:at]+size+file[at+len(size):]), Options{})
+		}
+		if runtime.ReadMemStats(&after); after.TotalAlloc-before.TotalAlloc > 1<<26 {
+			t.Fatalf("a size at byte %d cost %d bytes", at, after.TotalAlloc-before.TotalAlloc)
+		}
 	}
 }
 

@@ -1,9 +1,7 @@
 package input
 
 import (
-	"bufio"
 	"bytes"
-	"encoding/binary"
 	"errors"
 	"fmt"
 	"io"
@@ -13,18 +11,10 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/parquet-go/parquet-go"
-	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
 )
 
-const (
-	parquetMagic = "PAR1"
-	// Limits on the sizes that a Parquet file declares, which the library allocates
-	// before it has seen the data. Writers aim at pages of a megabyte.
-	maxParquetFooter = 1 << 26
-	maxPageBytes     = 1 << 28
-	maxPageValues    = 1 << 25
-)
+const parquetMagic = "PAR1"
 
 // isParquet asks for a control character too, since PAR1 is also the name of a gene.
 func isParquet(head []byte) bool {
@@ -100,12 +90,8 @@ func openParquet(src *source) (*parquet.File, error) {
 		}
 		content = io.NewSectionReader(bytes.NewReader(data), 0, int64(len(data)))
 	}
-	var tail [8]byte
-	if _, err := content.ReadAt(tail[:], content.Size()-int64(len(tail))); err != nil || string(tail[4:]) != parquetMagic {
-		return nil, fmt.Errorf("%w: it lacks the footer that ends a Parquet file", errTruncated)
-	}
-	if size := int64(binary.LittleEndian.Uint32(tail[:])); size > min(content.Size(), maxParquetFooter) {
-		return nil, fmt.Errorf("it declares a footer of %s, past the file's size or the limit of %d", count(int(size), "byte"), maxParquetFooter)
+	if err := checkFooter(content); err != nil {
+		return nil, err
 	}
 	file, err := parquet.OpenFile(content, content.Size(), parquet.SkipPageIndex(true), parquet.SkipBloomFilters(true))
 	if err != nil {
@@ -218,35 +204,6 @@ func (c *cursor) close() {
 		_ = c.pages.Close()
 	}
 	c.page, c.pages = nil, nil
-}
-
-// checkPages holds the page headers of a column chunk to the limits.
-func checkPages(file *parquet.File, chunk *format.ColumnMetaData) error {
-	start := chunk.DataPageOffset
-	if chunk.DictionaryPageOffset != 0 {
-		start = chunk.DictionaryPageOffset
-	}
-	if start < 0 || chunk.TotalCompressedSize < 0 || chunk.TotalCompressedSize > file.Size()-start {
-		return errors.New("a column lies outside the file")
-	}
-	r := bufio.NewReader(io.NewSectionReader(file, start, chunk.TotalCompressedSize))
-	decoder := thrift.NewDecoder(new(thrift.CompactProtocol).NewReader(r))
-	for {
-		if _, err := r.Peek(1); err != nil {
-			return unlessEOF(err)
-		}
-		var header format.PageHeader
-		if err := decoder.Decode(&header); err != nil {
-			return err
-		}
-		values := max(header.DataPageHeader.V.NumValues, header.DataPageHeaderV2.V.NumValues, header.DictionaryPageHeader.V.NumValues)
-		if header.UncompressedPageSize > maxPageBytes || values > maxPageValues {
-			return errors.New("a page declares a size past the limit")
-		}
-		if _, err := r.Discard(int(header.CompressedPageSize)); err != nil {
-			return errors.New("a page lies outside its column")
-		}
-	}
 }
 
 // appendText writes a value as a CSV export would, and nothing for a null.
