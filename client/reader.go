@@ -1,0 +1,154 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/pprflow/pprflow/messages"
+)
+
+const (
+	// pullBytes bounds the chunks that are on their way to a reader.
+	pullBytes  = 16 << 20
+	pullExpiry = 2 * time.Second
+	// readPatience is how long a reader goes on while it cannot reach the stream.
+	readPatience = 2 * time.Minute
+
+	// JetStream's codes for a consumer of a work queue that would not ack.
+	codeNeedsAcks, codeNeedsExplicitAcks = 10084, 10098
+)
+
+// reader gives the messages of a results subject in order, each once. It pulls
+// from a consumer of its own, and makes another from where it had got to whenever
+// that is lost or skips a message.
+type reader struct {
+	client *Client
+	id     string
+	// readOnce says that the stream drops what is acked, as it does inside a
+	// one-off command.
+	readOnce bool
+	last     uint64 // in the stream
+
+	consumer  string
+	inbox     *nats.Subscription
+	delivered uint64 // by this consumer
+	owed      int    // by the pull under way
+}
+
+func (r *reader) next(ctx context.Context) ([]byte, error) {
+	for heard := time.Now(); ; {
+		msg, err := r.pull(ctx)
+		switch {
+		case msg != nil:
+			return msg.Data, nil
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case err == nil:
+			// The wait is idle. It would never end if the marker had expired.
+			heard = time.Now()
+			limited, cancel := context.WithTimeout(ctx, pullExpiry)
+			_, err := r.client.Batch(limited, r.id)
+			cancel()
+			if errors.Is(err, messages.ErrUnknownBatch) {
+				return nil, err
+			}
+		case r.client.conn.IsClosed() || time.Since(heard) > readPatience:
+			return nil, unavailable(err)
+		default:
+			r.close()
+			if err := sleep(ctx, pause); err != nil {
+				return nil, err
+			}
+		}
+	}
+}
+
+// pull returns the next message, or nil if none came for a while.
+func (r *reader) pull(ctx context.Context) (*nats.Msg, error) {
+	conn := r.client.conn
+	ctx, cancel := context.WithTimeout(ctx, pullExpiry+3*time.Second)
+	defer cancel()
+	if r.inbox == nil {
+		if err := r.open(ctx); err != nil {
+			return nil, err
+		}
+	}
+	if r.owed == 0 {
+		r.owed = int(min(max(1, pullBytes/max(1, conn.MaxPayload())), 256))
+		request := fmt.Appendf(nil, `{"batch":%d,"expires":%d}`, r.owed, pullExpiry)
+		if err := conn.PublishRequest(r.api("MSG.NEXT"), r.inbox.Subject, request); err != nil {
+			return nil, err
+		}
+	}
+	msg, err := r.inbox.NextMsgWithContext(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if msg.Reply == "" && msg.Header.Get("Status") == "408" { // the pull expired
+		owed := r.owed
+		if r.owed = 0; msg.Header.Get("Nats-Pending-Messages") != fmt.Sprint(owed) {
+			return nil, errors.New("the last of a pull's chunks were lost")
+		}
+		return nil, nil
+	}
+	meta, err := msg.Metadata()
+	if err != nil || meta.Sequence.Consumer != r.delivered+1 {
+		return nil, errors.New("the consumer of the results was lost")
+	}
+	r.owed, r.delivered, r.last = r.owed-1, meta.Sequence.Consumer, meta.Sequence.Stream
+	if r.readOnce {
+		_ = msg.Ack() // the connection is within the process
+	}
+	return msg, nil
+}
+
+func (r *reader) open(ctx context.Context) error {
+	conn := r.client.conn
+	if conn.IsReconnecting() {
+		return nats.ErrDisconnected
+	}
+	js, err := jetstream.New(conn)
+	if err != nil {
+		return err
+	}
+	config := jetstream.ConsumerConfig{
+		FilterSubject: messages.ResultsPrefix + r.id, AckPolicy: jetstream.AckNonePolicy,
+		DeliverPolicy: jetstream.DeliverByStartSequencePolicy, OptStartSeq: r.last + 1,
+		InactiveThreshold: 30 * time.Second, MemoryStorage: true, Replicas: 1,
+	}
+	if r.readOnce {
+		const never = 365 * 24 * time.Hour
+		config.AckPolicy, config.AckWait, config.InactiveThreshold = jetstream.AckExplicitPolicy, never, never
+		config.DeliverPolicy, config.OptStartSeq = jetstream.DeliverAllPolicy, 0
+	}
+	consumer, err := js.CreateConsumer(ctx, messages.ResultsStream, config)
+	if api, ok := errors.AsType[*jetstream.APIError](err); ok && !r.readOnce &&
+		(api.ErrorCode == codeNeedsAcks || api.ErrorCode == codeNeedsExplicitAcks) {
+		r.readOnce = true
+		return r.open(ctx)
+	}
+	if err != nil {
+		return err
+	}
+	r.consumer, r.delivered, r.owed = consumer.CachedInfo().Name, 0, 0
+	r.inbox, err = conn.SubscribeSync(conn.NewInbox())
+	return err
+}
+
+func (r *reader) api(operation string) string {
+	return "$JS.API.CONSUMER." + operation + "." + messages.ResultsStream + "." + r.consumer
+}
+
+// close waits for no answer: the server removes an idle consumer in any case.
+func (r *reader) close() {
+	if r.inbox != nil {
+		_ = r.inbox.Unsubscribe()
+		_ = r.client.conn.PublishRequest(r.api("DELETE"), r.inbox.Subject, nil)
+		r.inbox = nil
+	}
+}

@@ -1,0 +1,159 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/pprflow/pprflow/internal/wire"
+	"github.com/pprflow/pprflow/messages"
+)
+
+const (
+	// patience is how long a request goes on trying while the service is known to
+	// be away. It covers the restart of a worker or the election of a leader.
+	patience = 5 * time.Second
+	pause    = 100 * time.Millisecond
+	// headerRoom is what a message leaves for its trace context.
+	headerRoom = 1024
+)
+
+// repeatable returns how long each attempt at a harmless request waits in silence.
+func repeatable() []time.Duration {
+	return []time.Duration{3 * time.Second, 6 * time.Second, 15 * time.Second, time.Minute}
+}
+
+// A body makes the data of one attempt.
+type body func(context.Context) ([]byte, error)
+
+func plain(v any) body {
+	return func(context.Context) ([]byte, error) { return wire.Msgpack.Marshal(v) }
+}
+
+// ask sends a request until it is answered, and fails with the answer's error.
+// All attempts share an inbox, so a slow answer to an early one still counts.
+func ask[T any](ctx context.Context, c *Client, subject string, body body, waits []time.Duration, failure func(*T) *messages.Error) (*T, error) {
+	inbox, err := c.conn.SubscribeSync(c.conn.NewInbox())
+	if err != nil {
+		return nil, unavailable(err)
+	}
+	defer inbox.Unsubscribe() //nolint:errcheck // it fails only if there is nothing to end
+	var giveUp time.Time
+	for {
+		reply, err := c.attempt(ctx, inbox, subject, body, waits[0])
+		if err == nil {
+			answer := new(T)
+			if err := wire.Lenient(reply.Data, answer); err != nil {
+				return nil, messages.ErrBadMessage.Withf("the service's answer cannot be read: %v", err)
+			}
+			if failure(answer) == nil {
+				return answer, nil
+			}
+			err = failure(answer)
+		}
+		switch {
+		case ctx.Err() != nil:
+			return nil, ctx.Err()
+		case errors.Is(err, context.DeadlineExceeded):
+			if waits = waits[1:]; len(waits) == 0 {
+				return nil, messages.ErrUnavailable.Withf("the service did not answer on %s", subject)
+			}
+			giveUp = time.Time{}
+			continue
+		case errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrNoStreamResponse):
+			err = messages.ErrUnavailable.Withf("no pprflow service is listening on this NATS server: start pprflow serve")
+		case errors.Is(err, nats.ErrDisconnected):
+			err = unavailable(err)
+		case !errors.Is(err, messages.ErrUnavailable):
+			return nil, unavailable(err)
+		}
+		if giveUp.IsZero() {
+			giveUp = time.Now().Add(patience)
+		}
+		if time.Now().After(giveUp) {
+			return nil, err
+		}
+		if err := sleep(ctx, pause); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func (c *Client) attempt(ctx context.Context, inbox *nats.Subscription, subject string, body body, wait time.Duration) (*nats.Msg, error) {
+	if c.conn.IsReconnecting() {
+		return nil, nats.ErrDisconnected
+	}
+	data, err := body(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
+	msg := &nats.Msg{Subject: subject, Reply: inbox.Subject, Header: nats.Header{}, Data: data}
+	wire.InjectTrace(ctx, msg.Header)
+	if err := c.conn.PublishMsg(msg); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithTimeout(ctx, wait)
+	defer cancel()
+	return inbox.NextMsgWithContext(ctx)
+}
+
+// question is the body of a query. One that is too long for a message is
+// uploaded in parts, afresh for each attempt, since the service takes them away.
+func (c *Client) question(q messages.Query) body {
+	q.Version, q.Packed = messages.Version, true
+	return func(ctx context.Context) ([]byte, error) {
+		data, err := wire.Msgpack.Marshal(q)
+		room := max(1, int(c.conn.MaxPayload())-headerRoom)
+		if err != nil || len(data) <= room {
+			return data, err
+		}
+		head := messages.Query{ID: q.ID}
+		if head.ID == "" {
+			head.ID = uuid.NewString()
+		} else if len(head.ID) != 36 || uuid.Validate(head.ID) != nil {
+			return nil, messages.ErrBadQuery.Withf("id is %.60q, want a UUID", head.ID)
+		}
+		js, err := jetstream.New(c.conn)
+		if err != nil {
+			return nil, err
+		}
+		for part := range slices.Chunk(data, room) {
+			limited, cancel := context.WithTimeout(ctx, 10*time.Second)
+			_, err := js.Publish(limited, messages.UploadPrefix+head.ID+"."+strconv.Itoa(head.Parts), part)
+			cancel()
+			if _, refused := errors.AsType[*jetstream.APIError](err); refused {
+				return nil, messages.ErrBusy.Withf("the service has no room for a query of %d bytes: %v", len(data), err)
+			}
+			if err != nil {
+				return nil, err
+			}
+			head.Parts++
+		}
+		return wire.Msgpack.Marshal(head)
+	}
+}
+
+// unavailable gives an error of the connection a code. One that has a code keeps it.
+func unavailable(err error) error {
+	if _, coded := errors.AsType[*messages.Error](err); coded {
+		return err
+	}
+	return messages.ErrUnavailable.Withf("the service cannot be reached: %v", err)
+}
+
+func sleep(ctx context.Context, d time.Duration) error {
+	select {
+	case <-ctx.Done():
+	case <-time.After(d):
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,207 @@
+package batches
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"math"
+	"reflect"
+	"runtime/debug"
+	"strconv"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/nats-io/nats.go"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/wire"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// heavyBytes is the length from which a query takes real work to read and plan.
+const heavyBytes = 64 << 10
+
+// arrival is a query on its way in, by either subject.
+type arrival struct {
+	// ctx has the batch's first span, and its deadline.
+	ctx    context.Context
+	cancel context.CancelFunc
+	span   trace.Span
+
+	query    messages.Query
+	batch    runner.Batch
+	named    bool // the client chose the id
+	heavy    bool
+	uploaded bool
+
+	flow.Accepted
+	first runner.Encoded
+	spent messages.StageStats
+}
+
+// receive reads a query. The arrival is usable even with an error, and has the
+// client's id if there is any way to tell it. The caller must call its cancel,
+// and leave.
+func (d *Door) receive(ctx context.Context, msg *nats.Msg, timeout time.Duration) (*arrival, error) {
+	now := time.Now()
+	a := &arrival{cancel: func() {}, heavy: len(msg.Data) > heavyBytes, batch: runner.Batch{
+		Token: rand.Text()[:20], Run: 1, Encoding: wire.Detect(msg.Data), Arrived: now.UnixNano(), Trace: map[string][]string{},
+	}}
+	a.ctx, a.span = d.watch.startArrival(ctx, msg)
+	wire.InjectTrace(a.ctx, a.batch.Trace)
+
+	err := decode(msg.Data, &a.query)
+	if err != nil {
+		var only struct {
+			ID string `json:"id"`
+		}
+		_ = wire.Lenient(msg.Data, &only) // there may be no id to find
+		a.query = messages.Query{ID: only.ID}
+	}
+	if a.batch.ID, a.named = a.query.ID, checkID(a.query.ID) == nil; !a.named {
+		a.batch.ID = uuid.NewString()
+	}
+	if err == nil && !a.named && (a.query.ID != "" || a.query.Parts != 0) {
+		err = checkID(a.query.ID)
+	}
+	if err == nil && a.query.Parts != 0 {
+		err = d.gather(a)
+	}
+	if err != nil {
+		return a, err
+	}
+
+	switch seconds := a.query.Timeout; {
+	case !(seconds >= 0):
+		return a, messages.ErrBadQuery.Withf("timeout is %g, want 0 or more seconds", seconds)
+	case d.limits.MaxTimeout > 0 && seconds > d.limits.MaxTimeout.Seconds():
+		return a, messages.ErrTooLarge.Withf("timeout is %g s, past the limit of %g s", seconds, d.limits.MaxTimeout.Seconds())
+	case seconds > 0:
+		const century = 100 * 365 * 24 * 3600 // which a Duration can hold
+		timeout = time.Duration(math.Ceil(min(seconds, century) * 1e9))
+	}
+	if timeout > 0 {
+		a.batch.Deadline = now.Add(timeout).UnixNano()
+		a.ctx, a.cancel = context.WithDeadlineCause(a.ctx, now.Add(timeout), messages.ErrDeadlineExceeded)
+	}
+	return a, nil
+}
+
+func decode(data []byte, q *messages.Query) error {
+	if err := wire.Strict(data, q); err != nil {
+		return messages.ErrBadQuery.Withf("%v", err)
+	}
+	return checkVersion(q.Version)
+}
+
+func checkVersion(version int) error {
+	if version != 0 && version != messages.Version {
+		return messages.ErrBadQuery.Withf("version is %d, and this service speaks %d", version, messages.Version)
+	}
+	return nil
+}
+
+func checkID(id string) error {
+	if len(id) != 36 || uuid.Validate(id) != nil {
+		return messages.ErrBadQuery.Withf("id is %.60q, want a UUID in its usual form of 36 characters", id)
+	}
+	return nil
+}
+
+// gather replaces a query that announces its parts with what they hold.
+func (d *Door) gather(a *arrival) error {
+	head := a.query
+	if head.Parts < 0 || !reflect.DeepEqual(head, messages.Query{Version: head.Version, ID: head.ID, Parts: head.Parts}) {
+		return messages.ErrBadQuery.Withf("parts must be 1 or more, and only id may come with it")
+	}
+	a.heavy, a.uploaded = true, true
+	leave, err := d.enterHeavy(a)
+	if err != nil {
+		return err
+	}
+	defer leave()
+	var data []byte
+	for n := range head.Parts {
+		ctx, cancel := context.WithTimeout(a.ctx, storeTimeout)
+		part, err := d.bus.GetCurrent(ctx, bus.Uploads, head.ID+"."+strconv.Itoa(n))
+		cancel()
+		if err != nil {
+			return err
+		}
+		if part == nil {
+			return messages.ErrUnavailable.Withf("part %d of the query is not there: upload all parts again", n)
+		}
+		if limit := d.limits.MaxUploadBytes; limit > 0 && len(data)+len(part.Data) > limit {
+			return messages.ErrTooLarge.Withf("the query is longer than the limit of %d bytes: split it", limit)
+		}
+		data = append(data, part.Data...)
+	}
+	a.query, a.batch.Encoding = messages.Query{}, wire.Detect(data)
+	if err := decode(data, &a.query); err != nil {
+		return err
+	}
+	if a.query.Parts != 0 || a.query.ID != "" && a.query.ID != head.ID {
+		return messages.ErrBadQuery.Withf("an uploaded query may not have parts, or an id other than %s", head.ID)
+	}
+	return nil
+}
+
+func (d *Door) enterHeavy(a *arrival) (leave func(), err error) {
+	if !a.heavy {
+		return func() {}, nil
+	}
+	select {
+	case d.heavy <- struct{}{}:
+		return func() { <-d.heavy }, nil
+	case <-a.ctx.Done():
+		return nil, a.ctx.Err()
+	}
+}
+
+// accept has the query checked and planned.
+func (d *Door) accept(a *arrival, chunkBytes int, oneChunk bool) (err error) {
+	leave, err := d.enterHeavy(a)
+	if err != nil {
+		return err
+	}
+	defer leave()
+	defer func() {
+		if cause := recover(); cause != nil {
+			d.bus.Log.ErrorContext(a.ctx, "intake panicked", "batch", a.batch.ID, "stack", string(debug.Stack()))
+			err = messages.ErrInternal.Withf("intake panicked: %v", cause)
+		}
+	}()
+	start := time.Now()
+	request := flow.Request{Query: a.query, ChunkBytes: chunkBytes, JSON: a.batch.Encoding == wire.JSON, OneChunk: oneChunk}
+	request.Query.ID = a.batch.ID
+	if a.Accepted, err = d.acceptor(a.ctx, request); err != nil {
+		return err
+	}
+	a.batch.Small = a.Small
+	a.Receipt.Version, a.Receipt.ID = messages.Version, a.batch.ID
+	seconds := time.Since(start).Seconds()
+	a.spent = messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, End: a.batch.Age(time.Now())}
+	a.first, err = runner.Encode(a.First)
+	return err
+}
+
+// failure is failureOf, except that it knows the batch's own deadline.
+func (a *arrival) failure(err error) *messages.Error {
+	if cause := context.Cause(a.ctx); errors.Is(err, context.DeadlineExceeded) && cause != nil {
+		err = cause
+	}
+	return failureOf(err)
+}
+
+// leave ends an arrival, after its client has been answered.
+func (d *Door) leave(a *arrival, accepted bool, failure *messages.Error) {
+	d.endArrival(a, accepted, failure)
+	if a.uploaded {
+		ctx, cancel := context.WithTimeout(d.serving, storeTimeout)
+		defer cancel()
+		_ = d.bus.Purge(ctx, bus.Uploads, a.batch.ID+".*") // they expire as well
+	}
+}

@@ -1,0 +1,178 @@
+package batches
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/wire"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// Ledger is the runner.Batches of a process. Any worker may end a batch.
+type Ledger struct {
+	bus     *bus.Bus
+	runner  *runner.Runner
+	watch   *instruments
+	queries queries
+
+	living  context.Context
+	abandon context.CancelFunc
+	closers sync.WaitGroup
+	closing sync.Map // of tokens
+}
+
+// NewLedger returns a ledger, which the caller must close.
+func NewLedger(b *bus.Bus, r *runner.Runner) *Ledger {
+	l := &Ledger{bus: b, runner: r, watch: newInstruments()}
+	l.living, l.abandon = context.WithCancel(context.Background())
+	return l
+}
+
+// Drain waits for the endings under way, or for ctx. None may start meanwhile.
+func (l *Ledger) Drain(ctx context.Context) {
+	defer context.AfterFunc(ctx, l.abandon)()
+	l.closers.Wait()
+}
+
+// Close leaves the endings under way to a reconciler.
+func (l *Ledger) Close() {
+	l.abandon()
+	l.closers.Wait()
+}
+
+// Job returns the parts of a submitted batch's job, or nil if it is over.
+func (l *Ledger) Job(ctx context.Context, b *runner.Batch) ([][]byte, error) {
+	record, err := readOpen(ctx, l.bus, b.ID)
+	if record == nil || record.Batch.Token != b.Token {
+		return nil, err
+	}
+	parts := [][]byte{record.Job}
+	for n := range record.JobParts {
+		m, err := l.bus.Get(ctx, bus.OpenBatches, jobKey(b, n))
+		if m == nil {
+			return nil, err
+		}
+		parts = append(parts, m.Data)
+	}
+	return parts, nil
+}
+
+// Publish hands a chunk to the client. The stream drops a key that it has had
+// from any run.
+func (l *Ledger) Publish(ctx context.Context, b *runner.Batch, result flow.Result) (int, error) {
+	chunk := result.Chunk
+	chunk.Version, chunk.ID = messages.Version, b.ID
+	if b.Owner != "" {
+		return l.handOver(ctx, b, handover{Key: result.Key, Result: chunk})
+	}
+	data, err := b.Encoding.Marshal(chunk)
+	if err != nil {
+		return 0, messages.ErrInternal.Withf("the result %s cannot be encoded: %v", result.Key, err)
+	}
+	_, err = l.bus.Put(ctx, bus.Results, bus.Message{Key: b.ID, ID: b.Token + "." + result.Key, Data: data})
+	return len(data), err
+}
+
+// End records the batch's end unless it has one. The end marker and the tidying
+// up follow in the background.
+func (l *Ledger) End(ctx context.Context, b *runner.Batch, stats *messages.Stats, failure *messages.Error) error {
+	if b.Owner != "" {
+		_, err := l.handOver(ctx, b, handover{Result: messages.Result{End: true, Stats: stats, Error: failure}})
+		return err
+	}
+	open, err := readOpen(ctx, l.bus, b.ID)
+	if open == nil || open.Batch.Token != b.Token {
+		if unusable(err) {
+			return nil // nothing can be done for such a batch from here
+		}
+		return err
+	}
+	end := &endRecord{
+		Version: recordVersion, Batch: open.Batch, Question: open.Question,
+		Report: open.report(b.Run), Stats: stats, Refused: open.Receipt.Error != nil,
+	}
+	if failure == nil {
+		// An end that could not be published must not be recorded.
+		if _, err := end.marker(); err != nil {
+			end.Stats, failure = nil, messages.ErrInternal.Withf("the batch's statistics cannot be encoded: %v", err)
+		}
+	}
+	report := &end.Report
+	report.State, report.Ended, report.RowsDone = stateOf(failure), new(time.Now()), report.Rows
+	if failure != nil {
+		report.Error = failureOf(failure)
+		if report.RowsDone, report.Stages, err = l.runner.Progress(ctx, b); err != nil {
+			return err
+		}
+	}
+	data, err := wire.Marshal(end)
+	if err != nil {
+		return err
+	}
+	first, err := l.bus.Create(ctx, bus.EndedBatches, bus.Message{Key: b.ID, Data: data})
+	if first != 0 {
+		l.close(end)
+		l.ended(ctx, b, end.Stats, report.Error)
+	}
+	return err
+}
+
+// close does what follows from a recorded end. If the process dies midway, the
+// batch is still listed as open, and a reconciler does it all again.
+func (l *Ledger) close(end *endRecord) {
+	b := end.Batch
+	b.Run = runner.AllRuns
+	if _, already := l.closing.LoadOrStore(b.Token, nil); already {
+		return
+	}
+	l.closers.Go(func() {
+		defer l.closing.Delete(b.Token)
+		ctx := l.living
+		l.runner.Stop(b.Token, b.Run)
+		err := l.mark(ctx, end)
+		if err == nil {
+			err = l.tidy(ctx, &b, end.Report.State)
+		}
+		if err == nil {
+			err = l.bus.Purge(ctx, bus.OpenBatches, b.ID+".>")
+		}
+		if err == nil && !b.Small {
+			l.runner.Stop(b.Token, b.Run) // wakes the reconcilers, now that there is room
+		}
+		if err != nil && ctx.Err() == nil {
+			l.bus.Log.Warn("a batch could not be closed", "batch", b.ID, "error", err)
+		}
+	})
+}
+
+// mark publishes the end marker.
+func (l *Ledger) mark(ctx context.Context, end *endRecord) error {
+	if _, expired := end.report(l.bus.Keep()); expired {
+		return nil // the stream may have forgotten that it had the marker
+	}
+	if l.bus.Local() && end.Report.State == messages.Cancelled {
+		// Nobody may ever read the rows that would keep the marker out.
+		if err := l.bus.Purge(ctx, bus.Results, end.Batch.ID); err != nil {
+			return err
+		}
+	}
+	data, err := end.marker()
+	if err == nil {
+		_, err = l.bus.Put(ctx, bus.Results, bus.Message{Key: end.Batch.ID, ID: end.Batch.Token, Data: data})
+	}
+	return err
+}
+
+// tidy removes what a stopped run leaves in memory.
+func (l *Ledger) tidy(ctx context.Context, b *runner.Batch, state messages.State) error {
+	if state != messages.Done {
+		if err := l.runner.PurgeTasks(ctx, b); err != nil {
+			return err
+		}
+	}
+	return l.runner.PurgeScratch(ctx, b)
+}

@@ -1,0 +1,287 @@
+package batches
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"maps"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// haltedTicks is for how many ticks in a row a run must show no sign of life.
+const haltedTicks = 3
+
+// Reconciler brings what is happening into line with the ledger. It works from
+// the state of the streams alone, so a missed event costs a tick and no more,
+// and any number may run at once.
+type Reconciler struct {
+	*Ledger
+	limits Limits
+	woken  chan struct{}
+	stop   context.CancelFunc
+	done   sync.WaitGroup
+	unhook func()
+
+	// large holds the tokens of the open large batches, whose end makes room.
+	large sync.Map
+
+	mu       sync.Mutex
+	open     int // batches at the last count, and those accepted here since
+	reserved int // batches being accepted here
+
+	// The rest belongs to the loop.
+	known  map[string]*tracked // by id
+	vigils map[string]*vigil   // of this process's queries, by token
+	ticks  int
+	sweeper
+}
+
+// tracked is an open batch.
+type tracked struct {
+	record *openRecord
+	run    *runner.Batch
+	vigil  vigil
+	// ended says that the last tick found the batch's end recorded.
+	ended bool
+}
+
+func (t *tracked) halted() bool { return t.vigil.quiet >= haltedTicks }
+func (t *tracked) running() bool {
+	return t.run.Run > 0 && !t.halted() && !t.ended
+}
+
+// vigil counts the looks in a row at which a run showed no sign of life.
+type vigil struct {
+	quiet     int
+	lastWrite uint64
+}
+
+func (r *Reconciler) look(ctx context.Context, v *vigil, active map[string]bool, lane bus.Lane, run string) error {
+	if active[run] {
+		v.quiet = 0
+		return nil
+	}
+	lastWrite, err := r.runner.LastWrite(ctx, lane, run)
+	if err != nil {
+		return err
+	}
+	if lastWrite != v.lastWrite {
+		*v = vigil{lastWrite: lastWrite}
+	}
+	v.quiet++
+	return nil
+}
+
+// NewReconciler returns a reconciler that does nothing until Start.
+func NewReconciler(l *Ledger, limits Limits) *Reconciler {
+	return &Reconciler{
+		Ledger: l, limits: limits.withDefaults(), woken: make(chan struct{}, 1),
+		known: map[string]*tracked{}, stop: func() {}, unhook: func() {},
+	}
+}
+
+// Start runs the reconciler until Close.
+func (r *Reconciler) Start() {
+	ctx, stop := context.WithCancel(context.Background())
+	r.stop, r.unhook = stop, r.observe()
+	if !r.bus.Local() {
+		r.wake()
+	}
+	r.done.Go(func() {
+		ticker := time.NewTicker(r.limits.Tick)
+		defer ticker.Stop()
+		for {
+			tick := false
+			select {
+			case <-ctx.Done():
+				return
+			case <-r.woken:
+			case <-ticker.C:
+				tick = true
+				// A slow pass must not bring the next tick forward.
+				ticker.Stop()
+			}
+			limited, cancel := context.WithTimeout(ctx, storeTimeout)
+			if err := r.pass(limited, tick); err != nil && ctx.Err() == nil {
+				r.bus.Log.Warn("the batches could not be reconciled", "error", err)
+			}
+			cancel()
+			if tick {
+				ticker.Reset(r.limits.Tick)
+			}
+		}
+	})
+}
+
+// Close stops the reconciler.
+func (r *Reconciler) Close() {
+	r.stop()
+	r.done.Wait()
+	r.unhook()
+}
+
+// Stopped tells the reconciler that a batch may have ended.
+func (r *Reconciler) Stopped(token string) {
+	if _, ok := r.large.Load(token); ok {
+		r.wake()
+	}
+}
+
+func (r *Reconciler) wake() {
+	select {
+	case r.woken <- struct{}{}:
+	default:
+	}
+}
+
+// pass does what is due. Only a tick judges whether runs are alive.
+func (r *Reconciler) pass(ctx context.Context, tick bool) error {
+	keys, err := r.count(ctx)
+	if err != nil {
+		return err
+	}
+	open, err := r.track(ctx, keys)
+	if err != nil {
+		return err
+	}
+	if tick {
+		r.ticks++
+		if err := r.inspect(ctx, open); err != nil {
+			return err
+		}
+	}
+	if err := r.admit(ctx, open); err != nil || !tick {
+		return err
+	}
+	return r.sweep(ctx, keys, open)
+}
+
+// track brings the known batches up to date, and returns them oldest first.
+func (r *Reconciler) track(ctx context.Context, keys openKeys) ([]*tracked, error) {
+	for id, t := range r.known {
+		if !keys.accepted[id] {
+			r.forget(t)
+		}
+	}
+	for id, accepted := range keys.accepted {
+		t := r.known[id]
+		if t == nil && accepted {
+			record, err := readOpen(ctx, r.bus, id)
+			if err != nil && !unusable(err) {
+				return nil, err
+			}
+			if errors.Is(err, errUnreadable) {
+				keys.accepted[id] = false // so it is swept up
+			}
+			if record != nil {
+				record.Job = nil
+				t = &tracked{record: record, run: record.current(keys)}
+				if r.known[id] = t; !record.Batch.Small {
+					r.large.Store(record.Batch.Token, nil)
+				}
+			}
+		}
+		if t != nil {
+			if run := t.record.current(keys); run.Run > t.run.Run {
+				t.run, t.vigil = run, vigil{}
+			}
+		}
+	}
+	return slices.SortedFunc(maps.Values(r.known), func(a, b *tracked) int {
+		return cmp.Compare(a.record.sequence, b.record.sequence)
+	}), nil
+}
+
+func (r *Reconciler) forget(t *tracked) {
+	delete(r.known, t.run.ID)
+	r.large.Delete(t.run.Token)
+}
+
+// inspect finds the runs that have halted, and ends what must end.
+func (r *Reconciler) inspect(ctx context.Context, open []*tracked) error {
+	var owned []*query
+	for _, q := range r.queries.Range {
+		if q := q.(*query); q.launched.Load() {
+			owned = append(owned, q)
+		}
+	}
+	if len(open)+len(owned) == 0 {
+		r.vigils = nil
+		return nil
+	}
+	active, err := r.runner.ActiveRuns(ctx)
+	if err != nil {
+		return err
+	}
+	for i, t := range open {
+		// The queued seldom have an end to complete, so they take turns.
+		if t.run.Run > 0 || t.ended || (i+r.ticks)%16 == 0 {
+			if err := r.completeEnd(ctx, t); err != nil {
+				return err
+			}
+		}
+		if t.run.Run > 0 && !t.ended {
+			if err := r.look(ctx, &t.vigil, active, t.run.Lane(), t.run.RunName()); err != nil {
+				return err
+			}
+		}
+		if failure := r.verdict(t); failure != nil {
+			if err := r.End(ctx, t.run, nil, failure); err != nil {
+				return err
+			}
+			t.ended = true
+		}
+	}
+
+	vigils := map[string]*vigil{}
+	for _, q := range owned {
+		v := cmp.Or(r.vigils[q.batch.Token], new(vigil))
+		vigils[q.batch.Token] = v
+		if err := r.look(ctx, v, active, q.batch.Lane(), q.batch.RunName()); err != nil {
+			return err
+		}
+		if v.quiet >= haltedTicks {
+			q.finish(&messages.Result{Error: messages.ErrUnavailable.Withf("the query's work in progress was lost: ask again")})
+		}
+	}
+	r.vigils = vigils
+	return nil
+}
+
+// completeEnd closes a batch that is still open a whole tick after its end was
+// seen, by when whoever recorded that would have done so.
+func (r *Reconciler) completeEnd(ctx context.Context, t *tracked) error {
+	end, err := readEnd(ctx, r.bus, t.run.ID)
+	if err != nil && !unusable(err) {
+		return err
+	}
+	if t.ended && end != nil {
+		r.close(end)
+	}
+	if t.ended && end == nil {
+		r.forget(t) // the record in hand is of an earlier batch with this id
+	}
+	t.ended = t.ended || end != nil
+	return nil
+}
+
+// verdict returns why an open batch must end now, or nil.
+func (r *Reconciler) verdict(t *tracked) *messages.Error {
+	switch {
+	case t.ended:
+		return nil
+	case t.record.Receipt.Error != nil:
+		return t.record.Receipt.Error
+	case t.run.Deadline != 0 && time.Now().UnixNano() > t.run.Deadline:
+		return messages.ErrDeadlineExceeded
+	case t.halted() && t.run.Run >= r.limits.MaxRuns:
+		return messages.ErrInternal.Withf("the batch came to a halt on run %d, and is given up: its work in progress was lost, or a stage sent nothing on", t.run.Run)
+	}
+	return nil
+}

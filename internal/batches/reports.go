@@ -1,0 +1,223 @@
+package batches
+
+import (
+	"cmp"
+	"context"
+	"slices"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/wire"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// report makes a handler of a function that answers a BatchRequest.
+func (d *Door) report(answer func(context.Context, messages.BatchRequest) (messages.BatchList, error)) func(context.Context, *nats.Msg) {
+	return func(ctx context.Context, msg *nats.Msg) {
+		ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+		defer cancel()
+		var list messages.BatchList
+		request, err := readRequest(msg.Data)
+		if err == nil {
+			list, err = answer(ctx, request)
+		}
+		list.Version, list.Error = messages.Version, failureOf(err)
+		if err != nil || list.Batches == nil {
+			list.Batches = []messages.Batch{}
+		}
+		encoding := wire.Detect(msg.Data)
+		for len(list.Batches) > 1 && !d.fits(encoding, list) {
+			list.Batches, list.More = list.Batches[:len(list.Batches)*3/4], true
+		}
+		d.reply(msg.Reply, encoding, list)
+	}
+}
+
+func (d *Door) fits(encoding wire.Encoding, v any) bool {
+	data, _ := encoding.Marshal(v) // reply reports a failure
+	return len(data) <= d.bus.MaxPayload()
+}
+
+func readRequest(data []byte) (request messages.BatchRequest, err error) {
+	if len(data) == 0 {
+		return request, nil
+	}
+	if err := wire.Strict(data, &request); err != nil {
+		return request, messages.ErrBadQuery.Withf("%v", err)
+	}
+	if request.Limit < 0 {
+		return request, messages.ErrBadQuery.Withf("limit is %d, want 0 or more", request.Limit)
+	}
+	return request, checkVersion(request.Version)
+}
+
+func (d *Door) show(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
+	if err := checkID(request.ID); err != nil {
+		return list, err
+	}
+	// In the order that they are written, so that neither is missed.
+	open, err := readOpen(ctx, d.bus, request.ID)
+	if err != nil {
+		return list, err
+	}
+	var report messages.Batch
+	if open != nil {
+		keys, err := listOpen(ctx, d.bus, request.ID+".*.run.*")
+		if err != nil {
+			return list, err
+		}
+		if report, err = d.describe(ctx, open, keys); err != nil {
+			return list, err
+		}
+	}
+	end, err := readEnd(ctx, d.bus, request.ID)
+	if err != nil {
+		return list, err
+	}
+	unknown := open == nil
+	if end != nil {
+		report, unknown = end.report(d.bus.Keep())
+	}
+	if unknown {
+		return list, messages.ErrUnknownBatch.Withf("there is no batch %s, or its results have expired", request.ID)
+	}
+	return messages.BatchList{Batches: []messages.Batch{report}}, nil
+}
+
+// describe reports an open batch with its progress.
+func (d *Door) describe(ctx context.Context, open *openRecord, keys openKeys) (report messages.Batch, err error) {
+	run := open.current(keys)
+	if report = open.report(run.Run); run.Run > 0 {
+		report.RowsDone, report.Stages, err = d.runner.Progress(ctx, run)
+	}
+	return report, err
+}
+
+// cancel ends a batch unless it has ended, and shows it.
+func (d *Door) cancel(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
+	if err := checkID(request.ID); err != nil {
+		return list, err
+	}
+	open, err := readOpen(ctx, d.bus, request.ID)
+	if open != nil {
+		var keys openKeys
+		if keys, err = listOpen(ctx, d.bus, request.ID+".*.run.*"); err == nil {
+			err = d.End(ctx, open.current(keys), nil, messages.ErrCancelled)
+		}
+	}
+	if err != nil {
+		return list, err
+	}
+	return d.show(ctx, request)
+}
+
+// openRecords returns the records of the open batches, oldest first.
+func (l *Ledger) openRecords(ctx context.Context) ([]*openRecord, openKeys, error) {
+	keys, err := listOpen(ctx, l.bus, ">")
+	if err != nil {
+		return nil, keys, err
+	}
+	var records []*openRecord
+	for id := range keys.accepted {
+		record, err := readOpen(ctx, l.bus, id)
+		if err != nil && !unusable(err) {
+			return nil, keys, err
+		}
+		if record != nil {
+			record.Job = nil
+			records = append(records, record)
+		}
+	}
+	slices.SortFunc(records, func(a, b *openRecord) int { return cmp.Compare(a.sequence, b.sequence) })
+	return records, keys, nil
+}
+
+func (d *Door) list(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
+	limit := min(cmp.Or(request.Limit, 100), 5000)
+	open, keys, err := d.openRecords(ctx)
+	if err != nil {
+		return list, err
+	}
+	latest, total, err := d.bus.Latest(ctx, bus.EndedBatches, limit)
+	if err != nil {
+		return list, err
+	}
+	var ended []messages.Batch
+	over := map[string]bool{}
+	for _, m := range latest {
+		if end, err := decodeEnd(m); err == nil {
+			over[end.Batch.ID] = true
+			if report, expired := end.report(d.bus.Keep()); !expired {
+				ended = append(ended, report)
+			}
+		}
+	}
+	open = slices.DeleteFunc(open, func(r *openRecord) bool { return over[r.Batch.ID] })
+	list.More = len(open)+len(ended) > limit || len(ended) == limit && total > limit
+	for _, record := range open[:min(len(open), limit)] {
+		report, err := d.describe(ctx, record, keys)
+		if err != nil {
+			return list, err
+		}
+		list.Batches = append(list.Batches, report)
+	}
+	list.Batches = append(list.Batches, ended[:min(len(ended), limit-len(list.Batches))]...)
+	return list, nil
+}
+
+func (d *Door) status(ctx context.Context, msg *nats.Msg) {
+	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+	defer cancel()
+	status := messages.Status{Version: messages.Version}
+	_, err := readRequest(msg.Data)
+	if err == nil {
+		err = d.fillStatus(ctx, &status)
+	}
+	status.Error = failureOf(err)
+	encoding := wire.Detect(msg.Data)
+	for len(status.SetAside)+len(status.Workers) > 0 && !d.fits(encoding, status) {
+		if len(status.SetAside) > 0 {
+			status.SetAside = status.SetAside[:len(status.SetAside)/2]
+		} else {
+			status.Workers = status.Workers[:len(status.Workers)/2]
+		}
+	}
+	d.reply(msg.Reply, encoding, status)
+}
+
+func (d *Door) fillStatus(ctx context.Context, status *messages.Status) (err error) {
+	if status.Workers, err = d.runner.Workers(ctx); err != nil {
+		return err
+	}
+	for _, stage := range flow.Stages {
+		s := messages.StageStatus{Stage: string(stage)}
+		for _, w := range status.Workers {
+			if slices.Contains(w.Stages, s.Stage) {
+				s.Workers, s.Cores = s.Workers+1, s.Cores+w.Cores
+			}
+		}
+		for _, lane := range bus.Lanes {
+			waiting, active, err := d.bus.Backlog(ctx, stage, lane)
+			if err != nil {
+				return err
+			}
+			s.Waiting, s.Active = s.Waiting+waiting, s.Active+active
+		}
+		status.Stages = append(status.Stages, s)
+	}
+	open, keys, err := d.openRecords(ctx)
+	if err != nil {
+		return err
+	}
+	for _, record := range open {
+		if record.current(keys).Run > 0 {
+			status.Running++
+		} else {
+			status.Queued++
+		}
+	}
+	status.SetAside, status.SetAsideTotal, err = d.runner.SetAside(ctx, 20)
+	return err
+}

@@ -1,0 +1,200 @@
+package batches
+
+import (
+	"bytes"
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"slices"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/wire"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// submit answers a submission, once the batch is on disk.
+func (d *Door) submit(ctx context.Context, msg *nats.Msg) {
+	a, err := d.receive(ctx, msg, d.limits.Timeout)
+	defer a.cancel()
+	if msg.Reply == "" && !a.named {
+		d.leave(a, false, messages.ErrBadQuery.Withf("a query with no reply subject needs an id, or nobody could find its results"))
+		return
+	}
+	receipt, fresh := messages.Receipt{}, false
+	if err == nil {
+		receipt, fresh, err = d.admit(a)
+	}
+	if err != nil {
+		receipt = messages.Receipt{Version: messages.Version, Error: a.failure(err)}
+		if a.named {
+			receipt.ID = a.batch.ID
+		}
+	}
+	d.reply(msg.Reply, wire.Detect(msg.Data), receipt)
+
+	// The reconciler takes over from any of these that fails.
+	ctx, cancel := context.WithTimeout(withSpanOf(ctx, a.ctx), storeTimeout)
+	defer cancel()
+	switch {
+	case fresh && a.batch.Small:
+		_ = d.runner.Launch(ctx, &a.batch, a.first, a.spent)
+	case fresh:
+		d.reconciler.wake()
+	case err != nil && msg.Reply == "":
+		d.recordRefusal(ctx, a, receipt)
+	}
+	d.leave(a, err == nil, receipt.Error)
+}
+
+// admit returns the receipt of the arrival's batch, and whether that is new.
+func (d *Door) admit(a *arrival) (receipt messages.Receipt, fresh bool, err error) {
+	question, err := hash(a.query)
+	if err != nil {
+		return receipt, false, err
+	}
+	ctx, cancel := context.WithTimeout(withSpanOf(d.serving, a.ctx), storeTimeout)
+	defer cancel()
+	if a.named {
+		if earlier, err := d.earlier(ctx, a.batch.ID, question); earlier != nil || err != nil {
+			return deref(earlier), false, err
+		}
+	}
+	if err := d.reconciler.reserve(ctx); err != nil {
+		return receipt, false, err
+	}
+	defer func() { d.reconciler.settle(fresh) }()
+	if err := d.accept(a, d.bus.MaxData(), false); err != nil {
+		return receipt, false, err
+	}
+
+	// The batch's own deadline must not interrupt its recording.
+	ctx, cancel = context.WithTimeout(withSpanOf(d.serving, a.ctx), storeTimeout)
+	defer cancel()
+	record := &openRecord{Question: question, Graph: a.query.Graph, Receipt: a.Receipt, First: a.first}
+	size, err := d.storeJob(ctx, a, record)
+	if err != nil {
+		return receipt, false, err
+	}
+	a.spent.Bytes = int64(size)
+	record.Spent = a.spent
+	if fresh, err = d.create(ctx, a, record); err != nil {
+		return receipt, false, err
+	}
+	if fresh {
+		d.runner.CacheJob(ctx, &a.batch, a.Job, size)
+		return a.Receipt, true, nil
+	}
+	earlier, err := d.earlier(ctx, a.batch.ID, question)
+	if earlier == nil && err == nil {
+		err = messages.ErrUnavailable.Withf("an earlier batch with this id is just expiring: try again")
+	}
+	return deref(earlier), false, err
+}
+
+func deref(receipt *messages.Receipt) messages.Receipt {
+	if receipt == nil {
+		return messages.Receipt{}
+	}
+	return *receipt
+}
+
+// hash identifies a question, whichever way it came and however long it may take.
+func hash(q messages.Query) ([]byte, error) {
+	q.Version, q.ID, q.Timeout = 0, "", 0
+	data, err := wire.Msgpack.Marshal(q)
+	sum := sha256.Sum256(data)
+	return sum[:], err
+}
+
+// earlier returns the receipt of a batch that has the id already, or nil. It
+// reads the records in the order that they are written, so it misses neither.
+func (d *Door) earlier(ctx context.Context, id string, question []byte) (*messages.Receipt, error) {
+	open, err := readOpen(ctx, d.bus, id)
+	if err != nil {
+		return nil, err
+	}
+	var receipt messages.Receipt
+	var asked []byte
+	if open != nil {
+		receipt, asked = open.Receipt, open.Question
+	} else {
+		end, err := readEnd(ctx, d.bus, id)
+		if end == nil {
+			return nil, err
+		}
+		if _, expired := end.report(d.bus.Keep()); expired {
+			return nil, messages.ErrConflict.Withf("the results of batch %s have just expired: use a new id", id)
+		}
+		if receipt, asked = end.Report.Receipt, end.Question; !end.Refused {
+			receipt.Error = nil
+		}
+	}
+	if receipt.Error != nil {
+		return nil, messages.ErrConflict.Withf("the id %s belongs to a query that was refused: use a new one", id)
+	}
+	if !bytes.Equal(asked, question) {
+		return nil, messages.ErrConflict.Withf("the id %s belongs to a different query", id)
+	}
+	return &receipt, nil
+}
+
+// storeJob puts the job in the record, or else in parts ahead of it, and returns
+// its size.
+func (d *Door) storeJob(ctx context.Context, a *arrival, record *openRecord) (int, error) {
+	job, err := wire.Marshal(a.Job)
+	if err != nil {
+		return 0, fmt.Errorf("encode the job: %w", err)
+	}
+	if len(job) <= min(64<<10, d.bus.MaxData()/2) {
+		record.Job = job
+		return len(job), nil
+	}
+	for part := range slices.Chunk(job, d.bus.MaxData()) {
+		if _, err := d.bus.Put(ctx, bus.OpenBatches, bus.Message{Key: jobKey(&a.batch, record.JobParts), Data: part}); err != nil {
+			return 0, err
+		}
+		record.JobParts++
+	}
+	return len(job), nil
+}
+
+// create records the batch as open, unless its id is taken.
+func (d *Door) create(ctx context.Context, a *arrival, record *openRecord) (bool, error) {
+	record.Version, record.Batch = recordVersion, a.batch
+	data, err := wire.Marshal(record)
+	if err != nil {
+		return false, err
+	}
+	id := a.batch.ID
+	first, err := d.bus.Create(ctx, bus.OpenBatches, bus.Message{Key: acceptedKey(id), Data: data})
+	if first == 0 || !a.named {
+		return first != 0, err
+	}
+	// The key is also free if another batch with this id has come and gone since
+	// the caller looked.
+	end, err := readEnd(ctx, d.bus, id)
+	if end != nil && end.Batch.Token != a.batch.Token {
+		return false, d.bus.Purge(ctx, bus.OpenBatches, id+".>")
+	}
+	return err == nil, err
+}
+
+// recordRefusal tells a client with no reply subject of a refusal, in the only
+// place that it looks: the end marker. An id that is taken stays as it is.
+func (d *Door) recordRefusal(ctx context.Context, a *arrival, receipt messages.Receipt) {
+	if receipt.Error.Is(messages.ErrConflict) {
+		return
+	}
+	a.batch.Small = false // so that it counts as never started
+	fresh, err := d.create(ctx, a, &openRecord{Graph: fmt.Sprintf("%.128s", a.query.Graph), Receipt: receipt})
+	if fresh {
+		queued := a.batch
+		queued.Run = 0
+		err = d.End(ctx, &queued, nil, receipt.Error)
+	}
+	if err != nil {
+		d.bus.Log.WarnContext(ctx, "a refusal could not be recorded", "batch", a.batch.ID, "error", err)
+	}
+}

@@ -1,0 +1,172 @@
+package batches
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"go.opentelemetry.io/otel"
+	"go.opentelemetry.io/otel/attribute"
+	"go.opentelemetry.io/otel/metric"
+	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
+	"go.opentelemetry.io/otel/trace"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/wire"
+	"github.com/pprflow/pprflow/messages"
+)
+
+type instruments struct {
+	tracer                     trace.Tracer
+	meter                      metric.Meter
+	batches, refusals, replays metric.Int64Counter
+	duration                   metric.Float64Histogram
+	backlog, open, scratch     metric.Int64ObservableGauge
+}
+
+func newInstruments() *instruments {
+	meter := otel.Meter(runner.Scope)
+	w := &instruments{tracer: otel.Tracer(runner.Scope), meter: meter}
+	var errs [7]error
+	w.batches, errs[0] = meter.Int64Counter("pprflow.batches", metric.WithDescription("Accepted queries that have ended, by state."))
+	w.refusals, errs[1] = meter.Int64Counter("pprflow.refusals", metric.WithDescription("Requests that were refused, by code."))
+	w.replays, errs[2] = meter.Int64Counter("pprflow.replays", metric.WithDescription("Batches started again after their work was lost."))
+	w.duration, errs[3] = meter.Float64Histogram("pprflow.batch.duration", append(runner.Seconds(), metric.WithDescription("From a query's arrival to its end."))...)
+	const shared = " Every intake worker reports the same figure."
+	w.backlog, errs[4] = meter.Int64ObservableGauge("pprflow.backlog", metric.WithDescription("Tasks on a queue, waiting or active."+shared))
+	w.open, errs[5] = meter.Int64ObservableGauge("pprflow.open_batches", metric.WithDescription("Submitted batches that have not ended."+shared))
+	w.scratch, errs[6] = meter.Int64ObservableGauge("pprflow.scratch", metric.WithUnit("By"), metric.WithDescription("Intermediate data on the bus."+shared))
+	if err := errors.Join(errs[:]...); err != nil {
+		otel.Handle(err)
+	}
+	return w
+}
+
+// observe reads the gauges whenever metrics are collected, until it is unhooked.
+func (r *Reconciler) observe() (unhook func()) {
+	w := r.watch
+	registration, err := w.meter.RegisterCallback(func(ctx context.Context, o metric.Observer) error {
+		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+		defer cancel()
+		if err := r.readGauges(ctx, o); err != nil { // which must not cost the scrape its other metrics
+			r.bus.Log.Debug("the backlog cannot be read", "error", err)
+		}
+		return nil
+	}, w.backlog, w.open, w.scratch)
+	if err != nil {
+		otel.Handle(err)
+		return func() {}
+	}
+	return func() {
+		if err := registration.Unregister(); err != nil {
+			otel.Handle(err)
+		}
+	}
+}
+
+func (r *Reconciler) readGauges(ctx context.Context, o metric.Observer) error {
+	w := r.watch
+	for _, lane := range bus.Lanes {
+		inLane := metric.WithAttributes(attribute.String("lane", string(lane)))
+		for _, stage := range flow.Stages {
+			waiting, active, err := r.bus.Backlog(ctx, stage, lane)
+			if err != nil {
+				return err
+			}
+			for state, n := range map[string]int{"waiting": waiting, "active": active} {
+				o.ObserveInt64(w.backlog, int64(n), inLane, metric.WithAttributes(attribute.String("stage", string(stage)), attribute.String("state", state)))
+			}
+		}
+		scratch, err := r.bus.List(ctx, bus.Scratch(lane), "")
+		if err != nil {
+			return err
+		}
+		o.ObserveInt64(w.scratch, scratch.Bytes, inLane)
+	}
+	keys, err := listOpen(ctx, r.bus, acceptedKey("*"))
+	if err == nil {
+		o.ObserveInt64(w.open, int64(len(keys.accepted)))
+	}
+	return err
+}
+
+func (w *instruments) refused(ctx context.Context, failure *messages.Error) {
+	w.refusals.Add(ctx, 1, metric.WithAttributes(attribute.String("code", failure.Code)))
+}
+
+// withSpanOf returns a context that lasts as long as ctx, with other's span.
+func withSpanOf(ctx, other context.Context) context.Context {
+	return trace.ContextWithSpan(ctx, trace.SpanFromContext(other))
+}
+
+// startArrival opens a batch's first span, in its client's trace if there is one.
+func (w *instruments) startArrival(ctx context.Context, msg *nats.Msg) (context.Context, trace.Span) {
+	ctx, span := w.tracer.Start(wire.ExtractTrace(ctx, msg.Header), "process "+msg.Subject, trace.WithSpanKind(trace.SpanKindConsumer))
+	if span.IsRecording() {
+		span.SetAttributes(semconv.MessagingMessageBodySizeKey.Int(len(msg.Data)))
+	}
+	return ctx, span
+}
+
+func (l *Ledger) endArrival(a *arrival, accepted bool, failure *messages.Error) {
+	if a.span.IsRecording() {
+		subject := messages.SubmitSubject
+		if a.batch.Owner != "" {
+			subject = messages.QuerySubject
+		}
+		a.span.SetAttributes(runner.Messaging(semconv.MessagingOperationTypeProcess, subject, a.batch.ID)...)
+		if a.Receipt.ID != "" {
+			a.span.SetAttributes(
+				attribute.String("pprflow.graph", a.query.Graph), attribute.String("pprflow.graph_version", a.Receipt.GraphVersion),
+				attribute.String("pprflow.method", a.Receipt.Method), attribute.Int("pprflow.rows", a.Receipt.Rows),
+				attribute.String("pprflow.lane", string(a.batch.Lane())),
+			)
+		}
+	}
+	if failure == nil {
+		a.span.End()
+		return
+	}
+	if !accepted {
+		l.watch.refused(a.ctx, failure)
+		l.bus.Log.InfoContext(a.ctx, "query refused", "batch", a.batch.ID, "code", failure.Code, "error", failure.Message)
+	}
+	runner.EndSpan(a.span, failure)
+}
+
+func (w *instruments) startRun(ctx context.Context, b *runner.Batch) (context.Context, trace.Span) {
+	return w.tracer.Start(ctx, "start run", trace.WithAttributes(
+		attribute.Int("pprflow.run", b.Run), attribute.Float64("pprflow.queue_seconds", b.Age(time.Now()))))
+}
+
+// ended reports a batch's end, once, with a span that covers all of it.
+func (l *Ledger) ended(ctx context.Context, b *runner.Batch, stats *messages.Stats, failure *messages.Error) {
+	state, seconds := string(stateOf(failure)), b.Age(time.Now())
+	ctx, span := l.watch.tracer.Start(wire.ExtractTrace(ctx, b.Trace), "batch", trace.WithTimestamp(time.Unix(0, b.Arrived)))
+	if span.IsRecording() {
+		span.SetAttributes(semconv.MessagingMessageConversationIDKey.String(b.ID), attribute.String("pprflow.state", state), attribute.Int("pprflow.run", b.Run))
+		if stats != nil {
+			span.SetAttributes(runner.WorkAttributes(stats.Work)...)
+		}
+	}
+	kind, level := "submit", slog.LevelInfo
+	if b.Owner != "" {
+		kind, level = "query", slog.LevelDebug
+	}
+	if l.watch.batches.Enabled(ctx) {
+		labels := metric.WithAttributes(attribute.String("kind", kind), attribute.String("lane", string(b.Lane())), attribute.String("state", state))
+		l.watch.batches.Add(ctx, 1, labels)
+		l.watch.duration.Record(ctx, seconds, labels)
+	}
+	if failure == nil {
+		span.End()
+		l.bus.Log.Log(ctx, level, "batch ended", "batch", b.ID, "state", state, "seconds", seconds)
+		return
+	}
+	runner.EndSpan(span, failure)
+	l.bus.Log.WarnContext(ctx, "batch ended", "batch", b.ID, "state", state, "seconds", seconds, "error", failure)
+}

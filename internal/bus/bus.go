@@ -1,0 +1,211 @@
+// Package bus is pprflow's use of NATS: starting a server, connecting to one,
+// the streams (layout.go lists them), and reads and writes that ride out a full
+// stream, a lost leader or a restart.
+package bus
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"golang.org/x/sync/errgroup"
+
+	"github.com/pprflow/pprflow/internal/flow"
+)
+
+// Bus is a connection on which the streams exist.
+//
+// Its methods try again for as long as their context lasts, unless trying cannot
+// help. So a caller never has to tell trouble with the bus from its own.
+type Bus struct {
+	Conn *nats.Conn
+	Log  *slog.Logger
+
+	js         jetstream.JetStream
+	layout     Layout
+	maxPayload int
+	// What the server has, which another process may have chosen.
+	keep, scratchBytes atomic.Int64
+	replicated         atomic.Bool
+
+	mending  sync.Mutex
+	mendedAt time.Time
+}
+
+// leastPayload leaves room for a task's envelope and a batch's statistics.
+const leastPayload = 8 << 10
+
+// Open checks the server's version, and creates the streams that it lacks. It
+// waits up to a minute for a cluster to form.
+func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (*Bus, error) {
+	if err := checkVersion(nc.ConnectedServerVersion()); err != nil {
+		return nil, err
+	}
+	if nc.MaxPayload() < leastPayload {
+		return nil, fmt.Errorf("the NATS server's max_payload is %d bytes, want %d or more", nc.MaxPayload(), leastPayload)
+	}
+	js, err := jetstream.New(nc)
+	if err != nil {
+		return nil, err
+	}
+	if layout.Local {
+		layout.Keep, layout.AckWait = forever, forever
+	}
+	layout.Keep = cmp.Or(layout.Keep, time.Hour)
+	layout.AckWait = cmp.Or(layout.AckWait, 6*time.Second)
+	layout.QueueTasks = cmp.Or(layout.QueueTasks, 4096)
+	layout.Replicas = cmp.Or(layout.Replicas, DefaultReplicas(nc))
+	if layout.Keep < time.Second {
+		return nil, fmt.Errorf("results cannot be kept for %v: want 1s or more", layout.Keep)
+	}
+	// The cap keeps a few messages in flight under a server's limit for a slow reader.
+	b := &Bus{Conn: nc, Log: log, js: js, layout: layout, maxPayload: int(min(nc.MaxPayload(), 8<<20))}
+
+	for wait, start := newBackoff(), time.Now(); ; {
+		err := b.ensure(ctx, layout.Update)
+		if err == nil {
+			return b, nil
+		}
+		if !forming(err) || time.Since(start) > time.Minute || wait.pause(ctx) != nil {
+			if errors.Is(err, nats.ErrNoResponders) {
+				err = fmt.Errorf("the NATS server needs JetStream enabled: %w", err)
+			}
+			return nil, err
+		}
+	}
+}
+
+// DefaultReplicas is 3 on a cluster, and otherwise 1.
+func DefaultReplicas(nc *nats.Conn) int {
+	if nc.ConnectedClusterName() != "" {
+		return 3
+	}
+	return 1
+}
+
+// forming reports whether err is what a cluster says before it has its nodes
+// and leaders, or while another process creates the same stream.
+func forming(err error) bool {
+	return errors.Is(err, context.DeadlineExceeded) ||
+		slices.Contains([]jetstream.ErrorCode{codeNoPeers, codeNoLeader, codeOffline, codeStreamNotFound, codeStreamExists}, code(err))
+}
+
+// MaxPayload is the most that a message's data and headers may take.
+func (b *Bus) MaxPayload() int { return b.maxPayload }
+
+// MaxData is the most data that leaves room for any of the service's headers.
+func (b *Bus) MaxData() int { return b.maxPayload - 1024 }
+
+// AckWait is how long a task stays with a worker that says nothing.
+func (b *Bus) AckWait() time.Duration { return b.layout.AckWait }
+
+// Keep is how long the server keeps results.
+func (b *Bus) Keep() time.Duration { return time.Duration(b.keep.Load()) }
+
+// ScratchBytes is the limit of the large lane's scratch, or -1 for none.
+func (b *Bus) ScratchBytes() int64 { return b.scratchBytes.Load() }
+
+// Local reports whether the layout is that of a one-off command.
+func (b *Bus) Local() bool { return b.layout.Local }
+
+// Mend creates again whatever the server has lost, as a restart loses the
+// streams in memory. Calls in quick succession count as one.
+func (b *Bus) Mend(ctx context.Context) {
+	if !b.mending.TryLock() {
+		return
+	}
+	defer b.mending.Unlock()
+	if time.Since(b.mendedAt) < 500*time.Millisecond || !b.Conn.IsConnected() {
+		return
+	}
+	if err := b.ensure(ctx, false); err != nil && ctx.Err() == nil {
+		b.Log.Warn("the streams cannot be checked", "error", err)
+	}
+	b.mendedAt = time.Now()
+}
+
+func (b *Bus) ensure(ctx context.Context, update bool) error {
+	ctx, cancel := context.WithTimeout(ctx, 2*attemptTimeout)
+	defer cancel()
+	streams := []Stream{OpenBatches, EndedBatches, Results, Uploads, Scratch(Small)}
+	if !b.layout.Local || b.keep.Load() != 0 {
+		// A one-off command seldom needs these, so it leaves them to Mend.
+		streams = append(streams, SetAside, Strikes, Workers)
+	}
+	var group errgroup.Group
+	for _, s := range streams {
+		group.Go(func() error { return b.ensureStream(ctx, s, update) })
+	}
+	for _, stage := range flow.Stages {
+		group.Go(func() error { return b.ensureQueue(ctx, Queue(stage), update) })
+	}
+	if err := group.Wait(); err != nil {
+		return err
+	}
+	return b.ensureStream(ctx, Scratch(Large), update) // last, since it takes what room is left
+}
+
+func (b *Bus) ensureStream(ctx context.Context, s Stream, update bool) error {
+	config := b.layout.config(s)
+	var stream jetstream.Stream
+	err := error(jetstream.ErrStreamNotFound)
+	if !b.layout.Local { // where creating what exists is harmless, and looking first is slower
+		stream, err = b.js.Stream(ctx, s.Name)
+	}
+	write := b.js.CreateStream
+	if err == nil && update {
+		write = b.js.UpdateStream
+	}
+	for errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && update {
+		stream, err = write(ctx, config)
+		tooBig := code(err) == codeNoMemory || code(err) == codeNoPeers
+		if !tooBig || s != Scratch(Large) || b.layout.ScratchBytes != 0 || config.MaxBytes <= leastScratch {
+			break
+		}
+		config.MaxBytes, err = config.MaxBytes/2, jetstream.ErrStreamNotFound
+	}
+	if err != nil {
+		return fmt.Errorf("set up the stream %s with %d replicas: %w", s.Name, config.Replicas, err)
+	}
+	actual := stream.CachedInfo().Config
+	if actual.Replicas > 1 {
+		b.replicated.Store(true)
+	}
+	switch s {
+	case Results:
+		b.keep.Store(int64(cmp.Or(actual.MaxAge, forever)))
+	case Scratch(Large):
+		b.scratchBytes.Store(actual.MaxBytes)
+	}
+	return nil
+}
+
+func (b *Bus) ensureQueue(ctx context.Context, queue Stream, update bool) error {
+	if err := b.ensureStream(ctx, queue, update); err != nil {
+		return err
+	}
+	for _, lane := range Lanes {
+		var err error
+		if !update {
+			_, err = b.js.Consumer(ctx, queue.Name, string(lane))
+		}
+		if update || errors.Is(err, jetstream.ErrConsumerNotFound) {
+			_, err = b.js.CreateOrUpdateConsumer(ctx, queue.Name, b.layout.consumer(queue, lane))
+		}
+		if err != nil {
+			return fmt.Errorf("set up the consumer %s of %s: %w", lane, queue.Name, err)
+		}
+	}
+	return nil
+}
+
+func upper[S ~string](s S) string { return strings.ToUpper(string(s)) }

@@ -1,0 +1,51 @@
+package runner
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// noteFormat is a finished task's rows, bytes, and start, end, work and queue
+// time in microseconds. It goes in the key of an empty message, so that one
+// listing of keys reads a whole batch's progress.
+const noteFormat = "%d_%d_%d_%d_%d_%d"
+
+// noteProgress costs a large batch next to nothing. Nobody watches a small one.
+func (t *task) noteProgress(s messages.StageStats, rows int) {
+	if t.Batch.Small || t.Batch.Owner != "" {
+		return
+	}
+	micro := func(seconds float64) int64 { return int64(seconds * 1e6) }
+	note := fmt.Sprintf(noteFormat, rows, s.Bytes, micro(s.Start), micro(s.End), micro(s.Seconds), micro(s.QueueSeconds))
+	t.bus.Note(bus.Scratch(bus.Large), t.Batch.RunName()+".note."+string(t.stage)+"."+t.Key+"."+note, nil)
+}
+
+// Progress returns how many rows a run has published, and its timeline so far.
+func (r *Runner) Progress(ctx context.Context, b *Batch) (rows int, stages map[string]messages.StageStats, err error) {
+	if b.Small {
+		return 0, nil, nil
+	}
+	prefix := b.RunName() + ".note."
+	notes, err := r.bus.List(ctx, bus.Scratch(bus.Large), prefix+"*.*.*")
+	var total tally
+	counted := map[[2]string]bool{} // a repeated task leaves a second note
+	for key := range notes.Keys {
+		stage, rest, _ := strings.Cut(strings.TrimPrefix(key, prefix), ".")
+		taskKey, note, _ := strings.Cut(rest, ".")
+		var done, bytes, start, end, work, queue int64
+		if _, err := fmt.Sscanf(note, noteFormat, &done, &bytes, &start, &end, &work, &queue); err != nil || counted[[2]string{stage, taskKey}] {
+			continue
+		}
+		counted[[2]string{stage, taskKey}] = true
+		rows += int(done)
+		total.addStage(stage, messages.StageStats{
+			Tasks: 1, Bytes: bytes, Start: float64(start) / 1e6, End: float64(end) / 1e6,
+			Seconds: float64(work) / 1e6, SlowestSeconds: float64(work) / 1e6, QueueSeconds: float64(queue) / 1e6,
+		})
+	}
+	return rows, total.Stages, err
+}

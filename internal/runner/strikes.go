@@ -1,0 +1,120 @@
+package runner
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/wire"
+	"github.com/pprflow/pprflow/messages"
+)
+
+const (
+	// maxStrikes is how often a task may fail when it has a process to itself.
+	maxStrikes = 4
+	// excusedDeliveries is how often a handler may blame the bus before that
+	// counts as well. With the pauses between, it is more than a minute.
+	excusedDeliveries = 50
+)
+
+type strikes struct {
+	Count int    `json:"count"`
+	Cause string `json:"cause"`
+}
+
+func (s strikes) verdict() error {
+	return messages.ErrInternal.Withf("the task failed %d times when run alone: %s", s.Count, s.Cause)
+}
+
+// handleAlone runs the handler on probation. The strike is recorded first, since
+// a task that kills the process can record nothing afterwards, and is taken back
+// unless the task turns out to be at fault.
+func (t *task) handleAlone(ctx context.Context) (flow.Output, error) {
+	key := t.Batch.RunName() + "." + string(t.stage) + "." + t.Key
+	record := func(ctx context.Context, s strikes) error {
+		data, err := wire.Marshal(s)
+		if err == nil {
+			_, err = t.bus.Put(ctx, bus.Strikes, bus.Message{Key: key, Data: data})
+		}
+		return err
+	}
+	var before strikes
+	m, err := t.bus.GetCurrent(ctx, bus.Strikes, key)
+	if err != nil {
+		return flow.Output{}, err
+	}
+	if m != nil && wire.Unmarshal(m.Data, &before) == nil && before.Count >= maxStrikes {
+		return flow.Output{}, before.verdict()
+	}
+	if err := record(ctx, strikes{before.Count + 1, "its worker died or fell silent"}); err != nil {
+		return flow.Output{}, err
+	}
+
+	out, err := t.handle(ctx)
+	var after strikes
+	switch {
+	case err == nil:
+	case ctx.Err() != nil || errors.Is(err, errGone) || permanent(err) != nil:
+		after = before
+	case t.deliveries <= excusedDeliveries && t.blamesBus(err):
+		after = before
+	default:
+		after = strikes{before.Count + 1, fmt.Sprintf("%.500s", err)}
+	}
+	if after.Count >= maxStrikes {
+		return flow.Output{}, after.verdict()
+	}
+	if ctx.Err() != nil {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+	}
+	_ = record(ctx, after) // it fails only when the task is about to be given up
+	return out, err
+}
+
+func (t *task) blamesBus(err error) bool {
+	return errors.Is(err, messages.ErrUnavailable) || errors.Is(err, messages.ErrBusy) ||
+		errors.Is(err, nats.ErrTimeout) || errors.Is(err, nats.ErrNoResponders) || !t.bus.Conn.IsConnected()
+}
+
+// asideRecord is a task in the SetAside stream.
+type asideRecord struct {
+	Version int `json:"version"`
+	messages.SetAside
+	// Message is the start of the message as it was queued.
+	Message []byte `json:"message"`
+}
+
+func (t *task) putAside(ctx context.Context, cause string) error {
+	data, err := wire.Marshal(asideRecord{
+		formatVersion,
+		messages.SetAside{Time: time.Now(), Stage: string(t.stage), Batch: t.Batch.ID, Key: t.Key, Cause: cause},
+		t.msg.Data[:min(len(t.msg.Data), t.bus.MaxData()/4, 64<<10)],
+	})
+	if err != nil {
+		return err
+	}
+	id := fmt.Sprintf("%s.%d.%d", t.stage, t.sequence, t.queued.UnixNano())
+	_, err = t.bus.Put(ctx, bus.SetAside, bus.Message{Key: string(t.stage), ID: id, Data: data})
+	return err
+}
+
+// SetAside returns up to n of the tasks that have been set aside, latest first,
+// and how many there are.
+func (r *Runner) SetAside(ctx context.Context, n int) ([]messages.SetAside, int, error) {
+	latest, total, err := r.bus.Latest(ctx, bus.SetAside, n)
+	var list []messages.SetAside
+	for _, m := range latest {
+		var record asideRecord
+		if wire.Unmarshal(m.Data, &record) == nil && record.Version == formatVersion {
+			list = append(list, record.SetAside)
+		}
+	}
+	return list, total, err
+}

@@ -1,0 +1,77 @@
+package service
+
+import (
+	"context"
+	"math"
+	"slices"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/internal/batches"
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/runner"
+)
+
+// LocalOptions tune a Local. Zero picks a default.
+type LocalOptions struct {
+	// Cores is how many tasks may be at work at once: GOMAXPROCS.
+	Cores int
+	// MaxPayload is the longest message in bytes: 1 MiB, and at least 8 KiB.
+	MaxPayload int
+	// DeliverTwice queues two copies of every task, and NoCache makes every load
+	// of a blob go to the bus. Both are for tests.
+	DeliverTwice, NoCache bool
+}
+
+// Local is the whole service inside this process, with no port, no files and no
+// log. A batch's results can be read once, and it waits for its reader.
+type Local struct {
+	client *client.Client
+	undo   []func()
+}
+
+// StartLocal starts a Local, which the caller must close. ctx bounds only the start.
+func StartLocal(ctx context.Context, pipeline Pipeline, options LocalOptions) (_ *Local, err error) {
+	l := new(Local)
+	defer func() {
+		if err != nil {
+			l.Close()
+		}
+	}()
+	server, err := bus.StartPrivateServer(options.MaxPayload)
+	if err != nil {
+		return nil, err
+	}
+	l.undo = append(l.undo, server.Close)
+	var conns [2]*nats.Conn // so that results never wait behind blobs
+	for i := range conns {
+		if conns[i], err = server.Connect(); err != nil {
+			return nil, err
+		}
+		l.undo = append(l.undo, conns[i].Close)
+	}
+	s, err := Start(ctx, conns[0], pipeline, Config{
+		Layout:  bus.Layout{Local: true},
+		Options: runner.Options{Cores: options.Cores, DeliverTwice: options.DeliverTwice, NoCache: options.NoCache},
+		// Nothing can be lost here, so a batch that halts would halt again.
+		Limits: batches.Limits{MaxOpen: math.MaxInt32, MaxUploadBytes: -1, Timeout: -1, QueryTimeout: -1, MaxTimeout: -1, MaxRuns: 1},
+	})
+	if err != nil {
+		return nil, err
+	}
+	l.undo = append(l.undo, s.Close)
+	l.client = client.New(conns[1])
+	return l, nil
+}
+
+// Client returns the one client of the service.
+func (l *Local) Client() *client.Client { return l.client }
+
+// Close cancels what is running, and returns when the handlers have.
+func (l *Local) Close() {
+	for _, undo := range slices.Backward(l.undo) {
+		undo()
+	}
+	l.undo = nil
+}

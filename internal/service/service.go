@@ -1,0 +1,164 @@
+// Package service wires a pipeline to NATS, as a long-lived process or inside a
+// one-off command. Both get the same runner and the same front door.
+package service
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/internal/batches"
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runner"
+)
+
+// Pipeline is what the service runs.
+type Pipeline struct {
+	Accept   flow.Acceptor
+	Handlers map[flow.Stage]flow.Handler
+}
+
+// Config says what a process does. The zero value runs every stage.
+type Config struct {
+	// Stages are those to serve. With intake come the front door and the
+	// reconciler. Nil means every stage that has a handler.
+	Stages []flow.Stage
+	// Layout has Keep, Replicas and the streams' other settings. Only the process
+	// that is in charge of those should set Update.
+	bus.Layout
+	// Options has Cores and CacheBytes.
+	runner.Options
+	// Limits matter only with intake.
+	batches.Limits
+	// Logger may be nil, for silence.
+	Logger *slog.Logger
+}
+
+// Service is a process's running share of the pipeline.
+type Service struct {
+	bus    *bus.Bus
+	runner *runner.Runner
+	ledger *batches.Ledger
+	// These two are nil without intake.
+	reconciler *batches.Reconciler
+	door       *batches.Door
+
+	stopping atomic.Bool
+	closed   sync.Once
+}
+
+// Start creates the streams that are missing and starts serving. ctx bounds only
+// the start. The connection stays the caller's, and must outlast the service.
+func Start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config) (*Service, error) {
+	handlers, err := pipeline.choose(config.Stages)
+	if err != nil {
+		return nil, err
+	}
+	if config.Cores < 0 {
+		return nil, fmt.Errorf("the number of cores is %d, want 1 or more", config.Cores)
+	}
+	if err := config.Check(); err != nil {
+		return nil, err
+	}
+	b, err := bus.Open(ctx, nc, config.Layout, cmp.Or(config.Logger, slog.New(slog.DiscardHandler)))
+	if err != nil {
+		return nil, err
+	}
+	s := &Service{bus: b, runner: runner.New(b, config.Options)}
+	s.ledger = batches.NewLedger(b, s.runner)
+	onStop := func(string) {}
+	if handlers[flow.Intake] != nil {
+		s.reconciler = batches.NewReconciler(s.ledger, config.Limits)
+		onStop = s.reconciler.Stopped
+	}
+	if err = s.runner.Serve(handlers, s.ledger, onStop); err == nil && s.reconciler != nil {
+		s.reconciler.Start()
+		s.door, err = batches.OpenDoor(s.reconciler, pipeline.Accept)
+	}
+	if err != nil {
+		s.Close()
+		return nil, err
+	}
+	return s, nil
+}
+
+func (p Pipeline) choose(stages []flow.Stage) (map[flow.Stage]flow.Handler, error) {
+	handlers := p.Handlers
+	if stages != nil {
+		handlers = map[flow.Stage]flow.Handler{}
+	}
+	for _, stage := range stages {
+		if handlers[stage] = p.Handlers[stage]; handlers[stage] == nil || !slices.Contains(flow.Stages, stage) {
+			return nil, fmt.Errorf("there is no stage %q: want some of %v", stage, flow.Stages)
+		}
+	}
+	if handlers[flow.Intake] != nil && p.Accept == nil {
+		return nil, errors.New("intake needs an acceptor")
+	}
+	return handlers, nil
+}
+
+// Ready returns nil if the process can do its work, and otherwise why not.
+func (s *Service) Ready(ctx context.Context) error {
+	if s.stopping.Load() {
+		return errors.New("the service is stopping")
+	}
+	if !s.bus.Conn.IsConnected() {
+		return errors.New("there is no connection to NATS")
+	}
+	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
+	defer cancel()
+	if _, err := s.bus.List(ctx, bus.OpenBatches, ""); err != nil {
+		return fmt.Errorf("JetStream does not answer: %w", err)
+	}
+	return nil
+}
+
+// GraphVersions returns the versions of the graphs that open batches are on,
+// whichever process accepted them.
+func (s *Service) GraphVersions(ctx context.Context) (map[string]bool, error) {
+	return batches.GraphVersions(ctx, s.bus)
+}
+
+// Drain stops in order: it answers the requests in hand, finishes the tasks at
+// work, and closes. If ctx ends first, it hands the rest back to other workers
+// and returns ctx's error.
+func (s *Service) Drain(ctx context.Context) error {
+	s.stopping.Store(true)
+	if s.door != nil {
+		s.door.Drain(ctx)
+		s.reconciler.Close()
+	}
+	err := s.runner.Drain(ctx)
+	s.ledger.Drain(ctx)
+	s.Close()
+	return err
+}
+
+// Close stops at once, and hands the tasks in hand back. It returns when their
+// handlers have. It may follow Drain.
+func (s *Service) Close() {
+	s.closed.Do(func() {
+		s.stopping.Store(true)
+		if s.door != nil {
+			s.door.Close()
+		}
+		if s.reconciler != nil {
+			s.reconciler.Close()
+		}
+		s.runner.Close()
+		s.ledger.Close()
+		if !s.bus.Local() && s.bus.Conn.IsConnected() {
+			_ = s.bus.Conn.FlushTimeout(time.Second) // an ack that is lost costs a repeat
+		}
+	})
+}

@@ -1,0 +1,30 @@
+package messages
+
+// The subjects that a client publishes to. Each takes a request and answers in
+// the request's encoding.
+const (
+	// QuerySubject takes a Query and answers with one Result.
+	QuerySubject = "pprflow.v1.query"
+	// SubmitSubject takes a Query and answers with a Receipt. A query that has an
+	// ID may also be published with no reply subject.
+	SubmitSubject = "pprflow.v1.submit"
+	// ListSubject takes a BatchRequest and answers with a BatchList.
+	ListSubject = "pprflow.v1.batch.list"
+	// ShowSubject and CancelSubject take a BatchRequest and answer with a
+	// BatchList of that one batch.
+	ShowSubject   = "pprflow.v1.batch.show"
+	CancelSubject = "pprflow.v1.batch.cancel"
+	// StatusSubject takes an empty map and answers with a Status.
+	StatusSubject = "pprflow.v1.status"
+)
+
+// UploadPrefix, then a batch's id, a dot and a number from 0, is where the parts
+// of a long query go: see Query.Parts. JetStream itself answers there.
+const UploadPrefix = "pprflow.v1.upload."
+
+// ResultsPrefix, then a batch's id, is where its Results appear. The JetStream
+// stream named ResultsStream keeps them.
+const (
+	ResultsPrefix = "pprflow.v1.results."
+	ResultsStream = "PPRFLOW_RESULTS"
+)
