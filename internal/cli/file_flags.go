@@ -1,0 +1,88 @@
+package cli
+
+import (
+	"context"
+	"io"
+	"os"
+
+	"github.com/spf13/pflag"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/input"
+	"github.com/pprflow/pprflow/internal/output"
+)
+
+// fileFlags say how to read a graph's file.
+type fileFlags struct{ input.Options }
+
+func (f *fileFlags) register(flags *pflag.FlagSet) {
+	flags.BoolVar(&f.Undirected, "undirected", false, "read each edge as going both ways")
+	flags.BoolVar(&f.Directed, "directed", false, "read each edge as going one way, whatever the file declares")
+	flags.StringVar(&f.Columns, "columns", "", "the edge list's columns, by name or from 1: `SRC,DST[,WEIGHT]`")
+	flags.BoolVar(&f.Unweighted, "unweighted", false, "ignore the file's weights")
+	flags.BoolVar(&f.Dedupe, "dedupe", false, "keep the first of repeated edges, instead of adding them up")
+	flags.StringVar(&f.Encoding, "encoding", "", "the `NAME` of the text's encoding if it is not Unicode, such as windows-1252")
+}
+
+// read opens a graph's file, and says on standard error how it was understood.
+func (f *fileFlags) read(ctx context.Context, path string) (*graph.Graph, error) {
+	progressLine.start("reading", 0)
+	defer progressLine.stop()
+	g, summary, err := input.ReadGraph(ctx, path, f.Options)
+	if err != nil {
+		return nil, badInput(err)
+	}
+	notice("%s", summary)
+	return g, nil
+}
+
+// writeOut gives write the file at path, which appears only if all goes well.
+// No path, or "-", means standard output.
+func writeOut(ctx context.Context, path string, write func(io.Writer) error) error {
+	if path == "" || path == "-" {
+		return write(stoppable{ctx, os.Stdout})
+	}
+	file, err := output.Create(path)
+	if err != nil {
+		return badInput(err)
+	}
+	defer file.Abort()
+	if err := write(stoppable{ctx, file}); err != nil {
+		return err
+	}
+	return file.Commit()
+}
+
+// stoppable fails its writes once the command is interrupted.
+type stoppable struct {
+	ctx context.Context
+	w   io.Writer
+}
+
+func (s stoppable) Write(p []byte) (int, error) {
+	if err := s.ctx.Err(); err != nil {
+		return 0, err
+	}
+	return s.w.Write(p)
+}
+
+// refuseOverwrite keeps an output from replacing a file that the command reads
+// or also writes.
+func refuseOverwrite(outputs []string, inputs ...string) error {
+	for _, out := range outputs {
+		if out == "" || out == "-" {
+			continue
+		}
+		outInfo, err := os.Stat(out)
+		if err == nil && !outInfo.Mode().IsRegular() {
+			continue
+		}
+		for _, in := range inputs {
+			if inInfo, inErr := os.Stat(in); in == out || err == nil && inErr == nil && os.SameFile(inInfo, outInfo) {
+				return badInputf("%s is named twice, and writing it would lose what it holds", out)
+			}
+		}
+		inputs = append(inputs, out)
+	}
+	return nil
+}

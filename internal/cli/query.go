@@ -1,0 +1,177 @@
+package cli
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/internal/graphsvc"
+	"github.com/pprflow/pprflow/internal/index"
+	"github.com/pprflow/pprflow/internal/input"
+	"github.com/pprflow/pprflow/internal/machine"
+	"github.com/pprflow/pprflow/internal/service"
+	"github.com/pprflow/pprflow/internal/stages"
+	"github.com/pprflow/pprflow/internal/telemetry"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// queryCommand is `pprflow query`.
+type queryCommand struct {
+	question questionFlags
+	file     fileFlags
+	answer   answerFlags
+	server   serverFlags
+	verify   int
+	detach   bool
+}
+
+func newQueryCommand() *cobra.Command {
+	c := &queryCommand{}
+	cmd := &cobra.Command{
+		Use:   "query GRAPH",
+		Short: "Score targets from sources",
+		Long: `Score targets from sources. GRAPH is an edge file, a snapshot, or - for standard
+input. With --server it is the name of a stored graph.
+
+Sources alone give every score from each source, and targets alone every source's
+score for each target. The scores are those of NetworkX and igraph, each within
+epsilon·max(score, delta) with probability 1 − fail-prob.`,
+		Example: `  # The ten nodes closest to ann
+  pprflow query friends.csv --undirected --source ann --top 10 --exclude-sources
+
+  # A matrix for NumPy, checked against an exact solve of five sources
+  pprflow query web.txt.gz --sources s.txt --targets t.txt -o scores.npy --verify 5
+
+  # Weighted seed sets; and who scores one page highest
+  pprflow query genes.tsv --personalization seeds.csv --top 100
+  pprflow query web.txt.gz --target 42 --top 10`,
+		Args: exactArgs(1),
+		RunE: func(cmd *cobra.Command, args []string) error { return c.run(cmd, args[0]) },
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	c.question.register(cmd)
+	c.file.register(flags)
+	c.answer.register(cmd)
+	flags.IntVar(&c.verify, "verify", 0, "solve `N` of the sources exactly, and report the observed error")
+	c.server.register(flags)
+	flags.BoolVar(&c.detach, "detach", false, "with --server, print the batch's id and leave it running")
+	return cmd
+}
+
+func (c *queryCommand) check(cmd *cobra.Command, graphName string) error {
+	remote := cmd.Flags().Changed("server")
+	switch {
+	case c.verify < 0:
+		return badInputf("--verify is %d, want 1 or more", c.verify)
+	case c.detach && !remote:
+		return badInputf("--detach needs --server")
+	case c.detach && (c.verify > 0 || c.answer.path+c.answer.stats+c.answer.plot != ""):
+		return badInputf("--detach writes no results: give -o, --stats and --plot to `pprflow batch results`")
+	case c.question.query.Clustering && c.answer.stats == "" && !c.detach:
+		return badInputf("--clustering reports in the file of --stats, so give that too")
+	case remote && c.file.Options != input.Options{}:
+		return badInputf("a stored graph is already read: give the flags about its file to `pprflow graph put`")
+	}
+	if err := c.answer.check(append(c.question.files(), graphName)...); err != nil {
+		return err
+	}
+	return c.question.check(cmd, c.answer.dense())
+}
+
+func (c *queryCommand) run(cmd *cobra.Command, graphName string) error {
+	if err := c.check(cmd, graphName); err != nil {
+		return err
+	}
+	ctx := cmd.Context()
+	defer telemetry.StartTracing(telemetry.Options{Version: currentVersion()})()
+	if cmd.Flags().Changed("server") {
+		return c.runRemote(ctx, graphName)
+	}
+	return c.runLocal(ctx, graphName)
+}
+
+// runLocal runs every stage in this process, on a NATS server with no port.
+func (c *queryCommand) runLocal(ctx context.Context, path string) error {
+	g, err := c.file.read(ctx, path)
+	if err != nil {
+		return err
+	}
+	q, err := c.question.read(knownIn(g))
+	if err != nil {
+		return err
+	}
+	var options stages.Options
+	if q.Index != "" {
+		x, err := index.Open(q.Index)
+		if err != nil {
+			return badInput(err)
+		}
+		options.Indexes = graphsvc.Fixed(x)
+	}
+	all := stages.New(graphsvc.Fixed(g), options)
+	local, err := service.StartLocal(ctx, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()}, service.LocalOptions{Cores: machine.Prepare()})
+	if err != nil {
+		return err
+	}
+	defer local.Close()
+	q.Graph = "graph"
+	return c.ask(ctx, local.Client(), q)
+}
+
+func (c *queryCommand) runRemote(ctx context.Context, name string) error {
+	q, err := c.question.read(nil)
+	if err != nil {
+		return err
+	}
+	nc, err := c.server.connect(ctx)
+	if err != nil {
+		return err
+	}
+	defer nc.Close()
+	q.Graph = name
+	return c.ask(ctx, client.New(nc), q)
+}
+
+// ask submits the query and writes its answer.
+func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messages.Query) error {
+	progressLine.start("planning", 0)
+	defer progressLine.stop()
+	receipt, err := pipeline.Submit(ctx, q)
+	if errors.Is(err, messages.ErrUnknownNode) && !q.SkipUnknown {
+		return fmt.Errorf("%w; --skip-unknown goes on without such labels", err)
+	} else if err != nil {
+		return err
+	}
+	if receipt.Skipped > 0 {
+		notice("skipped %d unknown %s", receipt.Skipped, plural(receipt.Skipped, "label"))
+	}
+	if c.detach {
+		progressLine.stop()
+		_, err := fmt.Println(receipt.ID)
+		return err
+	}
+
+	var check *verifier
+	if c.verify > 0 {
+		check = newVerifier(pipeline, q, receipt.Rows, c.verify)
+	}
+	if err = c.answer.deliver(ctx, pipeline, receipt.ID, check); err != nil {
+		// Nobody is left to read the batch. If it has ended, this does nothing.
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
+		defer cancel()
+		_, _ = pipeline.Cancel(ctx, receipt.ID)
+	}
+	return err
+}
+
+func plural(count int, noun string) string {
+	if count == 1 {
+		return noun
+	}
+	return noun + "s"
+}

@@ -1,0 +1,168 @@
+package cli
+
+import (
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/input"
+	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/stages"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// allNodes, given to --sources or --targets, means every node.
+const allNodes = "all"
+
+// boundFlags are the damping and the error bound.
+type boundFlags struct{ damping, epsilon, delta, failProb float64 }
+
+func (f *boundFlags) register(flags *pflag.FlagSet) {
+	flags.Float64Var(&f.damping, "damping", plan.DefaultDamping, "the probability that a walk goes on")
+	flags.Float64Var(&f.epsilon, "epsilon", plan.DefaultEpsilon, "each score is within epsilon·max(score, delta) of the truth")
+	flags.Float64Var(&f.delta, "delta", 0, "the score below which the error is absolute (default 10/nodes, at most 1e-4)")
+	flags.Float64Var(&f.failProb, "fail-prob", plan.DefaultFailProb, "the probability that a score misses the bound")
+	flags.String("alpha", "", "")
+	flags.Lookup("alpha").Hidden = true
+}
+
+func (f *boundFlags) apply(flags *pflag.FlagSet, q *messages.Query) error {
+	if flags.Changed("alpha") {
+		return badInputf("--alpha means the damping in NetworkX and its opposite in the papers: use --damping (0.85 by default)")
+	}
+	q.Damping, q.Epsilon, q.FailProb = &f.damping, &f.epsilon, &f.failProb
+	if flags.Changed("delta") {
+		q.Delta = &f.delta
+	}
+	return nil
+}
+
+// questionFlags are the flags that make up a query.
+type questionFlags struct {
+	query                                    messages.Query
+	sources, targets, personalization, pairs string // files
+	bound                                    boundFlags
+	timeout                                  time.Duration
+}
+
+func (f *questionFlags) register(cmd *cobra.Command) {
+	flags, q := cmd.Flags(), &f.query
+	flags.StringArrayVar(&q.Sources, "source", nil, "a source's `LABEL` (repeats)")
+	flags.StringVar(&f.sources, "sources", "", "a `FILE` of sources, one a line, or all")
+	flags.StringVar(&f.personalization, "personalization", "", "a `FILE` of seed sets: node,weight or set,node,weight")
+	flags.StringArrayVar(&q.Targets, "target", nil, "a target's `LABEL` (repeats)")
+	flags.StringVar(&f.targets, "targets", "", "a `FILE` of targets, one a line, or all")
+	flags.StringVar(&f.pairs, "pairs", "", "a `FILE` of source,target pairs")
+	flags.IntVar(&q.Top, "top", 0, "keep the best `K` scores of each source, or of each target if there are no sources")
+	flags.BoolVar(&q.ExcludeSources, "exclude-sources", false, "leave each source, or its seeds, out of its own scores")
+	flags.BoolVar(&q.SkipUnknown, "skip-unknown", false, "skip labels that the graph lacks, and say how many")
+
+	f.bound.register(flags)
+	flags.BoolVar(&q.Exact, "exact", false, "solve to an ℓ1 error of 1e-9 for each source")
+	flags.Uint64Var(&q.RandomSeed, "random-seed", 0, "the same `N` gives the same scores")
+	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this long, such as 90s")
+
+	choice := func(into *string, name, usage string, values []string) {
+		flags.StringVar(into, name, values[0], usage+": "+strings.Join(values, ", "))
+		completeWith(cmd, name, values)
+	}
+	choice(&q.Method, "method", "how to answer", plan.Names(plan.Methods))
+	choice(&q.Partition, "partition", "how to group the sources", plan.Names(plan.Partitions))
+	flags.IntVar(&q.Groups, "groups", 0, "split each tile of sources into `K` groups (default by the work)")
+	choice(&q.Merge, "merge", "when a backward push reuses a finished target", plan.Names(plan.Merges))
+	flags.StringVar(&q.Index, "index", "", "take pushes from an index: its `FILE` or, with --server, its name")
+	flags.BoolVar(&q.Clustering, "clustering", false, "add to --stats how clustered the sources and targets are")
+}
+
+// flagName spells a query's field as the flag that sets it.
+func flagName(field string) string {
+	switch field {
+	case "all_sources":
+		return "--sources all"
+	case "all_targets":
+		return "--targets all"
+	case "dense":
+		return ".npy output"
+	}
+	return "--" + strings.ReplaceAll(field, "_", "-")
+}
+
+// files lists the files that the question is read from.
+func (f *questionFlags) files() []string {
+	return []string{f.sources, f.targets, f.personalization, f.pairs, f.query.Index}
+}
+
+// check completes the query but for its files, and finds what is wrong with the
+// flags before any time goes on reading. dense asks for whole rows.
+func (f *questionFlags) check(cmd *cobra.Command, dense bool) error {
+	flags, q := cmd.Flags(), &f.query
+	switch {
+	case flags.Changed("top") && q.Top < 1:
+		return badInputf("--top is %d, want 1 or more", q.Top)
+	case flags.Changed("groups") && q.Groups < 1:
+		return badInputf("--groups is %d, want 1 to %d", q.Groups, plan.MaxGroups)
+	case f.timeout < 0:
+		return badInputf("--timeout is %v, want more than 0", f.timeout)
+	}
+	if err := f.bound.apply(flags, q); err != nil {
+		return err
+	}
+	q.AllSources, q.AllTargets = f.sources == allNodes, f.targets == allNodes
+	q.Dense, q.Timeout = dense, f.timeout.Seconds()
+
+	// One entry stands for each file.
+	draft := *q
+	if f.sources != "" && !q.AllSources {
+		draft.Sources = []string{""}
+	}
+	if f.targets != "" && !q.AllTargets {
+		draft.Targets = []string{""}
+	}
+	if f.personalization != "" {
+		draft.Personalization = []messages.SeedSet{{Nodes: []string{""}}}
+	}
+	if f.pairs != "" {
+		draft.Pairs = [][]string{{"", ""}}
+	}
+	return stages.CheckQuery(&draft, flagName)
+}
+
+// read returns the query, with its files read. known reports whether the graph
+// has a label, and is nil if the graph is elsewhere.
+func (f *questionFlags) read(known func(string) bool) (messages.Query, error) {
+	q := f.query
+	var err error
+	if !q.AllSources {
+		appendFile(&q.Sources, f.sources, known, input.ReadLabels, &err)
+	}
+	if !q.AllTargets {
+		appendFile(&q.Targets, f.targets, known, input.ReadLabels, &err)
+	}
+	appendFile(&q.Personalization, f.personalization, known, input.ReadPersonalization, &err)
+	appendFile(&q.Pairs, f.pairs, known, input.ReadPairs, &err)
+	return q, badInput(err)
+}
+
+// appendFile adds what a file lists, unless there is no file or already an error.
+func appendFile[T any](list *[]T, path string, known func(string) bool, read func(string, func(string) bool) ([]T, string, error), err *error) {
+	if path == "" || *err != nil {
+		return
+	}
+	var items []T
+	var guess string
+	if items, guess, *err = read(path, known); guess != "" {
+		notice("%s", guess)
+	}
+	*list = append(*list, items...)
+}
+
+// knownIn returns the test of whether g has a label.
+func knownIn(g *graph.Graph) func(string) bool {
+	return func(label string) bool {
+		_, ok := g.Find(label)
+		return ok
+	}
+}
