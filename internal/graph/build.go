@@ -30,7 +30,7 @@ func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
 	}
 	g := &Graph{labels: b.labels, listing: b.listing}
 	g.listing.undirected = opts.Undirected
-	chunks, weight, err := append(b.full, b.last), b.weight, b.err
+	chunks, weight, err := b.chunks(), b.weight, b.err
 	*b = *NewBuilder()
 	if err != nil {
 		return nil, err

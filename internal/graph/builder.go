@@ -146,7 +146,7 @@ func (b *Builder) AddEdge(u, v uint32, weight float64) {
 // Mirror adds the reverse of every edge so far, self-loops aside. It serves a
 // reader that meets a directed edge after taking the graph for undirected.
 func (b *Builder) Mirror() {
-	for _, c := range append(slices.Clone(b.full), b.last) {
+	for _, c := range b.chunks() {
 		for i, e := range c.edges {
 			if e.from != e.to {
 				b.AddEdge(e.to, e.from, c.weightOf(i, b.weight))
@@ -154,6 +154,8 @@ func (b *Builder) Mirror() {
 		}
 	}
 }
+
+func (b *Builder) chunks() []chunk { return append(slices.Clone(b.full), b.last) }
 
 func (b *Builder) startChunk(weight float64) {
 	if b.last.edges == nil {

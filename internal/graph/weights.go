@@ -58,7 +58,8 @@ type aliasScratch struct {
 // fill writes the alias table of one row, whose weights have a mean of 1. Each
 // light edge fills up its slot from a heavy one, which may then become light.
 func (s *aliasScratch) fill(table []Alias, nodes []uint32, weights []float64) {
-	left, light, heavy := append(s.left[:0], weights...), s.light[:0], s.heavy[:0]
+	s.left = append(s.left[:0], weights...)
+	left, light, heavy := s.left, s.light[:0], s.heavy[:0]
 	for i, w := range weights {
 		table[i] = Alias{Keep: math.MaxUint32, Other: nodes[i]}
 		if w < 1 {
@@ -76,5 +77,5 @@ func (s *aliasScratch) fill(table []Alias, nodes []uint32, weights []float64) {
 			light = light[:len(light)-1]
 		}
 	}
-	s.left, s.light, s.heavy = left, light, heavy
+	s.light, s.heavy = light, heavy
 }

@@ -13,6 +13,9 @@ const (
 	whole  dialect = '\n' // nothing: a line is one field
 )
 
+// separators are the other dialects, with the first winning a tie.
+const separators = "\t;,|"
+
 func (d dialect) String() string {
 	switch d {
 	case '\t':
@@ -182,7 +185,7 @@ func detectDialect(head []byte) dialect {
 	}
 	var best fit
 	blank := measure(spaces, lines)
-	for _, d := range []dialect{'\t', ';', ',', '|'} {
+	for _, d := range []dialect(separators) {
 		f := measure(d, lines)
 		if f.cut == 0 || 2*f.cut < len(lines)-f.excused && f.even < blank.even {
 			continue
@@ -210,7 +213,7 @@ func declaredDialect(line []byte) (dialect, bool) {
 	if ok && rest == "" {
 		rest = "\t" // trimmed away
 	}
-	if !ok || len(rest) != 1 || !strings.Contains("\t;,|", rest) {
+	if !ok || len(rest) != 1 || strings.IndexByte(separators, rest[0]) < 0 {
 		return 0, false
 	}
 	return dialect(rest[0]), true
@@ -227,7 +230,7 @@ func dictDialect(lines [][]byte) (dialect, bool) {
 		return 0, false
 	}
 	for _, c := range []byte{lines[0][at-2], lines[0][at-1]} {
-		if strings.IndexByte("\t;,|", c) >= 0 {
+		if strings.IndexByte(separators, c) >= 0 {
 			return dialect(c), true
 		}
 	}

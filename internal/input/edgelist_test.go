@@ -34,6 +34,7 @@ func edgeListFixtures() []fixture {
 		{name: "header", file: "Source,Target,Weight\n" + csv, want: weighted, says: `columns "Source" → "Target"; directed; weights from column "Weight"`},
 		{name: "any order", file: "WEIGHT,to,x,from\n3,b,,a\n1,c,,a\n", want: "a>b:75 a>c:25"},
 		{name: "header behind a hash", file: "# Exported today\n#node1\tnode2\tfusion\tcombined_score\na\tb\t0\t0.9\na\tc\t1\t0.3\n", want: "a>b:75 a>c:25"},
+		{name: "a title above a hash", file: "Friends\n#target,source\na,b\n", want: "b>a", says: "1 row above the header skipped"},
 		{name: "header on two lines", file: "source,target,\"weight\n(kg)\"\n" + csv, want: weighted},
 		{name: "header again", file: "src,dst\na,b\nsrc,dst\nb,a\n", want: "a>b b>a"},
 		{name: "title", file: "Friends, by week\nExported by,ann\n\nsource,target,weight\n" + csv, want: weighted, says: "2 rows above the header skipped"},

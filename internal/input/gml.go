@@ -53,12 +53,12 @@ func (s *gmlScanner) next() (gmlToken, error) {
 	}
 	for len(s.word) <= maxLine {
 		switch c, err = s.r.ReadByte(); {
-		case err != nil && (quoted || !errors.Is(err, io.EOF)):
+		case err != nil && quoted:
 			return gmlToken{}, err
 		case quoted && c == '"':
 			return gmlToken{text: html.UnescapeString(string(s.word)), quoted: true}, nil
 		case err != nil:
-			return gmlToken{text: string(s.word)}, nil
+			return gmlToken{text: string(s.word)}, unlessEOF(err)
 		case !quoted && (c <= ' ' || c == '[' || c == ']' || c == '"'):
 			return gmlToken{text: string(s.word)}, s.r.UnreadByte()
 		case c == '\n':

@@ -16,6 +16,8 @@ const maxPreamble = 30
 type sampled struct {
 	line  int // its last
 	cells []string
+	// comments are those just above the row, without their marks.
+	comments []string
 	// apart says that an empty row follows.
 	apart bool
 }
@@ -24,19 +26,23 @@ type sampled struct {
 // header or title.
 func (tab *table) survey(rows []sampled, judge func([]string) likelihood) (skip int) {
 	width := commonWidth(rows)
-	first := 0
-	if at, ok := tab.findHeader(rows, width, judge); ok {
-		tab.names, tab.headed, skip = rows[at].cells, true, rows[at].line
-		if at > 0 {
-			tab.notes = append(tab.notes, fmt.Sprintf("%s above the header skipped", count(at, "row")))
-		}
-		first = at + 1
-	} else {
-		if first = titles(rows, width, tab.dialect); first > 0 {
+	commented, first := tab.commentedHeader(rows, width, judge)
+	at, found := tab.findHeader(rows, width, judge)
+	switch {
+	case found && (commented == nil || judge(rows[at].cells) != unlikely):
+		tab.names, tab.headed, first = rows[at].cells, true, at+1
+	case commented != nil:
+		tab.names, at = commented, first
+	default:
+		if first, at = titles(rows, width, tab.dialect), 0; first > 0 {
 			tab.notes = append(tab.notes, fmt.Sprintf("the title %s skipped", show(strings.Join(rows[0].cells, " "))))
-			skip = rows[first-1].line
 		}
-		tab.names = tab.commentedHeader(width, judge)
+	}
+	if at > 0 {
+		tab.notes = append(tab.notes, fmt.Sprintf("%s above the header skipped", count(at, "row")))
+	}
+	if first > 0 {
+		skip = rows[first-1].line
 	}
 	for _, row := range rows[first:] {
 		tab.sample = append(tab.sample, row.cells)
@@ -56,6 +62,7 @@ func (tab *table) survey(rows []sampled, judge func([]string) likelihood) (skip 
 
 // sampleOf returns the first rows, and the number of lines above them.
 func (tab *table) sampleOf(head []byte) (rows []sampled, above int) {
+	var comments []string
 	for number := 0; len(head) > 0; {
 		line := tab.firstRow(head)
 		head, number = head[min(len(line)+1, len(head)):], number+1+bytes.Count(line, []byte("\n"))
@@ -63,14 +70,14 @@ func (tab *table) sampleOf(head []byte) (rows []sampled, above int) {
 		_, declaration := declaredDialect(bare)
 		comment := isComment(bare) && (tab.known == nil || len(cells) == 0 || !tab.known(cells[0]))
 		switch started := len(rows) > 0; {
-		case comment && !started:
-			tab.comments = append(tab.comments, string(trim(bytes.TrimLeft(bare, "#%"))))
-			above = number
+		case comment:
+			if comments = append(comments, string(trim(bytes.TrimLeft(bare, "#%")))); !started {
+				tab.comments, above = comments, number
+			}
 		case declaration && !started:
 			above = number
-		case comment:
 		case len(cells) > 0:
-			if rows = append(rows, sampled{line: number, cells: cells}); len(rows) == sampleRows {
+			if rows, comments = append(rows, sampled{line: number, cells: cells, comments: comments}), nil; len(rows) == sampleRows {
 				return rows, above
 			}
 		case started:
@@ -228,14 +235,18 @@ func titles(rows []sampled, width int, d dialect) int {
 
 func hasLetter(text string) bool { return strings.ContainsFunc(text, unicode.IsLetter) }
 
-// commentedHeader returns the last comment above the data that names its columns.
-func (tab *table) commentedHeader(width int, judge func([]string) likelihood) []string {
-	for _, comment := range slices.Backward(tab.comments) {
-		for _, d := range []dialect{tab.dialect, spaces, ','} {
-			if cells := d.cells([]byte(comment)); len(cells) == width && all(cells, hasLetter) && judge(cells) != unlikely {
-				return cells
+// commentedHeader returns the last comment above the first full row that names its
+// columns, and the number of rows above that comment.
+func (tab *table) commentedHeader(rows []sampled, width int, judge func([]string) likelihood) (names []string, above int) {
+	full := slices.IndexFunc(rows, func(row sampled) bool { return len(row.cells) == width })
+	for above = min(full, maxPreamble); above >= 0; above-- {
+		for _, comment := range slices.Backward(rows[above].comments) {
+			for _, d := range []dialect{tab.dialect, spaces, ','} {
+				if cells := d.cells([]byte(comment)); len(cells) == width && all(cells, hasLetter) && judge(cells) != unlikely {
+					return cells, above
+				}
 			}
 		}
 	}
-	return nil
+	return nil, 0
 }

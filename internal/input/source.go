@@ -136,7 +136,7 @@ func (s *source) readFrom(r io.Reader, describe func(error) error) {
 		if end = s.ctx.Err(); end != nil {
 			return 0, s.fail(end)
 		}
-		if n, end = r.Read(p); end != nil && end != io.EOF {
+		if n, end = r.Read(p); end != nil && !errors.Is(end, io.EOF) {
 			end = s.fail(describe(end))
 		}
 		return n, end
