@@ -21,6 +21,7 @@ func (f *fileFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.Columns, "columns", "", "the edge list's columns, by name or from 1: `SRC,DST[,WEIGHT]`")
 	flags.BoolVar(&f.Unweighted, "unweighted", false, "ignore the file's weights")
 	flags.BoolVar(&f.Dedupe, "dedupe", false, "keep the first of repeated edges, instead of adding them up")
+	flags.StringVar(&f.Decimal, "decimal", "", "the decimal `MARK` of weights such as 1,234: point or comma")
 	flags.StringVar(&f.Encoding, "encoding", "", "the `NAME` of the text's encoding if it is not Unicode, such as windows-1252")
 }
 

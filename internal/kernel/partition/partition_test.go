@@ -21,26 +21,35 @@ func checkPartition(t *testing.T, groups [][]uint32, count, k, limit int) {
 	}
 }
 
-func TestClusteredFindsPlantedClusters(t *testing.T) {
-	const k, size, found = 4, 25, 16
-	recovered := 0
+func TestEveryHeuristicFindsPlantedClusters(t *testing.T) {
+	const k, size, width, found = 4, 25, 30, 16
+	recovered := map[string]int{}
 	for seed := range uint64(20) {
 		rng := rand.New(rand.NewPCG(seed, 0))
-		sources := make([]sparse.Vector[float32], k*size)
+		sources, rows := make([]sparse.Vector[float32], k*size), make([][]float64, k*size)
 		for s := range sources {
-			for v := range 30 {
-				sources[s].Append(uint32(s%k*30+v), float32(100+rng.IntN(3)))
+			rows[s] = make([]float64, k*width)
+			for v := s % k * width; v < (s%k+1)*width; v++ {
+				rows[s][v] = float64(100 + rng.IntN(3))
+				sources[s].Append(uint32(v), float32(rows[s][v]))
 			}
 		}
-		groups := Clustered(k*30, sources, k, size, rng)
-		checkPartition(t, groups, k*size, k, size)
 		mixed := func(group []uint32) bool {
 			return slices.ContainsFunc(group, func(s uint32) bool { return s%k != group[0]%k })
 		}
-		recovered += sparse.Count(!slices.ContainsFunc(groups, mixed))
+		for name, groups := range map[string][][]uint32{
+			"clustered":  Clustered(k*width, sources, k, size, rng),
+			"srank":      ByStableRank(t.Context(), rows, k, false, rng),
+			"srank-fast": ByStableRank(t.Context(), rows, k, true, rng),
+		} {
+			checkPartition(t, groups, k*size, k, 2*size)
+			recovered[name] += sparse.Count(!slices.ContainsFunc(groups, mixed))
+		}
 	}
-	if recovered < found {
-		t.Errorf("recovered the clusters in %d of 20 runs, want %d", recovered, found)
+	for name, runs := range recovered {
+		if runs < found {
+			t.Errorf("%s recovered the clusters in %d of 20 runs, want %d", name, runs, found)
+		}
 	}
 }
 

@@ -1,0 +1,190 @@
+package stages_test
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/pprflow/pprflow/internal/graphtest"
+	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/service"
+	"github.com/pprflow/pprflow/internal/stages"
+	"github.com/pprflow/pprflow/messages"
+)
+
+const nodes = 300
+
+// smallTiles cuts even a small batch into many tiles, chunks and groups, and
+// leaves much of each score to the walks.
+func smallTiles(p *plan.Plan) {
+	p.TileRows, p.ChunkRows, p.ChunkTargets, p.Groups = 7, 3, 8, 2
+	if p.Method != plan.Backward && p.Backward > 0 {
+		p.SetBackward(0.02)
+	}
+}
+
+func shapes() map[string]messages.Query {
+	sources := append(graphtest.Labels(20, 60), "n21", "n0")
+	targets := append(graphtest.Labels(0, 70), "n299", "n3")
+	sets := []messages.SeedSet{
+		{Name: "repeats", Nodes: []string{"n5", "n200", "n5", "n9"}, Weights: []float64{1, 4, 2, 0}},
+		{Name: "everything", Nodes: graphtest.Labels(0, nodes), Weights: slices.Repeat([]float64{1e300}, nodes)},
+	}
+	var pairs [][]string
+	for i := range 90 {
+		pairs = append(pairs, []string{graphtest.Label(i * 7 % 31), graphtest.Label(i * i % 40)})
+	}
+	return map[string]messages.Query{
+		"matrix":                {Sources: sources, Targets: targets},
+		"matrix without own":    {Sources: sources, Targets: targets, ExcludeSources: true},
+		"top of targets":        {Sources: sources, Targets: targets, Top: 5, ExcludeSources: true},
+		"every score":           {Sources: sources},
+		"every score, dense":    {Sources: sources, Dense: true},
+		"top":                   {Sources: sources, Top: 10},
+		"top without own":       {Sources: sources, Top: 3, ExcludeSources: true},
+		"all sources, top":      {AllSources: true, Top: 2},
+		"all sources, targets":  {AllSources: true, Targets: []string{"n4", "n100"}},
+		"targets alone":         {Targets: targets},
+		"targets alone, dense":  {Targets: targets, Dense: true},
+		"targets alone, top":    {Targets: targets, Top: 4, ExcludeSources: true},
+		"pairs":                 {Pairs: pairs},
+		"sets":                  {Personalization: sets},
+		"sets, top without own": {Personalization: sets, Top: 6, ExcludeSources: true},
+		"sets and targets":      {Personalization: sets, Targets: targets},
+	}
+}
+
+func TestEveryShapeMatchesTheDenseSolve(t *testing.T) {
+	for seed := range uint64(2) {
+		o := newOracle(seed, nodes)
+		c := start(t, o.Graph, stages.Options{Revise: smallTiles}, service.LocalOptions{Cores: 2, NoCache: true})
+		for name, shape := range shapes() {
+			for _, method := range []string{"exact", "fwbw", "fwbw-l1", "bidirectional"} {
+				q := shape
+				q.Delta, q.FailProb, q.RandomSeed = new(1e-3), new(1e-6), seed
+				if q.Exact = method == "exact"; !q.Exact {
+					q.Method = method
+				}
+				if bothSides := len(q.Pairs) > 0 || len(q.Targets) > 0 && len(q.Sources)+len(q.Personalization) > 0; !q.Exact && method != "fwbw" && !bothSides {
+					continue
+				}
+				t.Run(fmt.Sprintf("%s/%s/%d", name, method, seed), func(t *testing.T) {
+					a := ask(t, c, q)
+					if shares := o.errors(t, &q, a); len(shares) == 0 || outside(shares) > 0 {
+						t.Errorf("%d of %d scores are outside the bound", outside(shares), len(shares))
+					}
+					if (a.stats.Method == "exact") != q.Exact || (a.stats.Walks > 0) != (!q.Exact && a.stats.Method != "backward") {
+						t.Errorf("the method was %s, with %d walks", a.stats.Method, a.stats.Walks)
+					}
+					for _, row := range a.rows {
+						checkRow(t, o, &q, a.stats, row)
+					}
+				})
+			}
+		}
+	}
+}
+
+// checkRow checks which nodes a row holds, and in what order.
+func checkRow(t *testing.T, o *oracle, q *messages.Query, stats *messages.Stats, row messages.Row) {
+	t.Helper()
+	truth, labels := o.truth(q, row)
+	if len(q.Pairs) > 0 {
+		if got := append([]string{row.Source}, labels...); !slices.Equal(got, q.Pairs[row.Index]) {
+			t.Errorf("row %d is %v, want %v", row.Index, got, q.Pairs[row.Index])
+		}
+		return
+	}
+	own := []string{row.Source + row.Target}
+	switch {
+	case len(q.Personalization) > 0:
+		own = slices.DeleteFunc(slices.Clone(q.Personalization[row.Index].Nodes), func(label string) bool { return label == "n9" && row.Index == 0 })
+	case len(q.Sources) > 0 && row.Source != q.Sources[row.Index], row.Target != "" && row.Target != q.Targets[row.Index]:
+		t.Errorf("row %d is that of %v", row.Index, own)
+	}
+
+	candidates, listed := graphtest.Labels(0, nodes), row.Source != "" && len(q.Targets) > 0
+	if listed {
+		candidates = slices.Clone(q.Targets)
+	}
+	if q.ExcludeSources {
+		candidates = slices.DeleteFunc(candidates, func(label string) bool { return slices.Contains(own, label) })
+	}
+	if q.Dense || listed && q.Top == 0 && !q.AllSources {
+		if !slices.Equal(labels, candidates) {
+			t.Errorf("row %d holds %v, want %v", row.Index, labels, candidates)
+		}
+		return
+	}
+
+	descending := slices.IsSortedFunc(row.Scores, func(a, b float64) int { return int(math.Copysign(1, b-a)) })
+	if q.Top > 0 && len(labels) > q.Top || !descending && (q.Top > 0 || !listed) || !listed && slices.Contains(row.Scores, 0) {
+		t.Errorf("row %d is not a ranking: %v", row.Index, row.Scores)
+	}
+	last := 0.0
+	if q.Top > 0 && len(labels) == q.Top {
+		last = row.Scores[q.Top-1]
+	}
+	for _, label := range labels {
+		if !slices.Contains(candidates, label) {
+			t.Errorf("row %d holds %s", row.Index, label)
+		}
+	}
+	for _, label := range candidates {
+		if want := truth[node(label)]; !slices.Contains(labels, label) && want > last+allowed(stats, want) {
+			t.Errorf("row %d ends at %g, and lacks %s, which scores %g", row.Index, last, label, want)
+		}
+	}
+}
+
+func TestTiesGoToTheEarlierNode(t *testing.T) {
+	var star []graphtest.Edge
+	for v := 9; v > 0; v-- {
+		star = append(star, graphtest.Edge{From: 0, To: v, Weight: 1})
+	}
+	c := start(t, graphtest.Build(10, star).Graph, stages.Options{}, service.LocalOptions{Cores: 1})
+	if got := ask(t, c, messages.Query{Sources: []string{"n0"}, Top: 4}).rows[0].Targets; !slices.Equal(got, graphtest.Labels(0, 4)) {
+		t.Errorf("got %v", got)
+	}
+}
+
+func TestRefusalsNameTheirCause(t *testing.T) {
+	c := start(t, graphtest.Random(0, nodes).Graph, stages.Options{MaxSeconds: 0.5, MaxScores: 50000}, service.LocalOptions{Cores: 1})
+	one, all := []string{"n1"}, graphtest.Labels(0, 200)
+	for _, test := range []struct {
+		query messages.Query
+		code  error
+		says  string
+	}{
+		{messages.Query{}, messages.ErrBadQuery, "nothing was asked for"},
+		{messages.Query{Sources: []string{"n1", "N12", "zz"}}, messages.ErrUnknownNode, `"N12" (did you mean "n12"`},
+		{messages.Query{Sources: one, Targets: []string{"zz"}, SkipUnknown: true}, messages.ErrUnknownNode, "leaves nothing"},
+		{messages.Query{Sources: one, AllSources: true}, messages.ErrBadQuery, "only one of"},
+		{messages.Query{Sources: one, Epsilon: new(0.0)}, messages.ErrBadQuery, "epsilon is 0"},
+		{messages.Query{Sources: one, Damping: new(math.NaN())}, messages.ErrBadQuery, "damping is NaN"},
+		{messages.Query{Sources: one, Method: "magic"}, messages.ErrBadQuery, `method is "magic"`},
+		{messages.Query{Sources: one, Method: "bidirectional"}, messages.ErrBadQuery, "both sources and targets"},
+		{messages.Query{Pairs: [][]string{one}}, messages.ErrBadQuery, "pair 1 has 1 labels"},
+		{messages.Query{Personalization: []messages.SeedSet{{Nodes: one, Weights: []float64{-1}}}}, messages.ErrBadQuery, "negative"},
+		{messages.Query{Personalization: []messages.SeedSet{{Nodes: one, Weights: []float64{0}}}}, messages.ErrBadQuery, "zero"},
+		{messages.Query{AllSources: true}, messages.ErrTooLarge, "90000 scores"},
+		{messages.Query{Sources: one, Targets: one, Method: "fwbw", Epsilon: new(1e-9)}, messages.ErrTooLarge, "epsilon"},
+		{messages.Query{Sources: all, Targets: all, Exact: true, Damping: new(0.9999)}, messages.ErrTooLarge, "s of work"},
+	} {
+		test.query.Graph = "g"
+		if _, err := c.Submit(t.Context(), test.query); !errors.Is(err, test.code) || !strings.Contains(err.Error(), test.says) {
+			t.Errorf("got %v, want %q as %v", err, test.says, test.code)
+		}
+	}
+}
+
+func TestSkippedLabelsAreCounted(t *testing.T) {
+	c := start(t, graphtest.Random(0, nodes).Graph, stages.Options{}, service.LocalOptions{Cores: 1})
+	receipt, err := c.Submit(t.Context(), messages.Query{Graph: "g", Sources: []string{"x", "n1"}, Targets: []string{"n2", "y", "z", "n2"}, SkipUnknown: true})
+	if err != nil || receipt.Skipped != 3 || receipt.Rows != 1 || receipt.Columns != 2 {
+		t.Errorf("got %+v, %v", receipt, err)
+	}
+}
