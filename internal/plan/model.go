@@ -101,9 +101,14 @@ func (m *model) sourceLoad(w, perEdge float64) rowLoad {
 // even one would be a good part of the whole job, it keeps a guess that is
 // right for a graph with no locality.
 func (m *model) pilot(ctx context.Context) error {
-	const finest = 1 << 16 // the reciprocal of the lowest threshold that a pilot pushes to
+	// The reciprocal of the lowest threshold that a pilot pushes to, which bounds its work.
+	finest := 4e5 * m.settings.Alpha()
 	degree := max(1, float64(m.g.Edges())/float64(m.g.Nodes()))
-	m.targetEntries = curve{1, 0.07 * degree / m.settings.Alpha(), 1}
+	popularity := 0.0 // a target costs in proportion to its in-edges
+	for _, t := range m.shape.Targets {
+		popularity += float64(m.g.In.Degree(t)+1) / (degree + 1) / float64(len(m.shape.Targets))
+	}
+	m.targetEntries = curve{1, 0.07 * degree * popularity / m.settings.Alpha(), 1}
 	m.targetSeconds = curve{1, m.targetEntries.y * 2 * edgeSeconds, 1}
 	m.sourceEntries = curve{1, 0.1 / m.settings.Alpha(), 1}
 	m.sourceSeconds = curve{1, m.sourceEntries.y * (2*edgeSeconds + touchSeconds), 1}

@@ -3,6 +3,7 @@ package exact
 import (
 	"context"
 	"slices"
+	"sync"
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -36,43 +37,48 @@ func (z Normaliser) Of(seeds sparse.Vector[float64]) float64 {
 	return sum
 }
 
-// normalisers is a graph's few most recently used, latest last.
+// normalisers holds a graph's few most recently used, latest last.
 type normalisers struct {
-	turn   chan struct{} // a lock that a context can give up on
-	recent []normaliserAt
+	mu     sync.Mutex
+	recent []*normaliserAt
 }
 
 type normaliserAt struct {
 	alpha float64
+	turn  chan struct{} // guards z, and lets a context give up waiting
 	z     Normaliser
 }
 
-// NormaliserOf returns g's Normaliser at alpha, which g keeps for later calls.
-func NormaliserOf(ctx context.Context, g *graph.Graph, alpha float64) (Normaliser, error) {
+func (n *normalisers) at(alpha float64) *normaliserAt {
 	const kept = 4
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	found := &normaliserAt{alpha: alpha, turn: make(chan struct{}, 1)}
+	if i := slices.IndexFunc(n.recent, func(at *normaliserAt) bool { return at.alpha == alpha }); i >= 0 {
+		found = n.recent[i]
+		n.recent = slices.Delete(n.recent, i, i+1)
+	}
+	n.recent = append(slices.Delete(n.recent, 0, max(0, len(n.recent)+1-kept)), found)
+	return found
+}
+
+// NormaliserOf returns g's Normaliser at alpha, which g keeps for later calls.
+// Callers with the same alpha share one solve, and hold up no others.
+func NormaliserOf(ctx context.Context, g *graph.Graph, alpha float64) (z Normaliser, err error) {
 	if g.Dangling == 0 {
 		return nil, nil
 	}
-	cache := graph.Memo(g, (*normalisers)(nil), func() *normalisers { return &normalisers{turn: make(chan struct{}, 1)} })
+	cached := graph.Memo(g, (*normalisers)(nil), func() *normalisers { return new(normalisers) }).at(alpha)
 	select {
-	case cache.turn <- struct{}{}:
-		defer func() { <-cache.turn }()
+	case cached.turn <- struct{}{}:
+		defer func() { <-cached.turn }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-
-	found := normaliserAt{alpha: alpha}
-	if i := slices.IndexFunc(cache.recent, func(n normaliserAt) bool { return n.alpha == alpha }); i >= 0 {
-		found = cache.recent[i]
-		cache.recent = slices.Delete(cache.recent, i, i+1)
-	} else {
-		var err error
-		if found.z, err = solveNormaliser(ctx, g, alpha); err != nil {
-			return nil, err
-		}
+	if cached.z == nil {
+		cached.z, err = solveNormaliser(ctx, g, alpha)
 	}
-	cache.recent = append(cache.recent[max(0, len(cache.recent)+1-kept):], found)
-	return found.z, nil
+	return cached.z, err
 }
 
 // solveNormaliser iterates Z = α + (1−α)·P·Z down from 1. After a sweep that
