@@ -23,6 +23,7 @@ func newGraphCommand() *cobra.Command {
 		newGraphSampleCommand(),
 		newGenerateCommand(),
 	)
+	cmd.AddCommand(newGraphStoreCommands()...)
 	return parent(cmd)
 }
 

@@ -24,6 +24,7 @@ func newIndexCommand() *cobra.Command {
 		newIndexBuildCommand(),
 		newIndexInfoCommand(),
 	)
+	cmd.AddCommand(newIndexStoreCommands()...)
 	return parent(cmd)
 }
 

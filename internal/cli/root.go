@@ -53,6 +53,10 @@ func newRoot() *cobra.Command {
 		newQueryCommand(),
 		newGraphCommand(),
 		newIndexCommand(),
+		newServeCommand(),
+		newWorkerCommand(),
+		newBatchCommand(),
+		newStatusCommand(),
 	)
 	return parent(root)
 }

@@ -1,0 +1,47 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/nats-io/nats.go"
+	"github.com/spf13/cobra"
+
+	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/messages"
+)
+
+func newStatusCommand() *cobra.Command {
+	cmd := &cobra.Command{Use: "status", Short: "Show a service's workers, its backlog by stage, and the tasks set aside"}
+	return listing(cmd, 0, func(ctx context.Context, nc *nats.Conn, _ []string) (*messages.Status, error) {
+		return client.New(nc).Status(ctx)
+	}, showStatus)
+}
+
+func showStatus(t table, status *messages.Status) {
+	t.row(fmt.Sprintf("batches: %d running, %d queued", status.Running, status.Queued))
+	t.row()
+	t.row("STAGE", "WORKERS", "CORES", "WAITING", "ACTIVE")
+	for _, s := range status.Stages {
+		remark := ""
+		if s.Workers == 0 {
+			remark = "start one: pprflow worker " + s.Stage
+		}
+		t.row(s.Stage, s.Workers, s.Cores, s.Waiting, s.Active, remark)
+	}
+	t.row()
+	t.row("HOST", "PID", "CORES", "BUSY", "TASKS", "STARTED", "STAGES")
+	for _, w := range status.Workers {
+		t.row(w.Host, w.PID, w.Cores, w.Busy, w.Tasks, w.Started, strings.Join(w.Stages, ","))
+	}
+	if status.SetAsideTotal == 0 {
+		return
+	}
+	t.row()
+	t.row(fmt.Sprintf("set aside: the latest %d of %d", len(status.SetAside), status.SetAsideTotal))
+	t.row("TIME", "STAGE", "BATCH", "TASK", "CAUSE")
+	for _, task := range status.SetAside {
+		t.row(task.Time, task.Stage, task.Batch, task.Key, task.Cause)
+	}
+}

@@ -1,0 +1,224 @@
+// Package daemon is a long-lived pprflow process: its NATS server or connection,
+// its caches, its stages and its HTTP listener, started and stopped in order.
+// The serve and worker commands differ only in their Config.
+package daemon
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/graphsvc"
+	"github.com/pprflow/pprflow/internal/service"
+	"github.com/pprflow/pprflow/internal/stages"
+	"github.com/pprflow/pprflow/internal/telemetry"
+)
+
+// Config says what a process does.
+type Config struct {
+	// Embedded is the NATS server to run. If it is nil, Connect names one to use.
+	Embedded *bus.ServerOptions
+	Connect  bus.ConnectOptions
+	// Service must list its Stages, and have a Logger.
+	Service service.Config
+	// Work holds the limits on a batch's work. Its Indexes is filled in.
+	Work  stages.Options
+	Cache graphsvc.CacheOptions
+	// HTTP is the HOST:PORT of the metrics and health checks, or empty for none.
+	HTTP string
+	// Mount, if set, adds routes to the HTTP listener once the stages run.
+	Mount func(mux *http.ServeMux, nc *nats.Conn) error
+	// DrainTimeout is how long the tasks at work get to finish at the end.
+	DrainTimeout time.Duration
+	// Version is the program's, for traces and metrics.
+	Version string
+}
+
+// process holds what Run has started so far.
+type process struct {
+	Config
+	log     *slog.Logger
+	mux     *http.ServeMux
+	service atomic.Pointer[service.Service]
+	// failed takes the first error that the process cannot outlive.
+	failed chan error
+	// stops undo the starts, and are called last first.
+	stops []func()
+}
+
+// Run serves until ctx ends, and then drains. Being told to stop is no error.
+func Run(ctx context.Context, config Config) error {
+	p := &process{Config: config, log: config.Service.Logger, mux: http.NewServeMux(), failed: make(chan error, 1)}
+	defer func() {
+		for _, stop := range slices.Backward(p.stops) {
+			stop()
+		}
+	}()
+	err := p.start(ctx)
+	if err == nil {
+		select {
+		case err = <-p.failed:
+		case <-ctx.Done():
+			p.drain()
+		}
+	}
+	if ctx.Err() == nil {
+		return err
+	}
+	return nil
+}
+
+func (p *process) onStop(stop func()) { p.stops = append(p.stops, stop) }
+
+func (p *process) fail(err error) {
+	select {
+	case p.failed <- err:
+	default:
+	}
+}
+
+// start opens the HTTP listener first, so that a process that waits for NATS is
+// seen to be alive and not ready.
+func (p *process) start(ctx context.Context) error {
+	identity := telemetry.Options{Version: p.Version, Logger: p.log}
+	p.onStop(telemetry.StartTracing(identity))
+	httpURL, err := p.listen(identity)
+	if err != nil {
+		return err
+	}
+	nc, natsURL, err := p.connect(ctx)
+	if err != nil {
+		return err
+	}
+	s, err := p.startStages(ctx, nc)
+	if err != nil {
+		return err
+	}
+	if p.Mount != nil && httpURL != "" {
+		if err := p.Mount(p.mux, nc); err != nil {
+			return err
+		}
+	}
+	p.service.Store(s)
+
+	about := []any{"nats", natsURL, "stages", p.Service.Stages, "cores", p.Service.Cores, "version", p.Version}
+	if httpURL != "" {
+		about = append(about, "http", httpURL)
+	}
+	p.log.Info("ready", about...)
+	return nil
+}
+
+func (p *process) listen(identity telemetry.Options) (url string, err error) {
+	if p.HTTP == "" {
+		return "", nil
+	}
+	metrics, err := telemetry.StartMetrics(identity)
+	if err != nil {
+		return "", err
+	}
+	telemetry.Mount(p.mux, metrics, func(ctx context.Context) error {
+		if s := p.service.Load(); s != nil {
+			return s.Ready(ctx)
+		}
+		return errors.New("the service is starting")
+	})
+	listener, err := net.Listen("tcp", p.HTTP)
+	if err != nil {
+		return "", fmt.Errorf("serve HTTP: %w", err)
+	}
+	server := &http.Server{
+		Handler: p.mux, ReadHeaderTimeout: 10 * time.Second, IdleTimeout: 2 * time.Minute,
+		ErrorLog: slog.NewLogLogger(p.log.Handler(), slog.LevelWarn),
+	}
+	go func() { p.fail(fmt.Errorf("serve HTTP: %w", server.Serve(listener))) }()
+	p.onStop(func() { _ = server.Close() })
+	url = "http://" + listener.Addr().String()
+	p.log.Info("listening", "http", url)
+	return url, nil
+}
+
+func (p *process) connect(ctx context.Context) (nc *nats.Conn, url string, err error) {
+	if p.Embedded == nil {
+		options := p.Connect
+		options.Wait, options.Logger = true, p.log
+		if nc, err = bus.Connect(ctx, options); err != nil {
+			return nil, "", err
+		}
+		url = "nats://" + nc.ConnectedAddr() // the URL as given may hold a token
+	} else {
+		options := *p.Embedded
+		options.Logger = p.log
+		server, err := bus.StartServer(options)
+		if err != nil {
+			return nil, "", err
+		}
+		p.onStop(server.Close)
+		if nc, err = server.Connect(); err != nil {
+			return nil, "", err
+		}
+		url = server.URL()
+	}
+	p.onStop(nc.Close)
+	// A server can end a connection for good, by an error that is not worth a retry.
+	nc.SetClosedHandler(func(nc *nats.Conn) {
+		p.fail(fmt.Errorf("NATS closed the connection: %w", cmp.Or(nc.LastError(), nats.ErrConnectionClosed)))
+	})
+	return nc, url, nil
+}
+
+func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Service, error) {
+	js, err := jetstream.New(nc)
+	if err != nil {
+		return nil, err
+	}
+	stored := newStores(js)
+	graphs, err := graphsvc.NewCache(stored.graphs, p.Cache)
+	if err != nil {
+		return nil, err
+	}
+	p.onStop(graphs.Close)
+	indexes, err := graphsvc.NewCache(stored.indexes, p.Cache)
+	if err != nil {
+		return nil, err
+	}
+	p.onStop(indexes.Close)
+
+	p.Work.Indexes = indexes
+	all := stages.New(graphs, p.Work)
+	s, err := service.Start(ctx, nc, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()}, p.Service)
+	if err != nil {
+		return nil, err
+	}
+	p.onStop(s.Close)
+	// This comes second because Start waits for a cluster to form.
+	if err := graphsvc.CreateStreams(ctx, js, cmp.Or(p.Service.Replicas, bus.DefaultReplicas(nc))); err != nil {
+		return nil, fmt.Errorf("set up the store of graphs: %w", err)
+	}
+	if p.Service.Update || slices.Contains(p.Service.Stages, flow.Intake) {
+		p.onStop(stored.startCollecting(s, p.log))
+	}
+	return s, nil
+}
+
+func (p *process) drain() {
+	p.log.Info("draining", "timeout", p.DrainTimeout.String())
+	ctx, cancel := context.WithTimeout(context.Background(), p.DrainTimeout)
+	defer cancel()
+	if err := p.service.Load().Drain(ctx); err != nil {
+		p.log.Warn("handed unfinished tasks back to other workers")
+	}
+	p.log.Info("stopped")
+}
