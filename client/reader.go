@@ -35,7 +35,7 @@ type reader struct {
 	last     uint64 // in the stream
 
 	consumer  string
-	inbox     *nats.Subscription
+	inbox     *inbox
 	delivered uint64 // by this consumer
 	owed      int    // by the pull under way
 }
@@ -81,11 +81,11 @@ func (r *reader) pull(ctx context.Context) (*nats.Msg, error) {
 	if r.owed == 0 {
 		r.owed = int(min(max(1, pullBytes/max(1, conn.MaxPayload())), 256))
 		request := fmt.Appendf(nil, `{"batch":%d,"expires":%d}`, r.owed, pullExpiry)
-		if err := conn.PublishRequest(r.api("MSG.NEXT"), r.inbox.Subject, request); err != nil {
+		if err := conn.PublishRequest(r.api("MSG.NEXT"), r.inbox.subject, request); err != nil {
 			return nil, err
 		}
 	}
-	msg, err := r.inbox.NextMsgWithContext(ctx)
+	msg, err := r.inbox.next(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -136,7 +136,7 @@ func (r *reader) open(ctx context.Context) error {
 		return err
 	}
 	r.consumer, r.delivered, r.owed = consumer.CachedInfo().Name, 0, 0
-	r.inbox, err = conn.SubscribeSync(conn.NewInbox())
+	r.inbox, err = newInbox(conn)
 	return err
 }
 
@@ -147,8 +147,8 @@ func (r *reader) api(operation string) string {
 // close waits for no answer: the server removes an idle consumer in any case.
 func (r *reader) close() {
 	if r.inbox != nil {
-		_ = r.inbox.Unsubscribe()
-		_ = r.client.conn.PublishRequest(r.api("DELETE"), r.inbox.Subject, nil)
+		r.inbox.close()
+		_ = r.client.conn.PublishRequest(r.api("DELETE"), r.inbox.subject, nil)
 		r.inbox = nil
 	}
 }

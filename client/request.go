@@ -39,11 +39,11 @@ func plain(v any) body {
 // ask sends a request until it is answered, and fails with the answer's error.
 // All attempts share an inbox, so a slow answer to an early one still counts.
 func ask[T any](ctx context.Context, c *Client, subject string, body body, waits []time.Duration, failure func(*T) *messages.Error) (*T, error) {
-	inbox, err := c.conn.SubscribeSync(c.conn.NewInbox())
+	inbox, err := newInbox(c.conn)
 	if err != nil {
 		return nil, unavailable(err)
 	}
-	defer inbox.Unsubscribe() //nolint:errcheck // it fails only if there is nothing to end
+	defer inbox.close()
 	var giveUp time.Time
 	for {
 		reply, err := c.attempt(ctx, inbox, subject, body, waits[0])
@@ -85,7 +85,7 @@ func ask[T any](ctx context.Context, c *Client, subject string, body body, waits
 	}
 }
 
-func (c *Client) attempt(ctx context.Context, inbox *nats.Subscription, subject string, body body, wait time.Duration) (*nats.Msg, error) {
+func (c *Client) attempt(ctx context.Context, inbox *inbox, subject string, body body, wait time.Duration) (*nats.Msg, error) {
 	if c.conn.IsReconnecting() {
 		return nil, nats.ErrDisconnected
 	}
@@ -96,14 +96,14 @@ func (c *Client) attempt(ctx context.Context, inbox *nats.Subscription, subject 
 	if err := ctx.Err(); err != nil {
 		return nil, err
 	}
-	msg := &nats.Msg{Subject: subject, Reply: inbox.Subject, Header: nats.Header{}, Data: data}
+	msg := &nats.Msg{Subject: subject, Reply: inbox.subject, Header: nats.Header{}, Data: data}
 	wire.InjectTrace(ctx, msg.Header)
 	if err := c.conn.PublishMsg(msg); err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
-	return inbox.NextMsgWithContext(ctx)
+	return inbox.next(ctx)
 }
 
 // question is the body of a query. One that is too long for a message is

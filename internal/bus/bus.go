@@ -194,11 +194,11 @@ func (b *Bus) ensureQueue(ctx context.Context, queue Stream, update bool) error 
 		return err
 	}
 	for _, lane := range Lanes {
-		var err error
-		if !update {
+		err := error(jetstream.ErrConsumerNotFound)
+		if !update && !b.layout.Local {
 			_, err = b.js.Consumer(ctx, queue.Name, string(lane))
 		}
-		if update || errors.Is(err, jetstream.ErrConsumerNotFound) {
+		if errors.Is(err, jetstream.ErrConsumerNotFound) {
 			_, err = b.js.CreateOrUpdateConsumer(ctx, queue.Name, b.layout.consumer(queue, lane))
 		}
 		if err != nil {

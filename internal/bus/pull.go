@@ -2,7 +2,6 @@ package bus
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"strings"
 	"time"
@@ -23,44 +22,50 @@ type Puller struct {
 	subject string
 	request []byte
 	inbox   *nats.Subscription
+	answers chan *nats.Msg
+	timer   *time.Timer
 }
 
 // Pull returns a Puller, which the caller must close.
-func (b *Bus) Pull(stage flow.Stage, lane Lane) (*Puller, error) {
-	inbox, err := b.Conn.SubscribeSync(b.Conn.NewInbox())
+func (b *Bus) Pull(stage flow.Stage, lane Lane) (p *Puller, err error) {
 	queue := Queue(stage)
-	return &Puller{
-		bus: b, queue: queue, inbox: inbox,
+	p = &Puller{
+		bus: b, queue: queue, answers: make(chan *nats.Msg, 32), timer: time.NewTimer(forever),
 		subject: apiPrefix + "CONSUMER.MSG.NEXT." + queue.Name + "." + string(lane),
 		request: fmt.Appendf(nil, `{"batch":1,"expires":%d}`, pullExpiry),
-	}, err
+	}
+	p.inbox, err = b.Conn.ChanSubscribe(b.Conn.NewInbox(), p.answers)
+	return p, err
 }
 
 // Next waits a short while for a task, and returns nil if none came. It fails
 // only when ctx has ended or the connection is closed.
 func (p *Puller) Next(ctx context.Context) (*nats.Msg, error) {
 	// An answer that came after its pull was given up on serves for this one.
-	if late, _, _ := p.inbox.Pending(); late <= 0 && p.bus.Conn.IsConnected() {
+	wait := pullExpiry + time.Second
+	if p.bus.Conn.IsReconnecting() {
+		wait = 100 * time.Millisecond
+	} else if len(p.answers) == 0 {
 		if err := p.bus.Conn.PublishRequest(p.subject, p.inbox.Subject, p.request); hopeless(err) {
 			return nil, err
 		}
 	}
-	limited, cancel := context.WithTimeout(ctx, pullExpiry+time.Second)
-	defer cancel()
-	msg, err := p.inbox.NextMsgWithContext(limited)
-	switch {
-	case err == nil && p.isTask(msg):
-		return msg, nil
-	case ctx.Err() != nil:
+	p.timer.Reset(wait)
+	select {
+	case <-ctx.Done():
 		return nil, ctx.Err()
-	case err == nil && msg.Header.Get("Status") == "408": // the pull expired
-		return nil, nil
-	case hopeless(err) || errors.Is(err, nats.ErrBadSubscription):
-		return nil, err
+	case <-p.timer.C:
+	case msg := <-p.answers:
+		if p.isTask(msg) {
+			return msg, nil
+		}
+		if msg.Header.Get("Status") == "408" { // the pull expired
+			return nil, nil
+		}
 	}
 	p.bus.Mend(ctx)
-	wait := backoff(100 * time.Millisecond)
-	return nil, wait.pause(ctx)
+	rest := backoff(100 * time.Millisecond)
+	return nil, rest.pause(ctx)
 }
 
 func (p *Puller) isTask(msg *nats.Msg) bool {
@@ -70,16 +75,17 @@ func (p *Puller) isTask(msg *nats.Msg) bool {
 // Close ends the last pull, and hands back a task that it may have drawn, which
 // would otherwise wait out AckWait.
 func (p *Puller) Close() {
-	if p.bus.Local() || !p.bus.Conn.IsConnected() || p.inbox.Drain() != nil {
-		_ = p.inbox.Unsubscribe() // fails only if there is nothing to end
-		return
-	}
-	for {
-		msg, err := p.inbox.NextMsg(time.Second)
-		if err != nil && !errors.Is(err, nats.ErrNoResponders) {
-			return
+	closed := p.inbox.StatusChanged(nats.SubscriptionClosed)
+	if !p.bus.Local() && p.bus.Conn.IsConnected() && p.inbox.Drain() == nil {
+		p.timer.Reset(time.Second)
+		select {
+		case <-closed:
+		case <-p.timer.C:
 		}
-		if err == nil && p.isTask(msg) {
+	}
+	_ = p.inbox.Unsubscribe() // fails only if there is nothing to end
+	for len(p.answers) > 0 {
+		if msg := <-p.answers; p.isTask(msg) {
 			_ = msg.Nak() // AckWait is the fallback
 		}
 	}

@@ -63,7 +63,7 @@ func (b *Bus) Get(ctx context.Context, s Stream, pattern string) (*Message, erro
 
 // GetCurrent is Get for a key whose message changes: the leader alone answers.
 func (b *Bus) GetCurrent(ctx context.Context, s Stream, pattern string) (*Message, error) {
-	return b.get(ctx, s, getRequest{Last: s.Prefix + pattern}, false)
+	return b.get(ctx, s, getRequest{Last: s.Prefix + pattern}, !b.replicated.Load())
 }
 
 // GetAfter is Get for a caller that has written the given sequence, and relies

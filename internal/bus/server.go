@@ -49,6 +49,7 @@ type Server struct {
 	server  *server.Server
 	login   nats.Option // how this process's own connections get in
 	release func()
+	private bool
 }
 
 // StartServer starts a server that listens, and keeps its files in a folder.
@@ -82,17 +83,22 @@ func StartPrivateServer(maxPayload int) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("a temporary folder is needed for a moment (set TMPDIR): %w", err)
 	}
-	defer os.RemoveAll(folder)
 	s, err := start(&server.Options{
 		DontListen: true, NoSigs: true, MaxPayload: int32(min(maxPayload, server.MAX_PAYLOAD_MAX_SIZE)),
 		JetStream: true, StoreDir: folder, JetStreamMaxMemory: 1 << 50, JetStreamMaxStore: 1,
 		// A process that is suspended and resumed must not find itself cut off.
 		WriteDeadline: forever, PingInterval: forever, MaxPending: 1 << 30,
 	}, nil)
+	removed := make(chan struct{})
+	go func() { // some file systems take milliseconds
+		defer close(removed)
+		_ = os.RemoveAll(folder) // it holds only empty folders
+	}()
 	if err != nil {
+		<-removed
 		return nil, err
 	}
-	return &Server{server: s, release: func() {}}, nil
+	return &Server{server: s, release: func() { <-removed }, private: true}, nil
 }
 
 func (o *ServerOptions) options() (*server.Options, error) {
@@ -165,6 +171,10 @@ func (s *Server) Connect() (*nats.Conn, error) {
 
 // Close stops the server and unlocks its folder.
 func (s *Server) Close() {
+	if s.private {
+		// Shutdown would sleep 50 ms, for the sake of pulls that nobody waits on.
+		_ = s.server.ShutdownJetStream()
+	}
 	s.server.Shutdown()
 	s.server.WaitForShutdown()
 	s.release()

@@ -52,10 +52,9 @@ func TestLocalAnswersAlikeHoweverTasksAreDelivered(t *testing.T) {
 func TestLocalLeavesNothingOnDiskEvenWhileItRuns(t *testing.T) {
 	folder := t.TempDir()
 	t.Setenv("TMPDIR", folder)
-	wantEmpty := func(when string) {
-		if entries, err := os.ReadDir(folder); err != nil || len(entries) > 0 {
-			t.Errorf("%s, the temporary folder holds %v, %v", when, entries, err)
-		}
+	empty := func() bool {
+		entries, err := os.ReadDir(folder)
+		return err == nil && len(entries) == 0
 	}
 	l, err := StartLocal(patient(t), new(toy).pipeline(), LocalOptions{})
 	if err != nil {
@@ -63,9 +62,11 @@ func TestLocalLeavesNothingOnDiskEvenWhileItRuns(t *testing.T) {
 	}
 	q := large("g", 3)
 	wantAnswer(t, l.Client(), submit(t, l.Client(), q), q)
-	wantEmpty("after a batch")
+	eventually(t, "the temporary folder is empty", empty)
 	l.Close()
-	wantEmpty("after Close")
+	if !empty() {
+		t.Error("Close left files behind")
+	}
 }
 
 func TestALongQueryIsUploadedInParts(t *testing.T) {

@@ -1,0 +1,429 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/wire"
+	"github.com/pprflow/pprflow/messages"
+)
+
+func TestJSONClientsNeedOnlyCoreNATS(t *testing.T) {
+	t.Parallel()
+	s, w := serve(t, new(toy), Config{})
+	q := small("g", 2)
+	var result messages.Result
+	s.request(messages.QuerySubject, `{"graph":"g","sources":["s0","s1"],"groups":10}`, &result)
+	if err := checkAnswer(q, result.Rows, result.Stats); err != nil || result.State != messages.Done || uuid.Validate(result.ID) != nil {
+		t.Errorf("got %+v: %v", result, err)
+	}
+
+	// marker publishes a query with no reply subject, and listens for its end.
+	marker := func(fields string) (rows int, end messages.Result) {
+		id := uuid.NewString()
+		sub, err := s.conn.SubscribeSync(messages.ResultsPrefix + id)
+		if err != nil || s.conn.Publish(messages.SubmitSubject, fmt.Appendf(nil, `{"id":%q,%s}`, id, fields)) != nil {
+			t.Fatal(err)
+		}
+		for !end.End {
+			msg, err := sub.NextMsgWithContext(patient(t))
+			if end = (messages.Result{}); err != nil || wire.Detect(msg.Data) != wire.JSON || wire.Lenient(msg.Data, &end) != nil || end.ID != id {
+				t.Fatalf("got %v, %v", msg, err)
+			}
+			rows += len(end.Rows)
+		}
+		return rows, end
+	}
+	if rows, end := marker(`"sources":["a","b"]`); rows != 2 || end.State != messages.Done {
+		t.Errorf("got %d rows and %+v", rows, end)
+	}
+	for _, refused := range []string{`"sources":[]`, `"alpha":0.2`} {
+		if _, end := marker(refused); !errors.Is(end.Error, messages.ErrBadQuery) || s.batch(end.ID).State != messages.Failed {
+			t.Errorf("%s ended with %+v", refused, end)
+		}
+	}
+	w.wantTidy(t)
+}
+
+func TestBadRequestsAreToldWhy(t *testing.T) {
+	t.Parallel()
+	p := &toy{hook: func(_ context.Context, s step) error {
+		if s.Graph == "panic" {
+			panic("a bug")
+		}
+		return nil
+	}}
+	s, _ := serve(t, p, Config{})
+	id := uuid.NewString()
+	for _, c := range []struct{ data, code, words string }{
+		{`{"alpha":0.2}`, "bad_query", `"alpha"`},
+		{`{"version":2}`, "bad_query", "version is 2"},
+		{`{"id":"a.>"}`, "bad_query", "UUID"},
+		{`{"timeout":-1}`, "bad_query", "timeout is -1"},
+		{`{"timeout":1e30}`, "too_large", "past the limit"},
+		{`{"parts":2}`, "bad_query", "UUID"},
+		{`{"parts":2,"top":1,"id":"` + id + `"}`, "bad_query", "only id"},
+		{`{"parts":2000000000,"id":"` + id + `"}`, "unavailable", "part 0"},
+		{`{"graph":"panic"}`, "internal", "a bug"},
+		{"\x81\xa7sources\xdd\xff\xff\xff\xff", "bad_query", "claims more"},
+		{"\x81\xa7timeout\xcb\x7f\xf8\x00\x00\x00\x00\x00\x00", "bad_query", "NaN"},
+		{"", "bad_query", "empty"},
+	} {
+		for _, subject := range []string{messages.QuerySubject, messages.SubmitSubject} {
+			var answer messages.Receipt
+			if s.request(subject, c.data, &answer); answer.Error == nil || answer.Error.Code != c.code || !strings.Contains(answer.Error.Message, c.words) {
+				t.Errorf("%q on %s: got %+v, want %s with %q", c.data, subject, answer.Error, c.code, c.words)
+			}
+		}
+	}
+	if _, err := s.Batch(patient(t), id); !errors.Is(err, messages.ErrUnknownBatch) {
+		t.Errorf("a batch that never was: %v", err)
+	}
+	if _, err := s.Cancel(patient(t), "*"); !errors.Is(err, messages.ErrBadQuery) {
+		t.Errorf("cancelling a wildcard: %v", err)
+	}
+}
+
+func TestAnIDRunsOnceUntilItExpires(t *testing.T) {
+	t.Parallel()
+	p, config := new(toy), brisk()
+	config.Keep, config.AckWait, config.Tick = 2*time.Second, 0, 0
+	s, w := serve(t, p, config)
+	s.start(p, config)
+	q := large("g", 2)
+	q.ID = uuid.NewString()
+	var clients sync.WaitGroup
+	for range 8 {
+		clients.Go(func() {
+			if receipt, err := s.Submit(patient(t), q); err != nil || receipt.Rows != 2 {
+				t.Errorf("got %+v, %v", receipt, err)
+			}
+		})
+	}
+	clients.Wait()
+	wantAnswer(t, s.Client, q.ID, q)
+	other := large("other", 3)
+	other.ID = submit(t, s.Client, q)
+	if _, err := s.Submit(patient(t), other); !errors.Is(err, messages.ErrConflict) {
+		t.Errorf("another question under the same id: %v", err)
+	}
+	wantAnswer(t, s.Client, q.ID, q)
+	if runs, stored := p.count(step{"g", flow.Intake, 0}), w.held(t, bus.Results, q.ID); runs != 1 || stored != 3 {
+		t.Errorf("the batch ran %d times and left %d messages, want 1 and 3", runs, stored)
+	}
+
+	eventually(t, "the id is forgotten", func() bool { return w.held(t, bus.EndedBatches, ">")+w.held(t, bus.Results, ">") == 0 })
+	if _, err := s.Results(patient(t), q.ID); !errors.Is(err, messages.ErrUnknownBatch) {
+		t.Errorf("reading expired results: %v", err)
+	}
+	wantAnswer(t, s.Client, submit(t, s.Client, other), other)
+}
+
+func TestExpiredRowsAreAnError(t *testing.T) {
+	t.Parallel()
+	s, w := serve(t, new(toy), Config{})
+	q := small("g", 2)
+	id := submit(t, s.Client, q)
+	wantAnswer(t, s.Client, id, q)
+	if _, err := s.conn.Request("$JS.API.STREAM.PURGE."+bus.Results.Name, []byte(`{"keep":2}`), time.Minute); err != nil {
+		t.Fatal(err)
+	}
+	wantFailure(t, s.Client, id, messages.ErrUnknownBatch)
+	w.wantTidy(t)
+}
+
+func TestBatchesQueueInOrderAndSmallOnesPass(t *testing.T) {
+	t.Parallel()
+	g := newGate(func(s step) bool { return strings.HasPrefix(s.Graph, "large") && s.Stage == flow.Sampler && s.Row == 1 })
+	config := Config{}
+	config.Cores, config.MaxRunning, config.MaxOpen = 2, 2, 4
+	s, w := serve(t, &toy{hook: g.hook}, config)
+	var ids []string
+	for i := range 3 {
+		ids = append(ids, submit(t, s.Client, large(fmt.Sprint("large", i), 2)))
+		if i < 2 {
+			next(t, g.reached)
+			eventually(t, "a row is done", func() bool { return i == 1 || s.batch(ids[0]).RowsDone == 1 })
+		}
+	}
+
+	// Both cores are taken, and yet:
+	q := small("small", 3)
+	wantQueryAnswer(t, s.Client, q)
+	smallID := submit(t, s.Client, q)
+	wantAnswer(t, s.Client, smallID, q)
+	eventually(t, "the small batch is closed", func() bool { return w.held(t, bus.OpenBatches, smallID+".>") == 0 })
+
+	ids = append(ids, submit(t, s.Client, large("large3", 2)))
+	if _, err := s.Submit(patient(t), q); !errors.Is(err, messages.ErrBusy) {
+		t.Errorf("a fifth open batch: %v", err)
+	}
+	list, err := s.Batches(patient(t))
+	if err != nil || len(list) != 5 {
+		t.Fatalf("got %+v, %v", list, err)
+	}
+	for i, want := range []messages.State{messages.Running, messages.Running, messages.Queued, messages.Queued, messages.Done} {
+		if b := list[i]; b.State != want || b.ID != append(ids, smallID)[i] || b.GraphVersion != "v-"+b.Graph {
+			t.Errorf("batch %d is %+v, want %s", i, b, want)
+		}
+	}
+	if first := list[0]; first.Rows != 2 || first.RowsDone != 1 || first.Stages["forward"].Tasks != 2 || first.Deadline == nil {
+		t.Errorf("the first batch is %+v", first)
+	}
+	if status := s.status(); status.Queued != 2 || status.Running != 2 || status.Stages[4].Active < 2 || status.Stages[4].Cores != 2 {
+		t.Errorf("the status is %+v", status)
+	}
+	if versions, err := w.GraphVersions(patient(t)); err != nil || len(versions) != 4 || !versions["v-large3"] {
+		t.Errorf("the versions in use are %v, %v", versions, err)
+	}
+	g.open()
+	for i, id := range ids {
+		wantAnswer(t, s.Client, id, large(fmt.Sprint("large", i), 2))
+	}
+	w.wantTidy(t)
+}
+
+func TestASlowAcceptHoldsUpNoOtherQuery(t *testing.T) {
+	t.Parallel()
+	g, config := newGate(at("slow", "accept")), Config{}
+	config.MaxQueries = 4
+	s, _ := serve(t, &toy{hook: g.hook}, config)
+	answers := make(chan error, 4)
+	ask := func() {
+		go func() {
+			_, err := s.Query(patient(t), small("slow", 1))
+			answers <- err
+		}()
+		next(t, g.reached)
+	}
+	ask()
+	wantQueryAnswer(t, s.Client, small("quick", 1))
+	ask()
+	ask()
+	eventually(t, "the quick query has left", func() bool {
+		_, err := s.Query(patient(t), messages.Query{})
+		return errors.Is(err, messages.ErrBadQuery)
+	})
+	g.open()
+	for range 3 {
+		if err := next(t, answers); err != nil {
+			t.Error(err)
+		}
+	}
+}
+
+func TestAFullDoorIsBusy(t *testing.T) {
+	t.Parallel()
+	g, config := newGate(at("slow", "accept")), Config{}
+	config.MaxQueries = 1
+	s, _ := serve(t, &toy{hook: g.hook}, config)
+	if err := s.conn.PublishRequest(messages.QuerySubject, nats.NewInbox(), []byte(`{"graph":"slow"}`)); err != nil {
+		t.Fatal(err)
+	}
+	next(t, g.reached)
+	if _, err := s.Query(patient(t), small("g", 1)); !errors.Is(err, messages.ErrBusy) {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestCancellingStopsHandlersInOtherProcesses(t *testing.T) {
+	t.Parallel()
+	g := newGate(at("g", flow.Sampler))
+	p := &toy{hook: g.hook}
+	s, w := serve(t, p, Config{Stages: allBut(flow.Sampler)})
+	s.start(p, Config{Stages: []flow.Stage{flow.Sampler}})
+	id := submit(t, s.Client, large("g", 20))
+	next(t, g.reached)
+	for range 2 {
+		if batch, err := s.Cancel(patient(t), id); err != nil || batch.State != messages.Cancelled || batch.Stages["forward"].Tasks != 20 {
+			t.Fatalf("got %+v, %v", batch, err)
+		}
+	}
+	next(t, g.aborted)
+	wantFailure(t, s.Client, id, messages.ErrCancelled)
+
+	q := small("done", 1)
+	id = submit(t, s.Client, q)
+	wantAnswer(t, s.Client, id, q)
+	if batch, err := s.Cancel(patient(t), id); err != nil || batch.State != messages.Done || batch.RowsDone != 1 {
+		t.Errorf("cancelling what is done: %+v, %v", batch, err)
+	}
+	w.wantTidy(t)
+}
+
+func TestDeadlinesEndRunningAndQueuedBatches(t *testing.T) {
+	t.Parallel()
+	g, config := newGate(func(s step) bool { return s.Stage == flow.Forward }), brisk()
+	config.MaxRunning = 1
+	s, w := serve(t, &toy{hook: g.hook}, config)
+	first := submit(t, s.Client, large("first", 1))
+	next(t, g.reached)
+	for _, q := range []messages.Query{large("queued", 1), small("running", 1)} {
+		q.Timeout = 0.3
+		id := submit(t, s.Client, q)
+		wantFailure(t, s.Client, id, messages.ErrDeadlineExceeded)
+		if batch := s.batch(id); batch.State != messages.DeadlineExceeded || (batch.Runs == 0) != q.Exact {
+			t.Errorf("got %+v", batch)
+		}
+		if _, err := s.Query(patient(t), q); !errors.Is(err, messages.ErrDeadlineExceeded) {
+			t.Errorf("by request and reply: %v", err)
+		}
+	}
+	g.open()
+	wantAnswer(t, s.Client, first, large("first", 1))
+	w.wantTidy(t)
+}
+
+func TestRepliesNeverGoToTheServicesOwnSubjects(t *testing.T) {
+	t.Parallel()
+	p := new(toy)
+	s, w := serve(t, p, Config{})
+	for _, reply := range []string{bus.EndedBatches.Prefix + uuid.NewString(), "$JS.API.STREAM.DELETE." + bus.Results.Name} {
+		for _, subject := range []string{messages.QuerySubject, messages.SubmitSubject, messages.StatusSubject} {
+			if err := s.conn.PublishRequest(subject, reply, []byte(`{"graph":"sly","sources":["a"]}`)); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	q := small("g", 3)
+	wantQueryAnswer(t, s.Client, q)
+	wantAnswer(t, s.Client, submit(t, s.Client, q), q)
+	if ended, ran := w.held(t, bus.EndedBatches, ">"), p.count(step{"sly", flow.Intake, 0}); ended != 1 || ran != 0 {
+		t.Errorf("%d batches are recorded, want 1; %d of those requests ran", ended, ran)
+	}
+}
+
+func TestGarbageOnEverySubjectHarmsNoBatch(t *testing.T) {
+	t.Parallel()
+	g := newGate(at("g", flow.Partitioner))
+	config := brisk()
+	config.AckWait, config.Tick = 0, 20*time.Millisecond
+	s, w := serve(t, &toy{hook: g.hook}, config)
+	q := large("g", 4)
+	id := submit(t, s.Client, q)
+	next(t, g.reached)
+
+	subjects := []string{
+		messages.QuerySubject, messages.SubmitSubject, messages.ListSubject, messages.ShowSubject, messages.CancelSubject,
+		messages.StatusSubject, bus.Prefix + "notice", bus.Prefix + "owner." + w.runner.ID, bus.OpenBatches.Prefix + "x.accepted",
+		bus.OpenBatches.Prefix + "x.y.run.-1", bus.EndedBatches.Prefix + "x", bus.Workers.Prefix + "x",
+		bus.Scratch(bus.Large).Prefix + "x.1.blob", bus.SetAside.Prefix + "x",
+	}
+	for _, stage := range flow.Stages {
+		subjects = append(subjects, bus.Queue(stage).Prefix+"small.x.1")
+	}
+	random := rand.NewChaCha8([32]byte{1})
+	garbage := []string{"", "\xc0", "\x80", "\xdd\xff\xff\xff\xff", strings.Repeat("\x91", 1e5), strings.Repeat("[", 1e5), "\x81\xa7version\x01"}
+	for range 3 {
+		noise := make([]byte, 200)
+		_, _ = random.Read(noise)
+		garbage = append(garbage, string(noise))
+	}
+	for _, subject := range subjects {
+		for _, data := range garbage {
+			if err := s.conn.PublishRequest(subject, nats.NewInbox(), []byte(data)); err != nil {
+				t.Fatal(err)
+			}
+		}
+	}
+	eventually(t, "all that was queued is set aside", func() bool {
+		status, err := s.Status(patient(t))
+		return err == nil && status.SetAsideTotal == 7*len(garbage) && len(status.Workers) == 1
+	})
+	g.open()
+	wantAnswer(t, s.Client, id, q)
+	if list, err := s.Batches(patient(t)); err != nil || len(list) != 1 {
+		t.Errorf("got %+v, %v", list, err)
+	}
+	w.wantTidy(t)
+}
+
+func TestClientSubjectsAreEnoughForAClientAndNoMore(t *testing.T) {
+	t.Parallel()
+	file := filepath.Join(t.TempDir(), "nats.conf")
+	conf := fmt.Sprintf(`authorization { users: [{user: app, password: secret, permissions: {publish: ["%s"], subscribe: "_INBOX.>"}}] }`,
+		strings.Join(bus.ClientSubjects(), `", "`))
+	if err := os.WriteFile(file, []byte(conf), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	server, err := bus.StartServer(bus.ServerOptions{Listen: "127.0.0.1:0", Data: t.TempDir(), ConfigFile: file, MaxPayload: 16 << 10})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer server.Close()
+	nc, err := server.Connect()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer nc.Close()
+	service, err := Start(patient(t), nc, new(toy).pipeline(), Config{})
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer service.Close()
+
+	denied := make(chan error, 100)
+	app, err := nats.Connect(server.URL(), nats.UserInfo("app", "secret"), nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { denied <- err }))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer app.Close()
+	c, q := client.New(app), large("g", 4)
+	wantQueryAnswer(t, c, q)
+	for i := range q.Sources {
+		q.Sources[i] += strings.Repeat("x", 6000)
+	}
+	id := submit(t, c, q)
+	wantAnswer(t, c, id, q)
+	for _, subject := range []string{bus.Queue(flow.Sampler).Prefix + "small.x.1", messages.ResultsPrefix + id, "$JS.API.STREAM.PURGE." + bus.Results.Name} {
+		if err := app.Publish(subject, nil); err != nil {
+			t.Fatal(err)
+		}
+		if err := next(t, denied); !errors.Is(err, nats.ErrPermissionViolation) || !strings.Contains(err.Error(), subject) {
+			t.Errorf("publishing to %s: %v", subject, err)
+		}
+	}
+}
+
+func BenchmarkServe(b *testing.B) {
+	s := newSite(b, bus.ServerOptions{SyncAlways: true})
+	nc, err := s.server.Connect()
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer nc.Close()
+	service, err := Start(b.Context(), nc, new(toy).pipeline(), Config{})
+	if err != nil {
+		b.Fatal(err)
+	}
+	defer service.Close()
+	b.Run("SmallQuery", func(b *testing.B) {
+		b.ReportAllocs()
+		for q := small("g", 1); b.Loop(); {
+			if _, err := s.Query(b.Context(), q); err != nil {
+				b.Fatal(err)
+			}
+		}
+	})
+	for name, q := range map[string]messages.Query{"SmallBatch": small("g", 1), "LightLargeBatch": large("g", 8), "BulkyBatch": bulky()} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				wantAnswer(b, s.Client, submit(b, s.Client, q), q)
+			}
+		})
+	}
+}
