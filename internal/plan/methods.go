@@ -147,15 +147,15 @@ func ForIndex(ctx context.Context, g *graph.Graph, s Settings, nodes []uint32) (
 		sample[i] = nodes[i*len(nodes)/batch]
 	}
 	s.Method = FwBw
-	m := &model{g: g, settings: s, shape: Shape{
+	m := newModel(g, s, Shape{
 		Sources: batch, Targets: sample, Width: batch,
 		Seeds: func(i int) sparse.Vector[float64] { return sparse.Unit(sample[i]) },
-	}}
-	if err := m.pilot(ctx); err != nil {
+	})
+	m.free = true
+	p, err := m.settle(ctx, m.estimator)
+	if err != nil {
 		return messages.Thresholds{}, err
 	}
-	m.targetSeconds.y, m.sourceSeconds.y = 0, 0
-	p := m.estimator()
 	if s.Bound.Epsilon < leastEpsilon || math.IsInf(p.Seconds, 1) {
 		return messages.Thresholds{}, messages.ErrTooLarge.Withf("no index suits so tight a bound: raise epsilon or delta")
 	}

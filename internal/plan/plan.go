@@ -75,7 +75,7 @@ const (
 
 // New plans a query.
 func New(ctx context.Context, g *graph.Graph, s Settings, shape Shape) (Plan, error) {
-	m := &model{g: g, settings: s, shape: shape}
+	m := newModel(g, s, shape)
 	solve := m.exact()
 	if s.Method == Exact || s.Method == Auto && (solve.Seconds <= quickSeconds || s.Bound.Epsilon < leastEpsilon) {
 		return solve, nil
@@ -83,35 +83,34 @@ func New(ctx context.Context, g *graph.Graph, s Settings, shape Shape) (Plan, er
 	if s.Bound.Epsilon < leastEpsilon {
 		return Plan{}, messages.ErrTooLarge.Withf("method %s needs an epsilon of at least %g: ask for an exact answer", s.Method, leastEpsilon)
 	}
-	if err := m.pilot(ctx); err != nil {
+
+	choose := m.estimator
+	if shape.Sources == 0 {
+		choose = m.backward
+	} else if len(shape.Targets) == 0 {
+		choose = func() Plan { return m.forward(s.Top) }
+	}
+	best, err := m.settle(ctx, choose)
+	if err != nil {
 		return Plan{}, err
 	}
-
-	var options []Plan
-	switch {
-	case shape.Sources == 0:
-		options = append(options, m.backward())
-	case len(shape.Targets) == 0:
-		options = append(options, m.forward(s.Top))
-	default:
-		options = append(options, m.estimator())
-		if s.Method == Auto && !shape.Pairs {
-			options = append(options, m.forward(0))
-		}
-	}
 	if s.Method == Auto {
-		options = append(options, solve)
-	}
-	best := options[0]
-	for _, option := range options {
-		if option.Seconds < best.Seconds {
-			best = option
+		if best.Method == FwBw && !shape.Pairs {
+			best = cheaper(best, m.forward(0))
 		}
+		best = cheaper(best, solve)
 	}
 	if math.IsInf(best.Seconds, 1) {
 		return Plan{}, messages.ErrTooLarge.Withf("method %s needs too many walks for this bound: raise epsilon or delta, or ask for an exact answer", s.Method)
 	}
 	return best, nil
+}
+
+func cheaper(a, b Plan) Plan {
+	if b.Seconds < a.Seconds {
+		return b
+	}
+	return a
 }
 
 // Tolerance returns the ℓ1 error allowed to the exact solver.
