@@ -17,6 +17,7 @@ import (
 type serveCommand struct {
 	daemonFlags
 	embedded bus.ServerOptions
+	page     pageFlags
 	stages   []string
 }
 
@@ -51,6 +52,7 @@ or later. Those flags then say how to log in, and a cluster's streams are replic
 	sizeFlag(flags, &layout.ScratchBytes, "scratch-size", 0, "the `SIZE` of NATS memory for large batches under way (default 4GiB, or what fits)")
 	sizeFlag(flags, &layout.ResultBytes, "results-size", 0, "the `SIZE` of all the results kept (default what NATS has room for)")
 	c.register(cmd)
+	c.page.register(flags)
 	return cmd
 }
 
@@ -61,6 +63,9 @@ func (c *serveCommand) run(cmd *cobra.Command) error {
 	}
 	if config.Service.Keep < time.Second {
 		return badInputf("--keep is %v, want 1s or more", config.Service.Keep)
+	}
+	if err := c.page.mount(cmd.Flags(), &config, c.embedded.AllowOpen); err != nil {
+		return err
 	}
 	config.Service.Update = true
 	if cmd.Flags().Changed("server") {

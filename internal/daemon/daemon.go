@@ -39,7 +39,7 @@ type Config struct {
 	// HTTP is the HOST:PORT of the metrics and health checks, or empty for none.
 	HTTP string
 	// Mount, if set, adds routes to the HTTP listener once the stages run.
-	Mount func(mux *http.ServeMux, nc *nats.Conn) error
+	Mount func(mux *http.ServeMux, nc *nats.Conn, listening net.Addr) error
 	// DrainTimeout is how long the tasks at work get to finish at the end.
 	DrainTimeout time.Duration
 	// Version is the program's, for traces and metrics.
@@ -51,6 +51,7 @@ type process struct {
 	Config
 	log     *slog.Logger
 	mux     *http.ServeMux
+	address net.Addr // that mux is served on
 	service atomic.Pointer[service.Service]
 	// failed takes the first error that the process cannot outlive.
 	failed chan error
@@ -107,7 +108,7 @@ func (p *process) start(ctx context.Context) error {
 		return err
 	}
 	if p.Mount != nil && httpURL != "" {
-		if err := p.Mount(p.mux, nc); err != nil {
+		if err := p.Mount(p.mux, nc, p.address); err != nil {
 			return err
 		}
 	}
@@ -145,7 +146,8 @@ func (p *process) listen(identity telemetry.Options) (url string, err error) {
 	}
 	go func() { p.fail(fmt.Errorf("serve HTTP: %w", server.Serve(listener))) }()
 	p.onStop(func() { _ = server.Close() })
-	url = "http://" + listener.Addr().String()
+	p.address = listener.Addr()
+	url = "http://" + p.address.String()
 	p.log.Info("listening", "http", url)
 	return url, nil
 }
