@@ -1,0 +1,107 @@
+package rig
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+)
+
+// Server is a nats-server process with JetStream.
+type Server struct {
+	*Process
+	Name, URL string
+	words     []string
+}
+
+// NATS starts a nats-server with a configuration file. Leading NAME=VALUE words
+// go into its environment, and the rest are its flags.
+func NATS(t testing.TB, config string, words ...string) *Server {
+	t.Helper()
+	s := &Server{words: append(words, "--config", config, "--jetstream", "--store_dir", t.TempDir(), "--addr", "127.0.0.1")}
+	s.start(t, "-1")
+	return s
+}
+
+func (s *Server) start(t testing.TB, port string) {
+	t.Helper()
+	program, err := natsServer()
+	Check(t, err)
+	s.Process = Start(t, command(program, append(s.words, "--port", port)))
+	s.URL = "nats://" + s.Await(`Listening for client connections on (\S+)\n`)
+	s.Await(`Server is ready`)
+}
+
+// Restart kills the server if it is running, and starts it again on its folder and port.
+func (s *Server) Restart() {
+	s.t.Helper()
+	s.Kill()
+	s.start(s.t, s.URL[strings.LastIndexByte(s.URL, ':')+1:])
+}
+
+// Cluster is three servers. Each route between them passes through a proxy.
+type Cluster struct {
+	Nodes [3]*Server
+	// URL lists all three.
+	URL    string
+	routes [3][3]*proxy // from, to
+}
+
+// NewCluster starts a cluster, which may have no leader yet.
+func NewCluster(t testing.TB) *Cluster {
+	t.Helper()
+	c := new(Cluster)
+	// Servers dial the addresses that they hear of from each other, which would
+	// take them round the proxies. So each advertises one that leads nowhere.
+	nowhere := newProxy(t)
+	var urls []string
+	for from := range c.Nodes {
+		var routes []string
+		for to := range c.Nodes {
+			if to != from {
+				c.routes[from][to] = newProxy(t)
+				routes = append(routes, fmt.Sprintf("%q", "nats://"+c.routes[from][to].address()))
+			}
+		}
+		name := fmt.Sprint("n", from)
+		c.Nodes[from] = NATS(t, File(t, "node.conf", fmt.Sprintf(
+			"server_name: %s\ncluster {name: test, listen: \"127.0.0.1:-1\", advertise: %q, routes: [%s]}\n",
+			name, nowhere.address(), strings.Join(routes, ", "))))
+		c.Nodes[from].Name = name
+		urls = append(urls, c.Nodes[from].URL)
+	}
+	for i := range c.Nodes {
+		c.leadTo(i)
+	}
+	c.URL = strings.Join(urls, ",")
+	return c
+}
+
+func (c *Cluster) leadTo(node int) {
+	address := c.Nodes[node].Await(`Listening for route connections on (\S+)\n`)
+	for from := range c.Nodes {
+		if from != node {
+			c.routes[from][node].leadTo(address)
+		}
+	}
+}
+
+// Restart kills a node if it is running, and has it join again.
+func (c *Cluster) Restart(node int) {
+	c.Nodes[node].Restart()
+	c.leadTo(node)
+}
+
+// CutOff silently drops all that passes between a node and the others, until
+// heal is called. The node's own clients stay connected to it.
+func (c *Cluster) CutOff(node int) (heal func()) {
+	set := func(cut bool) {
+		for other := range c.Nodes {
+			if other != node {
+				c.routes[node][other].setCut(cut)
+				c.routes[other][node].setCut(cut)
+			}
+		}
+	}
+	set(true)
+	return func() { set(false) }
+}
