@@ -9,10 +9,10 @@ import (
 // inbox is a subject for answers. It stands in for a synchronous subscription,
 // which would cost each request half a megabyte of buffer.
 type inbox struct {
-	conn *nats.Conn
-	subject      string
+	conn    *nats.Conn
+	subject string
 	// cut hears when the connection breaks, and answers may have been lost.
-	cut chan nats.Status
+	cut          chan nats.Status
 	sub          *nats.Subscription
 	messages     chan *nats.Msg
 	closed, lost chan struct{}

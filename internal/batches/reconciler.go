@@ -258,6 +258,9 @@ func (r *Reconciler) inspect(ctx context.Context, open []*tracked) error {
 // seen, by when whoever recorded that would have done so.
 func (r *Reconciler) completeEnd(ctx context.Context, t *tracked) error {
 	end, err := readEnd(ctx, r.bus, t.run.ID)
+	if errors.Is(err, errUnreadable) { // and would keep the real end from being recorded
+		err = r.bus.Purge(ctx, bus.EndedBatches, t.run.ID)
+	}
 	if err != nil && !unusable(err) {
 		return err
 	}

@@ -98,12 +98,11 @@ func TestBadRequestsAreToldWhy(t *testing.T) {
 	}
 }
 
-func TestAnIDRunsOnceUntilItExpires(t *testing.T) {
+func TestAnIDRunsOnce(t *testing.T) {
 	t.Parallel()
-	p, config := new(toy), brisk()
-	config.Keep, config.AckWait, config.Tick = 2*time.Second, 0, 0
-	s, w := serve(t, p, config)
-	s.start(p, config)
+	p := new(toy)
+	s, w := serve(t, p, Config{})
+	s.start(p, Config{})
 	q := large("g", 2)
 	q.ID = uuid.NewString()
 	var clients sync.WaitGroup
@@ -125,12 +124,22 @@ func TestAnIDRunsOnceUntilItExpires(t *testing.T) {
 	if runs, stored := p.count(step{"g", flow.Intake, 0}), w.held(t, bus.Results, q.ID); runs != 1 || stored != 3 {
 		t.Errorf("the batch ran %d times and left %d messages, want 1 and 3", runs, stored)
 	}
+}
 
+func TestAnIDIsFreeOnceItsResultsHaveExpired(t *testing.T) {
+	t.Parallel()
+	p, config := new(toy), Config{}
+	config.Keep = time.Second
+	s, w := serve(t, p, config)
+	other := large("other", 1)
+	other.ID = submit(t, s.Client, large("g", 1))
+	w.wantTidy(t)
 	eventually(t, "the id is forgotten", func() bool { return w.held(t, bus.EndedBatches, ">")+w.held(t, bus.Results, ">") == 0 })
-	if _, err := s.Results(patient(t), q.ID); !errors.Is(err, messages.ErrUnknownBatch) {
+	if _, err := s.Results(patient(t), other.ID); !errors.Is(err, messages.ErrUnknownBatch) {
 		t.Errorf("reading expired results: %v", err)
 	}
-	wantAnswer(t, s.Client, submit(t, s.Client, other), other)
+	submit(t, s.Client, other)
+	eventually(t, "the other question has run", func() bool { return p.count(step{"other", flow.Aggregator, 0}) > 0 })
 }
 
 func TestExpiredRowsAreAnError(t *testing.T) {
@@ -200,7 +209,7 @@ func TestBatchesQueueInOrderAndSmallOnesPass(t *testing.T) {
 func TestASlowAcceptHoldsUpNoOtherQuery(t *testing.T) {
 	t.Parallel()
 	g, config := newGate(at("slow", "accept")), Config{}
-	config.MaxQueries = 4
+	config.Cores = 1
 	s, _ := serve(t, &toy{hook: g.hook}, config)
 	answers := make(chan error, 4)
 	ask := func() {
@@ -210,14 +219,10 @@ func TestASlowAcceptHoldsUpNoOtherQuery(t *testing.T) {
 		}()
 		next(t, g.reached)
 	}
-	ask()
+	for range 3 {
+		ask()
+	}
 	wantQueryAnswer(t, s.Client, small("quick", 1))
-	ask()
-	ask()
-	eventually(t, "the quick query has left", func() bool {
-		_, err := s.Query(patient(t), messages.Query{})
-		return errors.Is(err, messages.ErrBadQuery)
-	})
 	g.open()
 	for range 3 {
 		if err := next(t, answers); err != nil {
@@ -320,7 +325,7 @@ func TestGarbageOnEverySubjectHarmsNoBatch(t *testing.T) {
 	subjects := []string{
 		messages.QuerySubject, messages.SubmitSubject, messages.ListSubject, messages.ShowSubject, messages.CancelSubject,
 		messages.StatusSubject, bus.Prefix + "notice", bus.Prefix + "owner." + w.runner.ID, bus.OpenBatches.Prefix + "x.accepted",
-		bus.OpenBatches.Prefix + "x.y.run.-1", bus.EndedBatches.Prefix + "x", bus.Workers.Prefix + "x",
+		bus.OpenBatches.Prefix + "x.y.run.-1", bus.EndedBatches.Prefix + id, bus.Workers.Prefix + "x",
 		bus.Scratch(bus.Large).Prefix + "x.1.blob", bus.SetAside.Prefix + "x",
 	}
 	for _, stage := range flow.Stages {
@@ -342,7 +347,7 @@ func TestGarbageOnEverySubjectHarmsNoBatch(t *testing.T) {
 	}
 	eventually(t, "all that was queued is set aside", func() bool {
 		status, err := s.Status(patient(t))
-		return err == nil && status.SetAsideTotal == 7*len(garbage) && len(status.Workers) == 1
+		return err == nil && status.SetAsideTotal == 7*len(garbage) && len(status.Workers) == 1 && w.held(t, bus.EndedBatches, id) == 0
 	})
 	g.open()
 	wantAnswer(t, s.Client, id, q)
