@@ -64,6 +64,18 @@ func loopback(host string) bool {
 	return host == "localhost" || err == nil && address.IsLoopback()
 }
 
+// accountName is the service's account, on an embedded server that has accounts.
+const accountName = "PPRFLOW"
+
+func serviceAccount(options *server.Options) *server.Account {
+	for _, account := range options.Accounts {
+		if account.Name == accountName {
+			return account
+		}
+	}
+	return nil
+}
+
 // admitSelf returns how this process logs in to its own server. Where the server
 // has users, it adds one that works only from inside the process.
 func admitSelf(options *server.Options) (nats.Option, error) {
@@ -78,7 +90,7 @@ func admitSelf(options *server.Options) (nats.Option, error) {
 		return nats.Token(options.Authorization), nil
 	}
 	self := &server.User{
-		Username: "pprflow-" + rand.Text(), Password: rand.Text(),
+		Username: "pprflow-" + rand.Text(), Password: rand.Text(), Account: serviceAccount(options),
 		AllowedConnectionTypes: map[string]struct{}{"IN_PROCESS": {}},
 	}
 	options.Users = append(options.Users, self)

@@ -27,7 +27,8 @@ type ServerOptions struct {
 	// TLSCert and TLSKey turn TLS on. With TLSCA, clients need a certificate too.
 	TLSCert, TLSKey, TLSCA string
 	// ConfigFile is a nats-server configuration, for users, permissions, limits
-	// and monitoring. It may not define accounts or a cluster.
+	// and monitoring. It may not define a cluster. If it has accounts, the service
+	// runs in the one named PPRFLOW.
 	ConfigFile string
 	// SyncAlways flushes each write to disk before it is acknowledged, so that an
 	// accepted batch survives a power cut and not only a crash.
@@ -111,9 +112,9 @@ func (o *ServerOptions) options() (*server.Options, error) {
 		if options, err = server.ProcessConfigFile(o.ConfigFile); err != nil {
 			return nil, fmt.Errorf("read %s: %w", o.ConfigFile, err)
 		}
-		if len(options.Accounts) > 0 || len(options.TrustedOperators) > 0 || options.AuthCallout != nil ||
+		if len(options.Accounts) > 0 && serviceAccount(options) == nil || len(options.TrustedOperators) > 0 || options.AuthCallout != nil ||
 			options.Cluster.Port != 0 || options.Gateway.Port != 0 {
-			return nil, fmt.Errorf("%s sets up accounts or a cluster: run nats-server itself with it, and connect to that", o.ConfigFile)
+			return nil, fmt.Errorf("%s sets up a cluster, or accounts with none named %s: run nats-server itself with it, and connect to that", o.ConfigFile, accountName)
 		}
 	}
 	options.NoSigs, options.JetStream, options.StoreDir = true, true, o.Data
