@@ -44,6 +44,7 @@ function trace(b) {
 }
 
 // timeline has a bar for each stage, from its first task's start to its last one's end.
+// The less of that time the stage was at work, the paler the bar.
 function timeline(b, seconds) {
   const ran = Object.keys(stages).filter((name) => b.stages?.[name]).map((name) => [name, b.stages[name]]);
   if (ran.length === 0) return h("p.hint", {}, b.ended ? "It ended before any stage reported." : "No stage has reported yet.");
@@ -56,7 +57,7 @@ function timeline(b, seconds) {
     h("tbody", {}, ran.map(([name, s]) => h("tr", { "data-stage": name },
       h("th", { scope: "row" }, name),
       h("td", {}, h("div.track", { role: "img", "aria-label": `from ${duration(s.start)} to ${duration(s.end)}` },
-        h("div", { "--from": s.start / span, "--length": (s.end - s.start) / span }))),
+        h("div", { "--from": s.start / span, "--length": (s.end - s.start) / span, "--busy": Math.min(1, s.seconds / (s.end - s.start) || 0) }))),
       h("td", {}, number(s.tasks)),
       h("td", {}, duration(s.seconds)),
       h("td", {}, duration(s.queue_seconds)),

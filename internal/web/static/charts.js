@@ -4,8 +4,8 @@ import { h, label } from "./dom.js";
 import { number, score } from "./format.js";
 
 const limits = { rankings: 12, ranks: 100, side: 50 };
-// A heat map's colours span at most this ratio, so that a few tiny scores do not flatten the rest.
-const widestRatio = 1e4;
+// This share of a heat map's scores gets the coldest colour, so that a few tiny ones do not flatten the rest.
+const coldest = 0.05;
 
 export function chart(query, rows) {
   const matrix = !query.top && rows.length > 1 && rows[0].targets?.length > 1;
@@ -37,13 +37,13 @@ function ranking(row) {
 function heatMap(all) {
   const rows = all.slice(0, limits.side);
   const targets = rows[0].targets.slice(0, limits.side);
-  const positive = rows.flatMap((row) => row.scores.slice(0, limits.side)).filter((x) => x > 0);
-  const high = Math.max(0, ...positive);
-  const low = Math.max(Math.min(high / 10, ...positive), high / widestRatio);
+  const positive = rows.flatMap((row) => row.scores.slice(0, limits.side)).filter((x) => x > 0).sort((a, b) => a - b);
+  const high = positive.at(-1) ?? 0;
+  const low = Math.min(high / 10, positive[Math.floor(positive.length * coldest)]);
   const heat = (x) => (x > 0 ? Math.max(0, Math.log(x / low) / Math.log(high / low)) : null);
   return [
     h("div.scroll", { tabindex: 0, role: "region", "aria-label": "Heat map" },
-      h("table.heat", { "--columns": targets.length },
+      h("table.heat", { "--columns": targets.length, "--rows": rows.length },
         h("caption.unseen", {}, "The score of each target, across, from each source, down"),
         h("thead", {}, h("tr", {}, h("td", {}), targets.map((name) => h("th", { scope: "col" }, label(name))))),
         h("tbody", {}, rows.map((row) => h("tr", {},
@@ -51,7 +51,7 @@ function heatMap(all) {
           targets.map((name, i) => h("td", { "--heat": heat(row.scores[i]), "data-zero": row.scores[i] === 0, title: `${row.source} → ${name}: ${score(row.scores[i])}` },
             h("span.unseen", {}, score(row.scores[i]))))))))),
     h("p.legend.hint", {}, high > 0
-      ? [h("span", {}, "Sources down, targets across. Log scale:"), h("span.scale", {}, score(low), h("i", {}), score(high))]
+      ? [h("span", {}, "Sources down, targets across. Log scale:"), h("span.scale", {}, `≤ ${score(low)}`, h("i", {}), score(high), h("i.zero", {}), "zero")]
       : "Every score is zero: no source reaches any target."),
     cutNote(limits.side, all.length, "sources"),
     cutNote(limits.side, all[0].targets.length, "targets"),
