@@ -18,8 +18,8 @@ const (
 	StatusSubject = "pprflow.v1.status"
 )
 
-// UploadPrefix, then a batch's id, a dot and a number from 0, is where the parts
-// of a long query go: see Query.Parts. JetStream itself answers there.
+// UploadPrefix is followed by a batch's id, a dot and a number from 0. The parts
+// of a long query go there, and JetStream itself answers: see Query.Parts.
 const UploadPrefix = "pprflow.v1.upload."
 
 // ResultsPrefix, then a batch's id, is where its Results appear. The JetStream

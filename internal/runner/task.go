@@ -168,11 +168,11 @@ func (t *task) settle(ctx context.Context, err error) (outcome, error) {
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	failure := permanent(err)
+	failure, closing := permanent(err), t.living.Err() != nil
 	switch {
 	case errors.Is(err, errStopped):
 		return dropped, nil
-	case t.living.Err() != nil:
+	case closing:
 		return returned, nil
 	case errors.Is(err, errGone):
 		// Either this repeats a finished task, or the server lost the run's data.

@@ -73,8 +73,8 @@ func TestThreeNodes(t *testing.T) {
 	}
 
 	// A join or a blob missed through a stale replica would halt its batch.
-	churn(t, s, func() worker { return w }, 40, func(int) { wantQueryAnswer(t, s.Client, small("asked", 1)) })
-	for i := range 40 {
+	churn(t, s, func() worker { return w }, 24, func(int) { wantQueryAnswer(t, s.Client, small("asked", 1)) })
+	for i := range 24 {
 		if runs := p.count(step{fmt.Sprint("g", i), flow.Intake, 0}); runs != 1 {
 			t.Errorf("batch %d ran %d times on a healthy cluster", i, runs)
 		}

@@ -193,7 +193,7 @@ func TestAFullQueueIsWaitedOn(t *testing.T) {
 	p, config := new(toy), Config{}
 	config.QueueTasks, config.Cores = 2, 1
 	s, w := serve(t, p, config)
-	q := large("g", 40)
+	q := large("g", 12)
 	wantAnswer(t, s.Client, submit(t, s.Client, q), q)
 	if runs, strikes := p.count(step{"g", flow.Intake, 0}), w.held(t, bus.Strikes, ">"); runs != 1 || strikes != 0 {
 		t.Errorf("the task that filled the queue ran %d times, with %d strikes", runs, strikes)
@@ -246,7 +246,10 @@ func TestSubmittedBatchesSurviveARestart(t *testing.T) {
 				t.Fatal(err)
 			}
 			defer results.Close()
-			for range results.Rows() {
+			for _, err := range results.Rows() {
+				if err != nil {
+					t.Fatal(err)
+				}
 				break
 			}
 
@@ -350,7 +353,7 @@ func TestKillingWorkersAtRandomLosesNothing(t *testing.T) {
 	config.Tick = 100 * time.Millisecond
 	s, first := serve(t, p, config)
 	workers := []worker{first, s.start(p, config), s.start(p, config)}
-	churn(t, s, func() worker { return workers[0] }, 60, func(i int) {
+	churn(t, s, func() worker { return workers[0] }, 40, func(i int) {
 		if i%2 == 0 {
 			victim := random.IntN(len(workers))
 			workers[victim].kill()

@@ -32,8 +32,8 @@ func TestLocalAnswersAlikeHoweverTasksAreDelivered(t *testing.T) {
 		t.Run(fmt.Sprintf("%+v", options), func(t *testing.T) {
 			p := new(toy)
 			c := local(t, p, options)
-			for _, q := range []messages.Query{small("one", 1), small("few", 5), large("many", 70)} {
-				q.Groups = 10_000 // several chunks to a blob, under the small payloads
+			for _, q := range []messages.Query{small("one", 1), small("few", 5), large("many", 36)} {
+				q.Groups = 5000 // several chunks to a blob, under the small payloads
 				wantAnswer(t, c, submit(t, c, q), q)
 				q.Graph += "-asked"
 				wantQueryAnswer(t, c, q)

@@ -236,14 +236,14 @@ func wantAnswer(t testing.TB, c *client.Client, id string, q messages.Query) {
 	}
 }
 
-func wantFailure(t testing.TB, c *client.Client, id string, want *messages.Error) *messages.Error {
+func wantFailure(t testing.TB, c *client.Client, id string, want *messages.Error) messages.Error {
 	t.Helper()
 	_, _, err := read(patient(t), c, id)
 	failure, ok := errors.AsType[*messages.Error](err)
 	if !ok || !errors.Is(err, want) {
 		t.Fatalf("the batch ended with %v, want %s", err, want.Code)
 	}
-	return failure
+	return *failure
 }
 
 func wantQueryAnswer(t testing.TB, c *client.Client, q messages.Query) {
