@@ -210,7 +210,7 @@ func (j *job) check() error {
 	if !ok {
 		return errors.New("its lists do not agree")
 	}
-	return errors.Join(j.Plan.Check(), sparse.CheckValues(j.Z), sparse.CheckValues(j.Weights),
+	return errors.Join(j.Plan.Check(), sparse.CheckValues(j.Z), sparse.CheckValues(j.Weights), sparse.CheckBelow(j.PairPlaces, len(j.Targets)),
 		sparse.CheckBelow(j.Seeds, j.Nodes), sparse.CheckBelow(j.Targets, j.Nodes), sparse.CheckBelow(j.Distinct, j.Nodes))
 }
 
