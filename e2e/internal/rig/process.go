@@ -49,7 +49,7 @@ func Start(t testing.TB, cmd *exec.Cmd) *Process {
 		if at := regexp.MustCompile(`panicked|panic: |fatal error: `).FindStringIndex(p.Log()); at != nil {
 			t.Errorf("%v: %.4000s", p, p.Log()[at[0]:])
 		} else if t.Failed() && running {
-			t.Logf("the log of %v ends:\n%s", p, lastLines(p.Log(), 25))
+			t.Logf("the log of %v ends:\n%s", p, lastLines(p.Log(), 8))
 		}
 	})
 	return p
