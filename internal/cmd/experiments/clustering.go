@@ -8,13 +8,13 @@ import (
 )
 
 // clustering sets walks against ‖Σ‖∞,1 and merges against c_T, for sets that go
-// from scattered nodes to one cluster. A graph keeps the planner's first threshold.
+// from one cluster to scattered nodes. A graph keeps the planner's first threshold.
 func (l *lab) clustering(ctx context.Context) error {
 	points := l.table("clustering-points", "Graph", "Clusters", "‖Σ‖∞,1", "Walks, in sources' worth", "c_T", "Merges")
 	fits := l.table("clustering", "Graph", "Walks for each unit of ‖Σ‖∞,1", "Walks, correlation", "Merges for each unit of c_T", "Merges, correlation")
 	for _, s := range l.subjects {
 		v := fwbw().explained()
-		for clusters := l.chunk; clusters >= 1; clusters /= 2 {
+		for clusters := 1; clusters <= l.chunk; clusters *= 2 {
 			set, err := s.clusters(clusters, l.chunk/clusters, l.randomSeed)
 			if err != nil {
 				return err
