@@ -15,17 +15,21 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
+const accounts = "../deploy/nats/accounts.conf"
+
+func passwords() []string {
+	return []string{"PPRFLOW_SERVICE_PASSWORD=staff", "PPRFLOW_CLIENT_PASSWORD=guest"}
+}
+
 func TestThePermissionSet(t *testing.T) {
 	t.Parallel()
-	const accounts = "../deploy/nats/accounts.conf"
-	passwords := []string{"PPRFLOW_SERVICE_PASSWORD=staff", "PPRFLOW_CLIENT_PASSWORD=guest"}
 	t.Run("embedded", func(t *testing.T) {
 		t.Parallel()
-		checkPermissions(t, rig.Serve(t, append(passwords, "--config", accounts)...).URL)
+		checkPermissions(t, rig.Serve(t, append(passwords(), "--config", accounts)...).URL)
 	})
 	t.Run("external", func(t *testing.T) {
 		t.Parallel()
-		server := rig.NATS(t, accounts, passwords...)
+		server := rig.NATS(t, accounts, passwords()...)
 		rig.ServeOn(t, withLogin(server.URL, "service:staff"))
 		checkPermissions(t, server.URL)
 	})
