@@ -42,6 +42,9 @@ func (c *curve) at(x float64) float64 {
 	if before := c.points[max(i-1, 0)]; i > 0 && before.y > 0 && from.y > 0 {
 		power = max(c.least, min(c.most, math.Log(from.y/before.y)/math.Log(from.x/before.x)))
 	}
+	if x > from.x { // a few nodes cannot show that growth has stopped for all
+		power = (2*power + c.most) / 3
+	}
 	return from.y * math.Pow(x/from.x, power)
 }
 
