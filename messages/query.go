@@ -91,6 +91,8 @@ type Receipt struct {
 	ID      string `json:"id"`
 	// GraphVersion is the version of the graph that the batch stays on.
 	GraphVersion string `json:"graph_version,omitempty"`
+	// IndexVersion is the same for its index, if it has one.
+	IndexVersion string `json:"index_version,omitempty"`
 	// Method is how the planner chose to answer: see Stats.Method.
 	Method string `json:"method,omitempty"`
 	// Rows is how many rows the answer has.

@@ -180,8 +180,8 @@ func (r *endRecord) marker() ([]byte, error) {
 	})
 }
 
-// GraphVersions returns the versions of the graphs that open batches are on.
-func GraphVersions(ctx context.Context, b *bus.Bus) (map[string]bool, error) {
+// Pinned returns the versions of the graphs and indexes that open batches are on.
+func Pinned(ctx context.Context, b *bus.Bus) (map[string]bool, error) {
 	keys, err := listOpen(ctx, b, acceptedKey("*"))
 	if err != nil {
 		return nil, err
@@ -194,6 +194,9 @@ func GraphVersions(ctx context.Context, b *bus.Bus) (map[string]bool, error) {
 		}
 		if r != nil && r.Receipt.GraphVersion != "" {
 			versions[r.Receipt.GraphVersion] = true
+		}
+		if r != nil && r.Receipt.IndexVersion != "" {
+			versions[r.Receipt.IndexVersion] = true
 		}
 	}
 	return versions, nil

@@ -62,11 +62,7 @@ type process struct {
 // Run serves until ctx ends, and then drains. Being told to stop is no error.
 func Run(ctx context.Context, config Config) error {
 	p := &process{Config: config, log: config.Service.Logger, mux: http.NewServeMux(), failed: make(chan error, 1)}
-	defer func() {
-		for _, stop := range slices.Backward(p.stops) {
-			stop()
-		}
-	}()
+	defer p.stop()
 	err := p.start(ctx)
 	if err == nil {
 		select {
@@ -82,6 +78,12 @@ func Run(ctx context.Context, config Config) error {
 }
 
 func (p *process) onStop(stop func()) { p.stops = append(p.stops, stop) }
+
+func (p *process) stop() {
+	for _, stop := range slices.Backward(p.stops) {
+		stop()
+	}
+}
 
 func (p *process) fail(err error) {
 	select {
@@ -186,7 +188,7 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 	if err != nil {
 		return nil, err
 	}
-	stored := newStores(js)
+	stored := newStores(js, graphsvc.StoreOptions{})
 	graphs, err := graphsvc.NewCache(stored.graphs, p.Cache)
 	if err != nil {
 		return nil, err

@@ -31,10 +31,10 @@ type stores struct {
 	indexes *graphsvc.Store[*index.Index, index.Info]
 }
 
-func newStores(js jetstream.JetStream) stores {
+func newStores(js jetstream.JetStream, options graphsvc.StoreOptions) stores {
 	return stores{
-		graphs:  graphsvc.NewStore(js, graphsvc.Graphs(), graphsvc.StoreOptions{}),
-		indexes: graphsvc.NewStore(js, Indexes(), graphsvc.StoreOptions{}),
+		graphs:  graphsvc.NewStore(js, graphsvc.Graphs(), options),
+		indexes: graphsvc.NewStore(js, Indexes(), options),
 	}
 }
 
@@ -63,13 +63,13 @@ func (s stores) startCollecting(running *service.Service, log *slog.Logger) (sto
 func (s stores) collect(ctx context.Context, running *service.Service, log *slog.Logger) error {
 	ctx, cancel := context.WithTimeout(ctx, collectEvery)
 	defer cancel()
-	pinned, err := running.GraphVersions(ctx)
+	pinned, err := running.Pinned(ctx)
 	if err != nil {
 		return err
 	}
-	graphs, graphsErr := s.graphs.Collect(ctx, func(version string) bool { return pinned[version] })
-	// The ledger does not say which index a batch is on, so any open batch keeps them all.
-	indexes, indexesErr := s.indexes.Collect(ctx, func(string) bool { return len(pinned) > 0 })
+	inUse := func(version string) bool { return pinned[version] }
+	graphs, graphsErr := s.graphs.Collect(ctx, inUse)
+	indexes, indexesErr := s.indexes.Collect(ctx, inUse)
 	if len(graphs)+len(indexes) > 0 {
 		log.Info("removed unused versions", "graphs", graphs, "indexes", indexes)
 	}

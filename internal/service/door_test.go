@@ -192,7 +192,7 @@ func TestBatchesQueueInOrderAndSmallOnesPass(t *testing.T) {
 	if status := s.status(); status.Queued != 2 || status.Running != 2 || status.Stages[4].Active < 2 || status.Stages[4].Cores != 2 {
 		t.Errorf("the status is %+v", status)
 	}
-	if versions, err := w.GraphVersions(patient(t)); err != nil || len(versions) != 4 || !versions["v-large3"] {
+	if versions, err := w.Pinned(patient(t)); err != nil || len(versions) != 4 || !versions["v-large3"] {
 		t.Errorf("the versions in use are %v, %v", versions, err)
 	}
 	g.open()

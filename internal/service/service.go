@@ -123,10 +123,10 @@ func (s *Service) Ready(ctx context.Context) error {
 	return nil
 }
 
-// GraphVersions returns the versions of the graphs that open batches are on,
+// Pinned returns the versions of the graphs and indexes that open batches are on,
 // whichever process accepted them.
-func (s *Service) GraphVersions(ctx context.Context) (map[string]bool, error) {
-	return batches.GraphVersions(ctx, s.bus)
+func (s *Service) Pinned(ctx context.Context) (map[string]bool, error) {
+	return batches.Pinned(ctx, s.bus)
 }
 
 // Drain stops in order: it answers the requests in hand, finishes the tasks at

@@ -57,7 +57,7 @@ func (s *Stages) Accept(ctx context.Context, request flow.Request) (flow.Accepte
 		return flow.Accepted{}, err
 	}
 
-	receipt := messages.Receipt{GraphVersion: version, Method: string(j.Plan.Method), Rows: j.rows(), Skipped: skipped}
+	receipt := messages.Receipt{GraphVersion: version, IndexVersion: j.IndexVersion, Method: string(j.Plan.Method), Rows: j.rows(), Skipped: skipped}
 	if j.pairs() {
 		receipt.Rows, receipt.Pairs = len(j.Targets), true
 	} else if j.Answer.Full {
