@@ -132,10 +132,11 @@ func TestWorkersUseAStoredIndex(t *testing.T) {
 
 func TestEveryBatchEndsAndLimitsRefuseQuickly(t *testing.T) {
 	t.Parallel()
-	serve := rig.Serve(t, "--stages", allButSampler, "--max-open=1", "--max-scores=1000", "--max-seconds=1")
+	serve := rig.Serve(t, "--stages", allButSampler, "--max-open=1", "--max-scores=1000", "--max-seconds=1", "--max-query-size=1KiB")
 	putRandomGraph(t, serve.URL, 500)
 	at, s := "NATS_URL="+serve.URL, openSession(t, serve.URL)
 	query := []string{at, "query", "g", "--server="}
+	rig.Refused(t, 2, "limit of 1024 bytes", append(query, "--source", strings.Repeat("x", 1024))...)
 	rig.Refused(t, 2, "limit", append(query, "--sources=all", "--targets=all")...)
 	rig.Refused(t, 2, "limit", append(query, "--sources=all", "--top=1", "--exact", "--damping=0.9999")...)
 

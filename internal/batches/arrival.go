@@ -67,6 +67,9 @@ func (d *Door) receive(ctx context.Context, msg *nats.Msg, timeout time.Duration
 	if err == nil && !a.named && (a.query.ID != "" || a.query.Parts != 0) {
 		err = checkID(a.query.ID)
 	}
+	if err == nil {
+		err = d.checkLength(len(msg.Data))
+	}
 	if err == nil && a.query.Parts != 0 {
 		err = d.gather(a)
 	}
@@ -111,6 +114,13 @@ func checkID(id string) error {
 	return nil
 }
 
+func (d *Door) checkLength(bytes int) error {
+	if limit := d.limits.MaxQueryBytes; limit > 0 && bytes > limit {
+		return messages.ErrTooLarge.Withf("the query is longer than the limit of %d bytes: split it", limit)
+	}
+	return nil
+}
+
 // gather replaces a query that announces its parts with what they hold.
 func (d *Door) gather(a *arrival) error {
 	head := a.query
@@ -134,8 +144,8 @@ func (d *Door) gather(a *arrival) error {
 		if part == nil {
 			return messages.ErrUnavailable.Withf("part %d of the query is not there: upload all parts again", n)
 		}
-		if limit := d.limits.MaxUploadBytes; limit > 0 && len(data)+len(part.Data) > limit {
-			return messages.ErrTooLarge.Withf("the query is longer than the limit of %d bytes: split it", limit)
+		if err := d.checkLength(len(data) + len(part.Data)); err != nil {
+			return err
 		}
 		data = append(data, part.Data...)
 	}

@@ -29,8 +29,8 @@ type Limits struct {
 	MaxRunning int
 	// MaxQueries is how many request-and-reply queries a process holds: 1024.
 	MaxQueries int
-	// MaxUploadBytes bounds a query that comes in parts: 64 MiB.
-	MaxUploadBytes int
+	// MaxQueryBytes bounds a query, whole or in parts: 64 MiB.
+	MaxQueryBytes int
 	// Timeout is that of a submitted batch that names none: an hour. QueryTimeout
 	// is the same for a request-and-reply query: a minute.
 	Timeout, QueryTimeout time.Duration
@@ -46,7 +46,7 @@ func (l Limits) withDefaults() Limits {
 	l.MaxOpen = cmp.Or(l.MaxOpen, 1000)
 	l.MaxRunning = cmp.Or(l.MaxRunning, 4)
 	l.MaxQueries = cmp.Or(l.MaxQueries, 1024)
-	l.MaxUploadBytes = cmp.Or(l.MaxUploadBytes, 64<<20)
+	l.MaxQueryBytes = cmp.Or(l.MaxQueryBytes, 64<<20)
 	l.MaxTimeout = cmp.Or(l.MaxTimeout, max(24*time.Hour, l.Timeout, l.QueryTimeout))
 	l.Timeout = cmp.Or(l.Timeout, time.Hour)
 	l.QueryTimeout = cmp.Or(l.QueryTimeout, time.Minute)

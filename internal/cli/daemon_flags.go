@@ -71,7 +71,7 @@ func (f *daemonFlags) settle(cmd *cobra.Command, stageNames []string) (c daemon.
 	if !cmd.Flags().Changed("batch-timeout") {
 		c.Service.Timeout = min(c.Service.Timeout, c.Service.MaxTimeout)
 	}
-	c.Service.MaxUploadBytes = int(f.maxQueryBytes)
+	c.Service.MaxQueryBytes = int(f.maxQueryBytes)
 	c.Service.Cores = cmp.Or(c.Service.Cores, machine.Prepare())
 	c.Connect, c.Version = f.server.ConnectOptions, currentVersion()
 	c.Connect.Name = cmd.CommandPath()

@@ -55,7 +55,7 @@ func StartLocal(ctx context.Context, pipeline Pipeline, options LocalOptions) (_
 		Layout:  bus.Layout{Local: true},
 		Options: runner.Options{Cores: options.Cores, DeliverTwice: options.DeliverTwice, NoCache: options.NoCache},
 		// Nothing can be lost here, so a batch that halts would halt again.
-		Limits: batches.Limits{MaxOpen: math.MaxInt32, MaxUploadBytes: -1, Timeout: -1, QueryTimeout: -1, MaxTimeout: -1, MaxRuns: 1},
+		Limits: batches.Limits{MaxOpen: math.MaxInt32, MaxQueryBytes: -1, Timeout: -1, QueryTimeout: -1, MaxTimeout: -1, MaxRuns: 1},
 	})
 	if err != nil {
 		return nil, err
