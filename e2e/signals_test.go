@@ -87,6 +87,25 @@ func TestCtrlCLeavesNothingBehind(t *testing.T) {
 	wantOneCancelled(s)
 }
 
+func TestCtrlCBeforeTheReceiptCancelsTheBatch(t *testing.T) {
+	t.Parallel()
+	serve := rig.Serve(t, "--stages=intake")
+	putRandomGraph(t, serve.URL, 10000) // fetching and planning on it take a while
+	s := openSession(t, serve.URL)
+	submissions := s.watch(messages.SubmitSubject)
+	query := rig.Start(t, rig.Command(t, "query", "g", "--server", serve.URL, "--sources=all", "--top=10"))
+	select {
+	case <-submissions:
+	case <-rig.Context(t).Done():
+		t.Fatal("nothing was submitted")
+	}
+	query.Signal(os.Interrupt)
+	if code := query.Wait(); code != 130 {
+		t.Errorf("the exit code is %d", code)
+	}
+	wantOneCancelled(s)
+}
+
 func TestAClosedPipeLeavesNothingBehind(t *testing.T) {
 	t.Parallel()
 	serve := rig.Serve(t)

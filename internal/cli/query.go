@@ -27,6 +27,7 @@ type queryCommand struct {
 	server   serverFlags
 	verify   int
 	detach   bool
+	remote   bool
 }
 
 func newQueryCommand() *cobra.Command {
@@ -64,17 +65,17 @@ epsilon·max(score, delta) with probability 1 − fail-prob.`,
 }
 
 func (c *queryCommand) check(cmd *cobra.Command, graphName string) error {
-	remote := cmd.Flags().Changed("server")
+	c.remote = cmd.Flags().Changed("server")
 	switch {
 	case c.verify < 0:
 		return badInputf("--verify is %d, want 1 or more", c.verify)
-	case c.detach && !remote:
+	case c.detach && !c.remote:
 		return badInputf("--detach needs --server")
 	case c.detach && (c.verify > 0 || c.answer.path+c.answer.stats+c.answer.plot != ""):
 		return badInputf("--detach writes no results: give -o, --stats and --plot to `pprflow batch results`")
 	case c.question.query.Clustering && c.answer.stats == "" && !c.detach:
 		return badInputf("--clustering reports in the file of --stats, so give that too")
-	case remote && c.file.Options != input.Options{}:
+	case c.remote && c.file.Options != input.Options{}:
 		return badInputf("a stored graph is already read: give the flags about its file to `pprflow graph put`")
 	}
 	if err := c.answer.check(append(c.question.files(), graphName)...); err != nil {
@@ -89,7 +90,7 @@ func (c *queryCommand) run(cmd *cobra.Command, graphName string) error {
 	}
 	ctx := cmd.Context()
 	defer telemetry.StartTracing(telemetry.Options{Version: currentVersion()})()
-	if cmd.Flags().Changed("server") {
+	if c.remote {
 		return c.runRemote(ctx, graphName)
 	}
 	return c.runLocal(ctx, graphName)
@@ -141,7 +142,7 @@ func (c *queryCommand) runRemote(ctx context.Context, name string) error {
 func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messages.Query) error {
 	progressLine.start("planning", 0)
 	defer progressLine.stop()
-	receipt, err := pipeline.Submit(ctx, q)
+	receipt, err := c.submit(ctx, pipeline, q)
 	if errors.Is(err, messages.ErrUnknownNode) && !q.SkipUnknown {
 		return fmt.Errorf("%w; --skip-unknown goes on without such labels", err)
 	} else if err != nil {
@@ -158,7 +159,7 @@ func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messa
 
 	var check *verifier
 	if c.verify > 0 {
-		check = newVerifier(pipeline, q, receipt.Rows, c.verify)
+		check = newVerifier(pipeline, q, receipt, c.verify)
 	}
 	if err = c.answer.deliver(ctx, pipeline, receipt.ID, check); err != nil {
 		// Nobody is left to read the batch. If it has ended, this does nothing.
@@ -167,6 +168,18 @@ func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messa
 		_, _ = pipeline.Cancel(ctx, receipt.ID)
 	}
 	return err
+}
+
+// submit waits a moment for a service's receipt even when interrupted, since a
+// batch cannot be cancelled before it has been accepted.
+func (c *queryCommand) submit(ctx context.Context, pipeline *client.Client, q messages.Query) (messages.Receipt, error) {
+	if !c.remote {
+		return pipeline.Submit(ctx, q)
+	}
+	patient, giveUp := context.WithCancel(context.WithoutCancel(ctx))
+	defer giveUp()
+	defer context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, giveUp) })()
+	return pipeline.Submit(patient, q)
 }
 
 func plural(count int, noun string) string {
