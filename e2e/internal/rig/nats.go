@@ -1,7 +1,9 @@
 package rig
 
 import (
+	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 )
@@ -83,6 +85,21 @@ func (c *Cluster) leadTo(node int) {
 			c.routes[from][node].leadTo(address)
 		}
 	}
+}
+
+// Leader waits for a node to say that it leads the cluster as a whole, and returns it.
+func (c *Cluster) Leader() (node int) {
+	Eventually(c.Nodes[0].t, func() error {
+		node = slices.IndexFunc(c.Nodes[:], func(s *Server) bool {
+			claim := strings.LastIndex(s.Log(), "Self is new JetStream cluster metadata leader")
+			return s.Running() && claim > strings.LastIndex(s.Log(), "JetStream cluster new metadata leader")
+		})
+		if node < 0 {
+			return errors.New("the cluster has no leader")
+		}
+		return nil
+	})
+	return node
 }
 
 // Restart kills a node if it is running, and has it join again.

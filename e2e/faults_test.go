@@ -1,0 +1,157 @@
+//go:build faults
+
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/pprflow/pprflow/e2e/internal/rig"
+	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/messages"
+)
+
+func TestFaultWorkersAreKilled(t *testing.T) {
+	newStorm(t, rig.Serve(t, "--stages=none").URL).run(func(int) {})
+}
+
+func TestFaultServeIsKilled(t *testing.T) {
+	serve := rig.Serve(t, "--stages=none")
+	s := newStorm(t, serve.URL)
+	s.run(func(kill int) {
+		if kill%20 == 15 {
+			if open := s.status(); open.Queued+open.Running == 0 {
+				t.Errorf("no batch is open after kill %d", kill)
+			}
+			serve.Restart()
+		}
+	})
+}
+
+func TestFaultAClusterLosesNodes(t *testing.T) {
+	cluster := rig.NewCluster(t)
+	rig.ServeOn(t, cluster.URL, "--stages=none")
+	s := newStorm(t, cluster.URL)
+	for _, stream := range []bus.Stream{bus.OpenBatches, bus.Results, bus.Queue(flow.Sampler)} {
+		if replicas := s.stream(stream.Name).CachedInfo().Config.Replicas; replicas != 3 {
+			t.Fatalf("%s has %d replicas", stream.Name, replicas)
+		}
+	}
+
+	var node int
+	s.run(func(kill int) {
+		switch kill {
+		case 15:
+			node = cluster.Leader()
+			cluster.Nodes[node].Kill()
+		case 35:
+			cluster.Leader()
+			cluster.Restart(node)
+		case 55:
+			node = s.leaderOf(cluster, bus.Results)
+			s.cutOff(cluster, node, bus.Results)
+		}
+	})
+	s.leaderOf(cluster, bus.Results) // every node is back
+}
+
+// cutOff isolates the leader of a stream, and lets it back once the others have had
+// a leader of their own for a while. That is done in the background, since a worker
+// that starts on the isolated node is not ready until then.
+func (s *storm) cutOff(cluster *rig.Cluster, node int, stream bus.Stream) {
+	other, heal := openSession(s.t, cluster.Nodes[(node+1)%3].URL), cluster.CutOff(node)
+	s.readers.Go(func() {
+		defer heal()
+		for s.ctx.Err() == nil {
+			ctx, cancel := context.WithTimeout(s.ctx, time.Second)
+			found, err := other.js.Stream(ctx, stream.Name)
+			<-ctx.Done()
+			cancel()
+			if err == nil && !slices.Contains([]string{"", cluster.Nodes[node].Name}, found.CachedInfo().Cluster.Leader) {
+				time.Sleep(5 * time.Second)
+				return
+			}
+		}
+		s.t.Errorf("%s never got a new leader", stream.Name)
+	})
+}
+
+// leaderOf waits until every node is up to date in every stream, and returns the
+// one that leads the given stream.
+func (s *session) leaderOf(cluster *rig.Cluster, stream bus.Stream) (node int) {
+	rig.Eventually(s.t, func() error {
+		ctx, cancel := context.WithTimeout(s.t.Context(), 5*time.Second)
+		defer cancel()
+		node = -1
+		list := s.js.ListStreams(ctx)
+		for info := range list.Info() {
+			if info.Cluster == nil || info.Cluster.Leader == "" || len(info.Cluster.Replicas) != 2 {
+				return fmt.Errorf("%s is at %+v", info.Config.Name, info.Cluster)
+			}
+			for _, replica := range info.Cluster.Replicas {
+				if replica.Offline || replica.Active > 3*time.Second || replica.Lag > 20 {
+					return fmt.Errorf("%s has the replica %+v", info.Config.Name, replica)
+				}
+			}
+			if info.Config.Name == stream.Name {
+				node = slices.IndexFunc(cluster.Nodes[:], func(n *rig.Server) bool { return n.Name == info.Cluster.Leader })
+			}
+		}
+		if list.Err() != nil || node < 0 {
+			return fmt.Errorf("%s has no leader: %w", stream.Name, list.Err())
+		}
+		return nil
+	})
+	return node
+}
+
+func TestFaultAKilledWorkerDelaysItsBatchBriefly(t *testing.T) {
+	const most = 15 * time.Second
+	serve := rig.Serve(t, "--stages", allButSampler)
+	putRandomGraph(t, serve.URL, 10000)
+	s, q := openSession(t, serve.URL), rankingQuery(400)
+	q.Groups = 1 // one long task, so that nothing hides the wait for it
+	doomed := rig.Worker(t, serve.URL, "sampler")
+	repeats := s.watch(bus.Strikes.Prefix + ">")
+	id := s.submit(q)
+	s.awaitStage(flow.Sampler, isAtWork)
+	doomed.Kill()
+	killed := time.Now()
+	rig.Worker(t, serve.URL, "sampler")
+	got := s.rows(id)
+	sinceKill := time.Since(killed)
+
+	start := time.Now()
+	sameRows(t, "the delayed batch", got, s.answer(q))
+	delay := sinceKill - time.Since(start)
+	t.Logf("the kill cost %.1f s", delay.Seconds())
+	if delay > most || len(repeats) == 0 {
+		t.Errorf("the delay is %v, want at most %v; the task ran again: %t", delay, most, len(repeats) > 0)
+	}
+}
+
+func TestFaultASamplerJoinsMidBatch(t *testing.T) {
+	serve := rig.Serve(t, "--stages", allButSampler)
+	putRandomGraph(t, serve.URL, 10000)
+	s, q := openSession(t, serve.URL), rankingQuery(3000)
+	first := rig.Worker(t, serve.URL, "sampler", "--cores=1")
+	id := s.submit(q)
+	s.awaitStage(flow.Sampler, func(queue messages.StageStatus) bool { return isAtWork(queue) && hasBacklog(queue) })
+	late := rig.Worker(t, serve.URL, "sampler", "--cores=1")
+	got := s.rows(id)
+
+	early, joined := tasksDone(first), tasksDone(late)
+	t.Logf("the first sampler did %.0f tasks, and the late one %.0f", early, joined)
+	if early == 0 || joined == 0 {
+		t.Error("a sampler got no work")
+	}
+	sameRows(t, "the shared batch", got, s.answer(q))
+}
+
+func tasksDone(worker *rig.Daemon) float64 {
+	return worker.Metrics()[`pprflow_tasks_total{lane="large",outcome="done",stage="sampler"}`]
+}
