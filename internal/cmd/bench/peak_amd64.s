@@ -1,0 +1,20 @@
+//go:build linux
+
+#include "textflag.h"
+
+// func multiplyAdd(rounds int)
+//
+// Twelve independent sums are enough to hide the latency of each.
+TEXT ·multiplyAdd(SB), NOSPLIT, $0-8
+	MOVQ rounds+0(FP), CX
+	VZEROALL
+
+round:
+	VFMADD231PS Z12, Z13, Z0; VFMADD231PS Z12, Z13, Z1; VFMADD231PS Z12, Z13, Z2
+	VFMADD231PS Z12, Z13, Z3; VFMADD231PS Z12, Z13, Z4; VFMADD231PS Z12, Z13, Z5
+	VFMADD231PS Z12, Z13, Z6; VFMADD231PS Z12, Z13, Z7; VFMADD231PS Z12, Z13, Z8
+	VFMADD231PS Z12, Z13, Z9; VFMADD231PS Z12, Z13, Z10; VFMADD231PS Z12, Z13, Z11
+	DECQ CX
+	JNZ  round
+	VZEROUPPER
+	RET

@@ -1,0 +1,30 @@
+"""Solves Personalized PageRank with igraph, for the benchmark beside this file.
+
+Usage: peer.py NODES ENDS [WEIGHTS]. ENDS holds two uint32 for each directed edge, and
+WEIGHTS one float64. Each line of input lists the nodes of one seed set. The answer is
+float64: the seconds that igraph took, then every node's score.
+"""
+
+import array
+import sys
+import time
+from pathlib import Path
+
+import igraph
+
+
+def main() -> None:
+    ends = array.array("I", Path(sys.argv[2]).read_bytes())
+    graph = igraph.Graph(int(sys.argv[1]), list(zip(ends[::2], ends[1::2])), directed=True)
+    weights = list(array.array("d", Path(sys.argv[3]).read_bytes())) if len(sys.argv) > 3 else None
+    for line in sys.stdin:
+        seeds = [int(word) for word in line.split()]
+        start = time.perf_counter()
+        scores = graph.personalized_pagerank(damping=0.85, reset_vertices=seeds, weights=weights)
+        seconds = time.perf_counter() - start
+        sys.stdout.buffer.write(array.array("d", [seconds, *scores]).tobytes())
+        sys.stdout.buffer.flush()
+
+
+if __name__ == "__main__":
+    main()

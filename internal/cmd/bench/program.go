@@ -1,0 +1,112 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"syscall"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/internal/bus"
+)
+
+// program is the pprflow binary, and a `serve` of it with default settings.
+type program struct {
+	folder, url string
+	serve       *exec.Cmd
+	conn        *nats.Conn
+	client      *client.Client
+}
+
+func startProgram(ctx context.Context) (*program, error) {
+	folder, err := os.MkdirTemp("", "pprflow-bench")
+	if err != nil {
+		return nil, err
+	}
+	p := &program{folder: folder}
+	if err := p.start(ctx); err != nil {
+		return nil, errors.Join(err, p.close())
+	}
+	return p, nil
+}
+
+func (p *program) start(ctx context.Context) error {
+	build := exec.CommandContext(ctx, "go", "build", "-o", p.path("pprflow"), "github.com/pprflow/pprflow/cmd/pprflow")
+	if out, err := build.CombinedOutput(); err != nil {
+		return fmt.Errorf("build pprflow: %w: %s", err, out)
+	}
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		return err
+	}
+	address := listener.Addr().String()
+	serve := exec.Command(p.path("pprflow"), "serve", "--listen", address, "--data", p.path("data"))
+	if err := errors.Join(listener.Close(), serve.Start()); err != nil {
+		return err
+	}
+	p.serve, p.url = serve, "nats://"+address
+
+	ctx, cancel := context.WithTimeout(ctx, time.Minute)
+	defer cancel()
+	if p.conn, err = bus.Connect(ctx, bus.ConnectOptions{URL: p.url, Wait: true}); err != nil {
+		return err
+	}
+	for p.client = client.New(p.conn); ; time.Sleep(50 * time.Millisecond) {
+		if _, err = p.client.Status(ctx); err == nil || ctx.Err() != nil {
+			return err
+		}
+	}
+}
+
+func (p *program) path(name string) string { return filepath.Join(p.folder, name) }
+
+func (p *program) close() (err error) {
+	if p.conn != nil {
+		p.conn.Close()
+	}
+	if p.serve != nil {
+		err = errors.Join(p.serve.Process.Signal(syscall.SIGTERM), p.serve.Wait())
+	}
+	return errors.Join(err, os.RemoveAll(p.folder))
+}
+
+func (p *program) run(ctx context.Context, args ...string) error {
+	if out, err := exec.CommandContext(ctx, p.path("pprflow"), args...).CombinedOutput(); err != nil {
+		return fmt.Errorf("pprflow %v: %w: %s", args, err, out)
+	}
+	return nil
+}
+
+// timings returns, in rising order, the seconds of each of n calls, after one
+// that is not counted.
+func timings(n int, do func(i int) error) ([]float64, error) {
+	seconds := make([]float64, n+1)
+	for i := range seconds {
+		start := time.Now()
+		if err := do(i); err != nil {
+			return nil, err
+		}
+		seconds[i] = time.Since(start).Seconds()
+	}
+	slices.Sort(seconds[1:])
+	return seconds[1:], nil
+}
+
+// medianSeconds is the middle one of timings.
+func medianSeconds(n int, do func(i int) error) (float64, error) {
+	seconds, err := timings(n, do)
+	if err != nil {
+		return 0, err
+	}
+	return seconds[n/2], nil
+}

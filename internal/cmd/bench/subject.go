@@ -1,0 +1,141 @@
+//go:build linux
+
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/pprflow/pprflow/internal/generate"
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/input"
+)
+
+// setSize is the length of each list of nodes.
+const setSize = 1000
+
+// subject is one graph, loaded in both programs.
+type subject struct {
+	*program
+	name    string
+	g       *graph.Graph
+	runs    int
+	peer    *peer
+	results *table
+
+	sources, targets, cluster set
+	// truths holds igraph's scores from some sources, and solves its times.
+	truths map[string][]float64
+	solves []float64
+	// seconds holds pprflow's times that another part compares with.
+	seconds map[string]float64
+}
+
+// set is a list of nodes, and the file that holds it.
+type set struct {
+	labels []string
+	path   string
+}
+
+func holds(file string, words []string) bool {
+	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(strings.ToLower(filepath.Base(file)), word) })
+}
+
+func graphFiles(folder string, words []string) ([]string, error) {
+	entries, err := os.ReadDir(folder)
+	if err != nil {
+		return nil, err
+	}
+	var files []string
+	for _, e := range entries {
+		if !e.IsDir() && filepath.Ext(e.Name()) != ".md" && (words == nil || holds(e.Name(), words)) {
+			files = append(files, filepath.Join(folder, e.Name()))
+		}
+	}
+	if files == nil {
+		return nil, fmt.Errorf("%s has no such graphs", folder)
+	}
+	return files, nil
+}
+
+func newSubject(ctx context.Context, file string, o options, p *program, results *table) (*subject, error) {
+	s := &subject{program: p, runs: o.runs, results: results, truths: map[string][]float64{}, seconds: map[string]float64{}}
+	s.name, _, _ = strings.Cut(filepath.Base(file), ".")
+	build := []string{"graph", "build", file, "-o", p.path("graph.pprg")}
+	if holds(file, o.undirected) {
+		build = append(build, "--undirected")
+	}
+	err := p.run(ctx, build...)
+	if err == nil {
+		err = p.run(ctx, "graph", "put", "g", p.path("graph.pprg"), "--server", p.url)
+	}
+	if err == nil {
+		s.g, err = graph.Open(p.path("graph.pprg"))
+	}
+	if err == nil {
+		err = s.findSets(file)
+	}
+	if err == nil {
+		s.peer, err = startPeer(o.python, p.folder, s.g)
+	}
+	return s, err
+}
+
+func (s *subject) findSets(file string) error {
+	stem := ""
+	entries, _ := os.ReadDir(filepath.Join(filepath.Dir(file), "sets")) // there may be none
+	for _, e := range entries {
+		if name, ok := strings.CutSuffix(e.Name(), ".sources"); ok && holds(file, []string{strings.ToLower(name)}) {
+			s.name, stem = name, filepath.Join(filepath.Dir(file), "sets", name)
+		}
+	}
+	var errs []error
+	find := func(into *set, extension string, draw func(*graph.Graph, int, uint64) ([]uint32, error)) {
+		var err error
+		if stem != "" {
+			into.labels, _, err = input.ReadLabels(stem+extension, nil)
+		} else {
+			var nodes []uint32
+			nodes, err = draw(s.g, min(setSize, s.g.Nodes()/2), uint64(len(errs)))
+			for _, v := range nodes {
+				into.labels = append(into.labels, s.g.Label(v))
+			}
+		}
+		errs = append(errs, err, s.store(into, "set"+extension))
+	}
+	find(&s.sources, ".sources", generate.Uniform)
+	find(&s.targets, ".targets", generate.Uniform)
+	find(&s.cluster, ".cluster", generate.Clustered)
+	return errors.Join(errs...)
+}
+
+func (s *subject) store(list *set, name string) error {
+	list.path = s.path(name)
+	return os.WriteFile(list.path, []byte(strings.Join(list.labels, "\n")+"\n"), 0o600)
+}
+
+// solveSome has igraph solve a few sources, evenly spaced in the list, and
+// returns its median time over all the sources that it has solved.
+func (s *subject) solveSome(sources []string) (float64, error) {
+	const some = 6
+	for i := range some {
+		label := sources[i*len(sources)/some]
+		if s.truths[label] != nil {
+			continue
+		}
+		scores, seconds, err := s.peer.solve(label)
+		if err != nil {
+			return 0, err
+		}
+		s.truths[label], s.solves = scores, append(s.solves, seconds)
+	}
+	slices.Sort(s.solves)
+	median := s.solves[len(s.solves)/2]
+	s.results.set("igraph, one source (ms)", plain, s.name, 1000*median)
+	return median, nil
+}
