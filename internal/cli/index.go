@@ -43,8 +43,8 @@ func newIndexBuildCommand() *cobra.Command {
 		Short: "Store the forward and backward pushes of all nodes, or of a list",
 		Long: `Store the forward and backward pushes of all nodes, or of a list, for query --index.
 
-The index is tied to the graph's content and to the damping. It serves any error
-bound, and is tuned for the one given here. If the budget is too small for all, it
+The index is tied to the graph's content and to the damping. It is tuned for the
+error bound given here, and serves others near it. If the budget is too small for all, it
 keeps the nodes with the most edges. An interrupted build resumes when run again.`,
 		Example: "  pprflow index build web.pprg --nodes sources.txt --nodes targets.txt -o web.ppri",
 		Args:    exactArgs(1),

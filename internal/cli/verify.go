@@ -2,6 +2,7 @@ package cli
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"math"
 	"slices"
@@ -13,10 +14,11 @@ import (
 // verifier keeps a few rows of an answer, evenly spaced, and then asks the same
 // pipeline for their exact scores.
 type verifier struct {
-	pipeline    *client.Client
-	query       messages.Query
-	rows, count int
-	kept        []messages.Row
+	pipeline     *client.Client
+	query        messages.Query
+	graphVersion string
+	rows, count  int
+	kept         []messages.Row
 }
 
 // verdict is what a verifier found. Errors are in units of max(score, δ).
@@ -29,8 +31,8 @@ type verdict struct {
 	Outside int `json:"outside"`
 }
 
-func newVerifier(pipeline *client.Client, q messages.Query, rows, count int) *verifier {
-	return &verifier{pipeline: pipeline, query: q, rows: rows, count: min(count, rows)}
+func newVerifier(pipeline *client.Client, q messages.Query, receipt messages.Receipt, count int) *verifier {
+	return &verifier{pipeline: pipeline, query: q, graphVersion: receipt.GraphVersion, rows: receipt.Rows, count: min(count, receipt.Rows)}
 }
 
 func (v *verifier) see(row messages.Row) {
@@ -40,11 +42,12 @@ func (v *verifier) see(row messages.Row) {
 	}
 }
 
-// exactQuery asks for every score of the kept rows.
-func (v *verifier) exactQuery() messages.Query {
+// exactQuery asks for every score of the kept rows, far inside the answer's bound.
+func (v *verifier) exactQuery(stats *messages.Stats) messages.Query {
 	given := &v.query
 	q := messages.Query{
 		Graph: given.Graph, Damping: given.Damping, Exact: true, Timeout: given.Timeout,
+		Epsilon: new(max(1e-9, stats.Epsilon/1000)), Delta: &stats.Delta,
 		ExcludeSources: given.ExcludeSources, SkipUnknown: given.SkipUnknown,
 	}
 	for _, row := range v.kept {
@@ -67,7 +70,10 @@ func (v *verifier) exactQuery() messages.Query {
 func (v *verifier) verify(ctx context.Context, stats *messages.Stats) (*verdict, error) {
 	progressLine.start("verifying", len(v.kept))
 	defer progressLine.stop()
-	receipt, err := v.pipeline.Submit(ctx, v.exactQuery())
+	receipt, err := v.pipeline.Submit(ctx, v.exactQuery(stats))
+	if err == nil && receipt.GraphVersion != v.graphVersion {
+		err = errors.New("the graph was replaced in the meantime")
+	}
 	if err != nil {
 		return nil, fmt.Errorf("--verify: %w", err)
 	}

@@ -1,6 +1,7 @@
 package index
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"encoding/hex"
@@ -97,15 +98,31 @@ func (x *Index) WriteTo(w io.Writer) (int64, error) {
 // Close ends the life of the index and of the records that it returned.
 func (x *Index) Close() error { return x.data.Unmap() }
 
+func (x *Index) search(node uint32) (int, bool) {
+	if x == nil {
+		return 0, false
+	}
+	return sort.Find(x.info.Nodes, func(i int) int {
+		return cmp.Compare(node, binary.LittleEndian.Uint32(x.directory[i*entrySize:]))
+	})
+}
+
+// Share returns the share of some nodes that the index holds.
+func (x *Index) Share(nodes []uint32) float64 {
+	held := 0
+	for _, node := range nodes {
+		if _, found := x.search(node); found {
+			held++
+		}
+	}
+	return float64(held) / float64(max(1, len(nodes)))
+}
+
 // Find returns a node's record, which the caller must not change, or nil if the
 // index lacks it. A nil Index lacks every node.
 func (x *Index) Find(node uint32) (*Record, error) {
-	if x == nil {
-		return nil, nil
-	}
-	nodeAt := func(i int) uint32 { return binary.LittleEndian.Uint32(x.directory[i*entrySize:]) }
-	i := sort.Search(x.info.Nodes, func(i int) bool { return nodeAt(i) >= node })
-	if i == x.info.Nodes || nodeAt(i) != node {
+	i, found := x.search(node)
+	if !found {
 		return nil, nil
 	}
 	offset := binary.LittleEndian.Uint64(x.directory[i*entrySize+4:])

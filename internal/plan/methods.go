@@ -15,6 +15,9 @@ import (
 func (m *model) plan(method Method) Plan {
 	p := Plan{Settings: m.settings}
 	p.Method = method
+	if method != Exact || m.shape.Sources == 0 {
+		p.FirstSeconds = m.normaliserSeconds()
+	}
 	return p
 }
 
@@ -51,6 +54,9 @@ func (m *model) forward(top int) Plan {
 	if w*min(1, p.PerEdge*float64(m.g.Edges()+m.g.Nodes())/w) > mostWalks {
 		p.Seconds = math.Inf(1)
 	}
+	if top > 0 {
+		each.entries /= 4 // only the settled part of an early round is sent
+	}
 	p.cut(m, each)
 	return p
 }
@@ -83,13 +89,13 @@ func (m *model) estimator() Plan {
 	targets := float64(len(m.shape.Targets))
 	held := targets
 	if m.shape.Pairs {
-		held = 1 // a tile has targets of its own
+		held = min(targets, MaxTileRows) // a tile has targets of its own
 	}
 	lowest, highest := p.walklessThreshold(), 1.0
 	if p.Method.OperatorNorm() {
 		lowest = 1e-7
 	}
-	if stored := m.shape.Stored; stored != nil {
+	if stored := m.shape.Stored; stored.Backward > 0 {
 		lowest, highest = stored.Backward, stored.Backward
 		if p.PerEdge > 0 && p.Method != FwBwL1 {
 			p.PerEdge = stored.Forward * p.walksAt(highest)
@@ -103,7 +109,7 @@ func (m *model) estimator() Plan {
 		w := p.walksAt(threshold)
 		s, t := m.sourceLoad(w*m.crowding(&p), p.PerEdge), m.targetLoad(threshold)
 		seconds := float64(m.rows())*(s.seconds+s.samplerSeconds) + targets*t.seconds
-		if seconds < p.Seconds && w <= mostWalks*p.Alpha() && (held*t.entries <= mostResiduals || threshold == highest) {
+		if seconds < p.Seconds && w <= mostWalks*p.Alpha() && (held*t.entries <= mostResiduals || threshold == 1) {
 			p.SetBackward(threshold)
 			p.Seconds, source, target = seconds, s, t
 		}
@@ -118,6 +124,9 @@ func (m *model) estimator() Plan {
 		multiply := targets * (scoreSeconds + multiplySeconds*source.entries*target.entries/float64(m.g.Nodes()))
 		source.samplerSeconds += multiply
 		p.Seconds += float64(m.rows()) * multiply
+	}
+	if p.Partition.BySurrogate() { // each source meets every other of its tile
+		p.Seconds += float64(m.rows()) * min(float64(m.rows()), MaxTileRows) * (targets + MaxTileRows) * multiplySeconds
 	}
 	p.cut(m, source)
 	p.cutTargets(target)
@@ -148,10 +157,9 @@ func ForIndex(ctx context.Context, g *graph.Graph, s Settings, nodes []uint32) (
 	}
 	s.Method = FwBw
 	m := newModel(g, s, Shape{
-		Sources: batch, Targets: sample, Width: batch,
+		Sources: batch, Targets: sample, Width: batch, Stored: Stored{Sources: 1, Targets: 1},
 		Seeds: func(i int) sparse.Vector[float64] { return sparse.Unit(sample[i]) },
 	})
-	m.free = true
 	p, err := m.settle(ctx, m.estimator)
 	if err != nil {
 		return messages.Thresholds{}, err

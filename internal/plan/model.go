@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
 )
 
 // What one unit of counted work costs, all the way through the pipeline. Only
@@ -35,13 +36,11 @@ type model struct {
 	sourceSeconds, sourceEntries, sourceResidual curve
 	// sharing is γ such that k sources need k^γ times the walks of one.
 	sharing float64
-	// free says that pushes cost nothing, as an index holds them.
-	free bool
 }
 
 // newModel starts from guesses that are right for a graph with no locality.
 func newModel(g *graph.Graph, s Settings, shape Shape) *model {
-	m := &model{g: g, settings: s, shape: shape, sharing: 1, free: shape.Stored != nil}
+	m := &model{g: g, settings: s, shape: shape, sharing: 1}
 	popularity := 0.0 // a target costs in proportion to its in-edges
 	for _, t := range shape.Targets {
 		popularity += float64(g.In.Degree(t)+1) / (m.degree() + 1) / float64(len(shape.Targets))
@@ -68,16 +67,23 @@ func (m *model) sweepSeconds() float64 {
 	return float64(m.g.Edges())*edge + float64(m.g.Nodes())*sweepNodeSeconds
 }
 
-func (m *model) pushing(seconds *curve, x float64) float64 {
-	if m.free {
+// pushEverywhereSeconds stands for a push that was too long to measure: one that
+// sweeps the graph until its mass has decayed to the threshold.
+func (m *model) pushEverywhereSeconds(threshold float64) float64 {
+	return float64(m.g.Edges()) * edgeSeconds * math.Log(threshold) / math.Log1p(-m.settings.Alpha()) / 2
+}
+
+// normaliserSeconds is what solving for Z costs, the first time.
+func (m *model) normaliserSeconds() float64 {
+	if m.g.Dangling == 0 {
 		return 0
 	}
-	return seconds.at(x)
+	return exact.Sweeps(m.settings.Alpha(), exact.NormaliserTolerance) * float64(m.g.Edges()) * edgeSeconds
 }
 
 func (m *model) targetLoad(threshold float64) rowLoad {
 	entries := min(m.targetEntries.at(1/threshold), float64(m.g.Nodes()))
-	return rowLoad{seconds: m.pushing(&m.targetSeconds, 1/threshold) + entries*residualSeconds, entries: entries}
+	return rowLoad{seconds: (1-m.shape.Stored.Targets)*m.targetSeconds.at(1/threshold) + entries*residualSeconds, entries: entries}
 }
 
 func (m *model) sourceLoad(w, perEdge float64) rowLoad {
@@ -93,7 +99,7 @@ func (m *model) sourceLoad(w, perEdge float64) rowLoad {
 	room := perEdge*float64(m.g.Edges())/2 + float64(m.g.Nodes())/2
 	taken := -room * math.Expm1(-walks*math.Pow(group, m.sharing)/room)
 	return rowLoad{
-		seconds:        m.pushing(&m.sourceSeconds, x) + entries*startSeconds,
+		seconds:        (1-m.shape.Stored.Sources)*m.sourceSeconds.at(x) + entries*startSeconds,
 		samplerSeconds: taken/group*walkSeconds + walks*tallySeconds,
 		entries:        entries,
 	}

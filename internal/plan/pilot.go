@@ -2,6 +2,7 @@ package plan
 
 import (
 	"context"
+	"errors"
 	"math"
 
 	"github.com/pprflow/pprflow/internal/kernel/push"
@@ -62,13 +63,18 @@ func record(c *curve, x float64, y [2]float64) {
 
 // measure pushes to the two thresholds of a pilot at x, and calls each with the
 // seconds that the push has cost so far.
-func measure(ctx context.Context, p *push.Pusher, x float64, each func(rung int, seconds float64)) error {
-	p.Counts = push.Counts{}
+func (m *model) measure(ctx context.Context, p *push.Pusher, x float64, each func(rung int, seconds float64)) error {
+	const mostEdges = 1 << 22
+	p.Counts, p.MaxEdges = push.Counts{}, mostEdges
 	for rung, threshold := range []float64{pilotSpan / x, 1 / x} {
-		if err := p.Run(ctx, threshold); err != nil {
+		err := p.Run(ctx, threshold)
+		seconds := float64(p.Pushes)*pushSeconds + float64(p.Edges)*edgeSeconds
+		if errors.Is(err, push.ErrTooLong) {
+			seconds = max(seconds, m.pushEverywhereSeconds(threshold))
+		} else if err != nil {
 			return err
 		}
-		each(rung, float64(p.Pushes)*pushSeconds+float64(p.Edges)*edgeSeconds)
+		each(rung, seconds)
 	}
 	return nil
 }
@@ -92,7 +98,7 @@ func (m *model) pilotTargets(ctx context.Context, p *push.Pusher, n int, x, offs
 		drawn += draws
 		share := draws * step / weight(t) / float64(len(m.shape.Targets))
 		p.Backward(t)
-		err := measure(ctx, p, x, func(rung int, s float64) {
+		err := m.measure(ctx, p, x, func(rung int, s float64) {
 			seconds[rung] += share * s
 			entries[rung] += share * float64(p.Touched())
 		})
@@ -114,7 +120,7 @@ func (m *model) pilotSources(ctx context.Context, p *push.Pusher, n int, x, offs
 	walks := 0
 	for i := range n {
 		p.Forward(m.shape.Seeds(int((float64(i) + offset) / float64(n) * float64(m.shape.Sources))))
-		err := measure(ctx, p, x, func(rung int, s float64) {
+		err := m.measure(ctx, p, x, func(rung int, s float64) {
 			residual.Truncate(0)
 			push.AppendResidual(p, &residual)
 			starts := rounder.Round(residual, perEdgeMatrix*x*math.Pow(pilotSpan, float64(rung-1)))

@@ -27,9 +27,16 @@ type Shape struct {
 	// Pairs says that each target is wanted from one source only.
 	Pairs bool
 	// Width is the most scores that one row of the answer can have.
-	Width int
-	// Stored, if set, holds the thresholds of an index's pushes.
-	Stored *messages.Thresholds
+	Width  int
+	Stored Stored
+}
+
+// Stored is what an index offers a query. Its zero value is no index.
+type Stored struct {
+	// Forward and Backward are the thresholds of its pushes.
+	Forward, Backward float64
+	// Sources and Targets are the shares of those that it holds.
+	Sources, Targets float64
 }
 
 // Plan is how a query is answered. Its Method is never Auto.
@@ -52,6 +59,8 @@ type Plan struct {
 	Sizes
 	// Seconds estimates the work, on one core.
 	Seconds float64
+	// FirstSeconds is more work, if this graph and damping have not been seen before.
+	FirstSeconds float64
 }
 
 // Stack is a matrix that is estimated in groups of rows.
@@ -99,6 +108,9 @@ func New(ctx context.Context, g *graph.Graph, s Settings, shape Shape) (Plan, er
 			best = cheaper(best, m.forward(0))
 		}
 		best = cheaper(best, solve)
+	}
+	if math.IsInf(best.Seconds, 1) && shape.Stored.Backward > 0 {
+		return Plan{}, messages.ErrTooLarge.Withf("the index's thresholds do not suit this bound and this many targets: leave the index out, or build one for this epsilon and delta")
 	}
 	if math.IsInf(best.Seconds, 1) {
 		return Plan{}, messages.ErrTooLarge.Withf("method %s needs too many walks for this bound: raise epsilon or delta, or ask for an exact answer", s.Method)

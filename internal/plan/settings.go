@@ -128,7 +128,7 @@ func SettingsOf(q *messages.Query, n int, name func(field string) string) (Setti
 		case q.Exact:
 			r.fail("%s and %s exclude each other", name("exact"), need.what)
 		case !matrix && (!need.pairsToo || len(q.Pairs) == 0):
-			r.fail("%s needs both sources and targets", need.what)
+			r.fail("%s needs both sources and a list of targets", need.what)
 		case s.Method == Auto:
 			s.Method = FwBw
 		}

@@ -53,10 +53,7 @@ func powerOfTwoBelow(x int) int { return 1 << math.Ilogb(float64(x)) }
 
 func (p *Plan) cut(m *model, each rowLoad) {
 	if p.TileRows == 0 {
-		p.TileRows = fit(tileScores, float64(m.shape.Width), MaxTileRows)
-		if p.Method != Forward || p.Top == 0 {
-			p.TileRows = fit(tileEntries, each.entries, p.TileRows)
-		}
+		p.TileRows = fit(tileEntries, each.entries, fit(tileScores, float64(m.shape.Width), MaxTileRows))
 	}
 	rows := min(p.TileRows, m.rows())
 	// Two chunks are the fewest that can use two cores.

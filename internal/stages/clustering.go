@@ -23,8 +23,7 @@ func (b *batch) clustering(ctx context.Context) (*messages.Clustering, error) {
 		SourceConductance: generate.Conductance(b.g, b.Seeds),
 		TargetConductance: generate.Conductance(b.g, b.Distinct),
 	}
-	p := push.New(b.g, b.Plan.Alpha())
-	defer p.Release()
+	p := b.pusher()
 	if report.SigmaNorm, err = b.sigmaNorm(ctx, p); err != nil {
 		return nil, err
 	}

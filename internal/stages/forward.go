@@ -24,8 +24,7 @@ func forward(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
 		return flow.Output{}, err
 	}
 	defer release()
-	f := &forwarder{batch: b, index: x, pusher: push.New(b.g, b.Plan.Alpha())}
-	defer f.pusher.Release()
+	f := &forwarder{batch: b, index: x, pusher: b.pusher()}
 	rounder := walk.NewRounder(b.Plan.RandomSeed)
 
 	lo, hi := b.chunkRows(in)

@@ -6,28 +6,32 @@ import (
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
+	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// pinIndex returns the current version of an index and its thresholds, if it
-// was built for this graph and damping.
-func (s *Stages) pinIndex(ctx context.Context, name string, g *graph.Graph, damping float64) (string, *messages.Thresholds, error) {
+// pinIndex ties the job to the current version of an index, if that was built for
+// this graph and damping, and returns what it offers.
+func (s *Stages) pinIndex(ctx context.Context, j *job, name string, g *graph.Graph, damping float64) (stored plan.Stored, err error) {
 	if s.options.Indexes == nil {
-		return "", nil, messages.ErrUnknownIndex.Withf("there is no index %s", shorten(name))
+		return stored, messages.ErrUnknownIndex.Withf("there is no index %s", shorten(name))
 	}
-	version, err := s.options.Indexes.Resolve(ctx, name)
-	if err != nil {
-		return "", nil, err
+	if j.IndexVersion, err = s.options.Indexes.Resolve(ctx, name); err != nil {
+		return stored, err
 	}
-	x, release, err := s.options.Indexes.Open(ctx, version)
+	x, release, err := s.options.Indexes.Open(ctx, j.IndexVersion)
 	if err != nil {
-		return "", nil, fmt.Errorf("open the index: %w", err)
+		return stored, fmt.Errorf("open the index: %w", err)
 	}
 	defer release()
 	if err := x.Fits(g.Version(), g.Nodes(), damping); err != nil {
-		return "", nil, messages.ErrBadQuery.Withf("%v", err)
+		return stored, messages.ErrBadQuery.Withf("%v", err)
 	}
-	return version, &messages.Thresholds{Forward: x.Info().Forward, Backward: x.Info().Backward}, nil
+	stored = plan.Stored{Forward: x.Info().Forward, Backward: x.Info().Backward, Targets: x.Share(j.Targets)}
+	if len(j.Seeds) == j.rows() { // a set of several nodes is pushed afresh
+		stored.Sources = x.Share(j.Seeds)
+	}
+	return stored, nil
 }
 
 // openIndex returns the batch's index, which is nil if it has none.

@@ -67,7 +67,7 @@ func (s *Stages) Accept(ctx context.Context, request flow.Request) (flow.Accepte
 		Job:     j,
 		First:   letIn(0),
 		Receipt: receipt,
-		Small:   j.Plan.Seconds <= smallSeconds && scores <= smallScores && !q.Clustering && !j.Plan.Partition.BySurrogate(),
+		Small:   j.Plan.Seconds <= smallSeconds && scores <= smallScores,
 	}, nil
 }
 
@@ -117,7 +117,7 @@ func (s *Stages) plan(ctx context.Context, g *graph.Graph, j *job, q *messages.Q
 		shape.Targets, shape.Width = j.Distinct, j.width(0) // only the aggregator ranks these
 	}
 	if q.Index != "" {
-		if j.IndexVersion, shape.Stored, err = s.pinIndex(ctx, q.Index, g, settings.Damping); err != nil {
+		if shape.Stored, err = s.pinIndex(ctx, j, q.Index, g, settings.Damping); err != nil {
 			return err
 		}
 	}
@@ -127,8 +127,11 @@ func (s *Stages) plan(ctx context.Context, g *graph.Graph, j *job, q *messages.Q
 	if s.options.Revise != nil {
 		s.options.Revise(&j.Plan)
 	}
-	if s.options.MaxSeconds > 0 && j.Plan.Seconds > s.options.MaxSeconds {
-		return messages.ErrTooLarge.Withf("the batch is about %.3g s of work, past the limit of %g s: raise epsilon or delta, or split it", j.Plan.Seconds, s.options.MaxSeconds)
+	if q.Clustering {
+		j.Plan.Seconds *= 4 // it pushes again, and further
+	}
+	if seconds := j.Plan.Seconds + j.Plan.FirstSeconds; s.options.MaxSeconds > 0 && seconds > s.options.MaxSeconds {
+		return messages.ErrTooLarge.Withf("the batch is about %.3g s of work, past the limit of %g s: raise epsilon or delta, lower the damping, or split it", seconds, s.options.MaxSeconds)
 	}
 	j.cutTiles()
 

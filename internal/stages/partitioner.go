@@ -92,6 +92,5 @@ func (b *batch) tileSurrogate(ctx context.Context, tile int) ([][]float64, error
 	if err != nil {
 		return nil, err
 	}
-	defer g.release()
 	return g.surrogate(ctx)
 }

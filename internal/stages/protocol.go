@@ -111,8 +111,8 @@ func (j *job) checkSources(c chunk) func(*sourceResiduals) error {
 			if err != nil {
 				return err
 			}
-			if !below(r.Level, 256) {
-				return fmt.Errorf("the level %d is out of range", r.Level)
+			if !below(r.Level, 256) || r.Level > 0 && j.schedule().Top == 0 || r.wide().Sum() > 1.001 {
+				return errors.New("a source's level or settled mass is out of range")
 			}
 		}
 		return nil

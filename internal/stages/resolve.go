@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"maps"
-	"math"
 	"slices"
 	"strconv"
 	"strings"
@@ -180,19 +179,22 @@ func (j *job) resolve(g *graph.Graph, q *messages.Query) (int, error) {
 // addSet adds a seed set with its members in rising order, unless none of those
 // with any weight is in the graph.
 func (j *job) addSet(r *resolver, set messages.SeedSet, name string) {
-	weights, total, largest := map[uint32]float64{}, 0.0, 1.0
-	if len(set.Weights) > 0 {
-		largest = slices.Max(set.Weights) // dividing by it keeps the total finite
-	}
+	var known sparse.Vector[float64] // may repeat a node
+	largest := 0.0                   // dividing by it keeps the total finite
 	for i, label := range set.Nodes {
 		weight := 1.0
 		if len(set.Weights) > 0 {
-			weight = set.Weights[i] / largest
+			weight = set.Weights[i]
 		}
-		if v, ok := r.find(label); ok && weight > math.SmallestNonzeroFloat32 {
-			weights[v] += weight
-			total += weight
+		if v, ok := r.find(label); ok && weight > 0 {
+			known.Append(v, weight)
+			largest = max(largest, weight)
 		}
+	}
+	weights, total := map[uint32]float64{}, 0.0
+	for i, v := range known.Nodes {
+		weights[v] += known.Values[i] / largest
+		total += known.Values[i] / largest
 	}
 	if total == 0 {
 		return

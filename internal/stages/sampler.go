@@ -7,7 +7,6 @@ import (
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/kernel/product"
-	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/refine"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/kernel/walk"
@@ -38,7 +37,6 @@ func sampler(ctx context.Context, b *batch, in walkBatch) (flow.Output, error) {
 	if err != nil {
 		return flow.Output{}, err
 	}
-	defer g.release()
 
 	score := g.scoreMatrix
 	if b.Plan.Method == plan.Forward {
@@ -76,14 +74,9 @@ func (b *batch) newGroup(ctx context.Context, in walkBatch) (*group, error) {
 		}
 		g.sources = append(g.sources, &part.Sources[(int(row)-first)%b.Plan.ChunkRows])
 	}
-	g.pool = walk.NewPool(b.g, b.Plan.Alpha(), b.Plan.RandomSeed)
-	g.scratch = sparse.ShelfOf[samplerScratch](b.g).Take(func() *samplerScratch { return new(samplerScratch) })
+	g.pool = borrow(b, walk.NewPool(b.g, b.Plan.Alpha(), b.Plan.RandomSeed))
+	g.scratch = borrowOwn(b, func() *samplerScratch { return new(samplerScratch) })
 	return g, nil
-}
-
-func (g *group) release() {
-	g.pool.Release()
-	sparse.ShelfOf[samplerScratch](g.g).Put(g.scratch)
 }
 
 // tally appends to y the estimate of the group's source i.
@@ -146,8 +139,7 @@ func (g *group) estimate(ctx context.Context, use func(first int, ys []sparse.Ve
 
 // scoreNodes is the Forward method, which has no targets to multiply by.
 func (g *group) scoreNodes(ctx context.Context) (*block, error) {
-	r := refine.Refiner{Schedule: g.schedule(), Pusher: push.New(g.g, g.Plan.Alpha()), Pool: g.pool, Rounder: walk.NewRounder(g.Plan.RandomSeed)}
-	defer r.Pusher.Release()
+	r := refine.Refiner{Schedule: g.schedule(), Pusher: g.pusher(), Pool: g.pool, Rounder: walk.NewRounder(g.Plan.RandomSeed)}
 	out := &blockWriter{job: g.job}
 	for i, row := range g.Rows {
 		y, err := r.Finish(ctx, g.source(int(row)), g.sources[i].Level, g.sources[i].wide())

@@ -166,7 +166,7 @@ func TestRefusalsNameTheirCause(t *testing.T) {
 		{messages.Query{Sources: one, Epsilon: new(0.0)}, messages.ErrBadQuery, "epsilon is 0"},
 		{messages.Query{Sources: one, Damping: new(math.NaN())}, messages.ErrBadQuery, "damping is NaN"},
 		{messages.Query{Sources: one, Method: "magic"}, messages.ErrBadQuery, `method is "magic"`},
-		{messages.Query{Sources: one, Method: "bidirectional"}, messages.ErrBadQuery, "both sources and targets"},
+		{messages.Query{Sources: one, Method: "bidirectional"}, messages.ErrBadQuery, "both sources and a list of targets"},
 		{messages.Query{Pairs: [][]string{one}}, messages.ErrBadQuery, "pair 1 has 1 labels"},
 		{messages.Query{Personalization: []messages.SeedSet{{Nodes: one, Weights: []float64{-1}}}}, messages.ErrBadQuery, "negative"},
 		{messages.Query{Personalization: []messages.SeedSet{{Nodes: one, Weights: []float64{0}}}}, messages.ErrBadQuery, "zero"},
@@ -186,5 +186,40 @@ func TestSkippedLabelsAreCounted(t *testing.T) {
 	receipt, err := c.Submit(t.Context(), messages.Query{Graph: "g", Sources: []string{"x", "n1"}, Targets: []string{"n2", "y", "z", "n2"}, SkipUnknown: true})
 	if err != nil || receipt.Skipped != 3 || receipt.Rows != 1 || receipt.Columns != 2 {
 		t.Errorf("got %+v, %v", receipt, err)
+	}
+}
+
+func TestAnUnknownSeedWeighsNothing(t *testing.T) {
+	c := start(t, graphtest.Build(2, nil).Graph, stages.Options{}, service.LocalOptions{Cores: 1})
+	set := messages.SeedSet{Nodes: []string{"nope", "n0", "n1"}, Weights: []float64{1e300, 1e-300, 3e-300}}
+	if got := ask(t, c, messages.Query{Personalization: []messages.SeedSet{set}, SkipUnknown: true}).rows[0].Scores; len(got) != 2 || math.Abs(got[1]-0.25) > 1e-12 {
+		t.Errorf("got %v, want 0.75 and 0.25", got)
+	}
+}
+
+func star(n int) graphtest.Case {
+	var edges []graphtest.Edge
+	for v := 1; v < n; v++ {
+		edges = append(edges, graphtest.Edge{From: 0, To: v, Weight: 1}, graphtest.Edge{From: v, To: 0, Weight: 1})
+	}
+	return graphtest.Build(n+1, edges) // the last node dangles
+}
+
+// At such a bound, the rounding left at a hub is worth billions of walks.
+func TestATinyBoundAtAHub(t *testing.T) {
+	c := start(t, star(3000).Graph, stages.Options{}, service.LocalOptions{Cores: 1})
+	row := ask(t, c, messages.Query{Sources: []string{"n0"}, Method: "fwbw", Epsilon: new(4e-4), Delta: new(1e-15)}).rows[0]
+	if want := 1 / 1.85; len(row.Scores) != 3000 || math.Abs(row.Scores[0]-want) > 4e-4*want {
+		t.Errorf("got %d scores, the first %v", len(row.Scores), row.Scores[0])
+	}
+}
+
+func TestTheWorkLimitCountsTheNormaliserAndLongPushes(t *testing.T) {
+	c := start(t, star(3000).Graph, stages.Options{MaxSeconds: 0.3}, service.LocalOptions{Cores: 1})
+	for _, q := range []messages.Query{{Sources: []string{"n3000"}, Method: "fwbw"}, {Targets: []string{"n0"}}} {
+		q.Graph, q.Damping = "g", new(0.9999)
+		if _, err := c.Submit(t.Context(), q); !errors.Is(err, messages.ErrTooLarge) {
+			t.Errorf("%+v: got %v, want it refused", q, err)
+		}
 	}
 }

@@ -18,8 +18,7 @@ func solve(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
 			return flow.Output{}, err
 		}
 	}
-	solver := exact.New(b.g, b.Plan.Alpha(), b.Plan.Tolerance())
-	defer solver.Release()
+	solver := borrow(b, exact.New(b.g, b.Plan.Alpha(), b.Plan.Tolerance()))
 	out := &blockWriter{job: b.job}
 	var scores sparse.Vector[float64]
 

@@ -15,6 +15,8 @@ import (
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
+	"github.com/pprflow/pprflow/internal/kernel/push"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -68,10 +70,28 @@ func (s *Stages) Handlers() map[flow.Stage]flow.Handler {
 // batch is what every handler works with.
 type batch struct {
 	*job
-	g       *graph.Graph
-	blobs   flow.Blobs
-	indexes Store[*index.Index]
+	g        *graph.Graph
+	blobs    flow.Blobs
+	indexes  Store[*index.Index]
+	borrowed []func()
 }
+
+// borrow lends scratch space until the handler returns. What a handler held when
+// it panicked may be in any state, so that is never used again.
+func borrow[T interface{ Release() }](b *batch, scratch T) T {
+	b.borrowed = append(b.borrowed, scratch.Release)
+	return scratch
+}
+
+// borrowOwn is borrow for scratch space that has no shelf of its own.
+func borrowOwn[T any](b *batch, build func() *T) *T {
+	shelf := sparse.ShelfOf[T](b.g)
+	scratch := shelf.Take(build)
+	b.borrowed = append(b.borrowed, func() { shelf.Put(scratch) })
+	return scratch
+}
+
+func (b *batch) pusher() *push.Pusher { return borrow(b, push.New(b.g, b.Plan.Alpha())) }
 
 // task is a message for a stage, which can tell whether it fits its job.
 type task interface{ fits(*job) bool }
@@ -94,6 +114,11 @@ func handle[In task](s *Stages, fn func(context.Context, *batch, In) (flow.Outpu
 		if g.Nodes() != j.Nodes {
 			return flow.Output{}, messages.ErrBadMessage.Withf("the job is for %d nodes, and its graph has %d", j.Nodes, g.Nodes())
 		}
-		return fn(ctx, &batch{j, g, blobs, s.options.Indexes}, in)
+		b := &batch{job: j, g: g, blobs: blobs, indexes: s.options.Indexes}
+		out, err := fn(ctx, b, in)
+		for _, giveBack := range b.borrowed {
+			giveBack()
+		}
+		return out, err
 	})
 }

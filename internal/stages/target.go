@@ -26,9 +26,7 @@ func target(ctx context.Context, b *batch, in targetChunk) (flow.Output, error) 
 		return flow.Output{}, err
 	}
 	defer release()
-	p, scratch := push.New(b.g, b.Plan.Alpha()), push.NewTargets(b.g)
-	defer p.Release()
-	defer scratch.Release()
+	p, scratch := b.pusher(), borrow(b, push.NewTargets(b.g))
 
 	all, first := b.tileTargets(in.Tile), in.Chunk*b.Plan.ChunkTargets
 	targets := all[first:min(len(all), first+b.Plan.ChunkTargets)]
@@ -63,10 +61,8 @@ func target(ctx context.Context, b *batch, in targetChunk) (flow.Output, error) 
 	if b.pairs() {
 		out.Residuals = vectorsOf(residuals)
 	} else {
-		shelf := sparse.ShelfOf[product.Arranger](b.g)
-		arranger := shelf.Take(func() *product.Arranger { return product.NewArranger(b.Nodes) })
+		arranger := borrowOwn(b, func() *product.Arranger { return product.NewArranger(b.Nodes) })
 		out.Strip = arranger.Strip(residuals, first%product.Columns, b.Plan.Backward)
-		shelf.Put(arranger)
 	}
 	return flow.Output{
 		Blobs: []flow.Blob{{Name: blobName(targetsBlob, in.Tile, in.Chunk), Value: out}},
@@ -100,8 +96,7 @@ func targetsAlone(ctx context.Context, b *batch, in chunk) (flow.Output, error) 
 	if err != nil {
 		return flow.Output{}, err
 	}
-	p := push.New(b.g, b.Plan.Alpha())
-	defer p.Release()
+	p := b.pusher()
 	out := &blockWriter{job: b.job}
 	var scores sparse.Vector[float64]
 

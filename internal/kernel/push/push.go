@@ -11,11 +11,15 @@ package push
 
 import (
 	"context"
+	"errors"
 	"math"
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
+
+// ErrTooLong says that a push passed its MaxEdges.
+var ErrTooLong = errors.New("the push was cut short")
 
 // Counts is the work that a Pusher has done.
 type Counts struct {
@@ -31,6 +35,8 @@ type Counts struct {
 // (1−α)·cell/d(v), times the edge's weight, to the cell of each neighbour.
 type Pusher struct {
 	Counts
+	// MaxEdges makes Run give up with ErrTooLong soon after Edges passes it.
+	MaxEdges int64
 
 	g        *graph.Graph
 	alpha    float64
@@ -72,7 +78,7 @@ func New(g *graph.Graph, alpha float64) *Pusher {
 		}
 		return &Pusher{g: g, cells: cells}
 	})
-	p.alpha, p.Counts, p.merge = alpha, Counts{}, nil
+	p.alpha, p.Counts, p.MaxEdges, p.merge = alpha, Counts{}, math.MaxInt64, nil
 	return p
 }
 
@@ -135,7 +141,9 @@ func (p *Pusher) Run(ctx context.Context, threshold float64) error {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			checked = p.Edges
+			if checked = p.Edges; checked > p.MaxEdges {
+				return ErrTooLong
+			}
 		}
 	}
 	return nil

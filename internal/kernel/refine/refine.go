@@ -108,7 +108,11 @@ func (r *Refiner) Finish(ctx context.Context, source Source, level int, settled 
 		r.Pool.Forget()
 	}
 	interval := bound.NewInterval(r.Bound.FailProb / 2 / float64(max(level, 1)))
+	// Resuming leaves rounding at the settled nodes, which a tiny threshold can see.
 	r.Pusher.Resume(source.Seeds, settled)
+	if err := r.Pusher.Run(ctx, r.PerEdge/r.Walks(source, level)); err != nil {
+		return r.y, err
+	}
 	for {
 		w := r.Walks(source, level)
 		if err := r.estimate(ctx, w); err != nil || level == 0 {

@@ -38,9 +38,6 @@ func (j *Joint) Walk(ctx context.Context, w float64, randomSeed uint64) error {
 	j.w = w
 	nodes, rounder := j.ranks.Members(), NewRounder(randomSeed)
 	for rank, v := range nodes {
-		if !(w*j.h[rank] <= MaxWalks) {
-			return ErrTooManyWalks
-		}
 		j.counts[rank] = rounder.count(v, w*j.h[rank])
 	}
 	j.pool.Need(Starts{nodes, j.counts})

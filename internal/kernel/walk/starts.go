@@ -75,6 +75,10 @@ func (r *Rounder) Round(residual sparse.Vector[float32], w float64) Starts {
 	return r.starts
 }
 
+// count stops just past MaxWalks, which a Pool then refuses.
 func (r *Rounder) count(v uint32, mean float64) uint32 {
+	if !(mean <= MaxWalks) {
+		return MaxWalks + 1
+	}
 	return uint32(int64(mean + r.key.Uniform(uint64(v))))
 }

@@ -1,6 +1,7 @@
 package walk
 
 import (
+	"errors"
 	"math"
 	"math/rand/v2"
 	"slices"
@@ -121,4 +122,15 @@ func BenchmarkWalks(b *testing.B) {
 			}
 		}
 	})
+}
+
+func TestAbsurdCountsAreRefused(t *testing.T) {
+	p := NewPool(graphtest.Random(0, 5).Graph, 0.15, 0)
+	for _, w := range []float64{1 << 31, 1<<32 + 5, 1e30, math.Inf(1)} {
+		p.Forget()
+		p.Need(NewRounder(0).Round(sparse.Vector[float32]{Nodes: []uint32{1}, Values: []float32{1}}, w))
+		if err := p.Walk(t.Context()); !errors.Is(err, ErrTooManyWalks) {
+			t.Errorf("%g walks: got %v", w, err)
+		}
+	}
 }
