@@ -168,12 +168,12 @@ func (t *task) settle(ctx context.Context, err error) (outcome, error) {
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	failure, closing := permanent(err), t.living.Err() != nil
+	failure := permanent(err)
 	switch {
 	case errors.Is(err, errStopped):
 		return dropped, nil
-	case closing:
-		return returned, nil
+	case t.living.Err() != nil:
+		return returned, err
 	case errors.Is(err, errGone):
 		// Either this repeats a finished task, or the server lost the run's data.
 		// Then the run comes to a halt, which the reconciler sees.
