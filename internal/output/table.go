@@ -2,6 +2,7 @@ package output
 
 import (
 	"io"
+	"strconv"
 
 	"github.com/rivo/uniseg"
 
@@ -51,10 +52,9 @@ func (t *table) Write(row messages.Row) error {
 	if err != nil {
 		return err
 	}
-	var digits [32]byte
 	for i, score := range row.Scores {
 		source, target := s.pair(i)
-		t.add(source, target, string(appendScore(digits[:0], score)))
+		t.add(source, target, strconv.FormatFloat(score, 'g', 6, 64))
 		if len(t.pending) == tableLookahead && t.print() != nil {
 			break
 		}
