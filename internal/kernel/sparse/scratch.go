@@ -1,17 +1,26 @@
 package sparse
 
 import (
+	"slices"
 	"sync"
+	"time"
 
 	"github.com/pprflow/pprflow/internal/graph"
 )
 
+// shelfLife is how long a value may lie unused before a shelf lets it go. It
+// goes within twice that.
+const shelfLife = 15 * time.Second
+
 // Shelf keeps scratch space of one type between uses. Unlike a sync.Pool it
 // survives garbage collection, since scratch space as long as the graph is
-// dear to rebuild. It holds no more than were ever in use at once.
+// dear to rebuild. It holds no more than were lately in use at once.
 type Shelf[T any] struct {
 	mu   sync.Mutex
 	free []*T
+	// untouched counts the first of free, which have lain there since the last trim.
+	untouched int
+	trimDue   bool
 }
 
 // ShelfOf returns g's shelf for T, which goes when g does.
@@ -26,6 +35,7 @@ func (s *Shelf[T]) Take(build func() *T) *T {
 		defer s.mu.Unlock()
 		value := s.free[n-1]
 		s.free[n-1], s.free = nil, s.free[:n-1]
+		s.untouched = min(s.untouched, n-1)
 		return value
 	}
 	s.mu.Unlock()
@@ -37,4 +47,19 @@ func (s *Shelf[T]) Put(value *T) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.free = append(s.free, value)
+	if !s.trimDue {
+		s.scheduleTrim()
+	}
+}
+
+func (s *Shelf[T]) scheduleTrim() {
+	s.untouched, s.trimDue = len(s.free), true
+	time.AfterFunc(shelfLife, func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		s.free, s.trimDue = slices.Delete(s.free, 0, s.untouched), false
+		if len(s.free) > 0 {
+			s.scheduleTrim()
+		}
+	})
 }
