@@ -18,7 +18,7 @@ func runExample(t *testing.T, program string, args []string, patterns ...string)
 		rig.Run(t, "graph", "put", "friends", "../examples/friends.csv", "--server", staff)
 		cmd := exec.CommandContext(rig.Context(t), program, args...)
 		// An empty folder of settings keeps the nats command from the user's own contexts.
-		cmd.Env = append(rig.Command(t).Env, "NATS_URL="+guest, "XDG_CONFIG_HOME="+t.TempDir())
+		cmd.Env = rig.Command(t, "NATS_URL="+guest, "XDG_CONFIG_HOME="+t.TempDir()).Env
 		out, err := cmd.CombinedOutput()
 		if err != nil {
 			t.Fatalf("%v on %s: %v\n%s", cmd, guest, err, out)

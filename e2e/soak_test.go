@@ -30,7 +30,7 @@ func TestFaultLongUseLeavesNothingBehind(t *testing.T) {
 	putRandomGraph(t, serve.URL, 3000)
 	s := openSession(t, serve.URL)
 
-	s.load(50, 1) // so that the graph is open, and all that starts on first use has started
+	s.load(20, 0) // so that the graph is open, and all that starts on first use has started
 	s.awaitExpiry()
 	before := s.footprint(serve, data)
 	t.Log("before:", before)
@@ -42,7 +42,7 @@ func TestFaultLongUseLeavesNothingBehind(t *testing.T) {
 	rig.Eventually(t, func() error {
 		after = s.footprint(serve, data)
 		// The server remembers the ids of two minutes' tasks, which takes some heap.
-		if after.goroutines > before.goroutines+10 || after.heap > before.heap+24 || after.resident > before.resident+96 ||
+		if after.goroutines > before.goroutines+10 || after.heap > before.heap+16 || after.resident > before.resident+96 ||
 			after.streams > before.streams+0.05 || after.disk > before.disk+1 {
 			return fmt.Errorf("the process has grown to %v", after)
 		}
@@ -63,7 +63,7 @@ func (s *session) load(small, large int) {
 	var group errgroup.Group
 	group.SetLimit(8)
 	for i := range small {
-		if i%(small/large) == 0 {
+		if large > 0 && i%(small/large) == 0 {
 			group.Go(func() error { return run(matrixQuery(i%1000, 500)) })
 		}
 		group.Go(func() error {
