@@ -91,6 +91,7 @@ func (c *queryCommand) run(cmd *cobra.Command, graphName string) error {
 	ctx := cmd.Context()
 	defer telemetry.StartTracing(telemetry.Options{Version: currentVersion()})()
 	if c.remote {
+		machine.UseHugePages(32 << 20)
 		return c.runRemote(ctx, graphName)
 	}
 	return c.runLocal(ctx, graphName)

@@ -19,8 +19,10 @@ func prepare() (cores int) {
 	// Kernels fill every core. With no spare thread, each message would wait for
 	// Go to preempt one, up to 10 ms a hop. The system's scheduler does it at once.
 	const spareThreads = 2
+	const hugeHeap = 384 << 20 // about what a batch of 1000 × 1000 takes
 	cores = runtime.GOMAXPROCS(0)
 	runtime.GOMAXPROCS(cores + spareThreads)
+	UseHugePages(hugeHeap)
 	if os.Getenv("GOGC") == "" {
 		paceCollector()
 	}

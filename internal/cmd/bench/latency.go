@@ -6,6 +6,9 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"sync/atomic"
+
+	"golang.org/x/sync/errgroup"
 
 	"github.com/pprflow/pprflow/messages"
 )
@@ -39,18 +42,20 @@ func measureLatency(ctx context.Context, s *subject) error {
 
 // whileBusy keeps large batches running for as long as measure does.
 func (s *subject) whileBusy(ctx context.Context, measure func() ([]float64, error)) ([]float64, error) {
-	large := messages.Query{Graph: "g", Sources: slices.Repeat(s.sources.labels, 100), Targets: s.targets.labels, Top: 1, Epsilon: new(0.02)}
-	receipt, err := s.client.Submit(ctx, large)
-	if err != nil {
-		return nil, err
+	large := messages.Query{Graph: "g", Sources: slices.Repeat(s.sources.labels, 5), Targets: s.targets.labels}
+	var measured atomic.Bool
+	var load errgroup.Group
+	for range 2 { // so that one runs while the other starts
+		load.Go(func() (err error) {
+			for err == nil && !measured.Load() {
+				err = drain(ctx, s.client, large)
+			}
+			return err
+		})
 	}
 	seconds, err := measure()
-	batch, showErr := s.client.Batch(ctx, receipt.ID)
-	if showErr == nil && batch.State != messages.Running {
-		showErr = errors.New("the large batch did not last through the measurement")
-	}
-	_, cancelErr := s.client.Cancel(ctx, receipt.ID)
-	return seconds, errors.Join(err, showErr, cancelErr)
+	measured.Store(true)
+	return seconds, errors.Join(err, load.Wait())
 }
 
 func measureSeedSets(ctx context.Context, s *subject) error {
