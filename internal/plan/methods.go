@@ -43,7 +43,7 @@ func (m *model) backward() Plan {
 func (m *model) forward(top int) Plan {
 	p := m.plan(Forward)
 	p.PerEdge = perEdgeForward
-	p.Walks = refine.Budget(p.Bound.Less(p.float32Rounding()), top)
+	p.Walks = refine.Budget(p.Bound.Less(p.reserve()), top)
 	w := p.Walks
 	if top > 0 {
 		// A k-th score is seldom under 1/(20k), and rounds need a fifth of its budget.

@@ -7,21 +7,21 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 )
 
-// What one unit of counted work costs, all the way through the pipeline. Only
-// the ratios steer the plan.
+// What one unit of counted work costs, all the way through the pipeline. Their
+// ratios steer the plan, and their size the limits and the choice of lane.
 const (
-	pushSeconds     = 20e-9
-	edgeSeconds     = 2e-9
-	residualSeconds = 14e-9 // an entry of R: arranged, sent and joined
-	touchSeconds    = 4e-9  // a node that a forward push reached
-	startSeconds    = 8e-9  // a node that a source starts walks from
-	stepSeconds     = 3.5e-9
-	tallySeconds    = 10e-9 // a walk that a source uses, up to its row of R
+	pushSeconds     = 30e-9
+	edgeSeconds     = 4e-9
+	residualSeconds = 26e-9 // an entry of R: arranged, sent and joined
+	touchSeconds    = 6e-9  // a node that a forward push reached
+	startSeconds    = 12e-9 // a node that a source starts walks from
+	stepSeconds     = 7e-9
+	tallySeconds    = 14e-9 // a walk that a source uses, up to its row of R
 	multiplySeconds = 1e-9
-	scoreSeconds    = 4e-9
+	scoreSeconds    = 8e-9
 
-	sweepEdgeSeconds = 0.8e-9
-	sweepNodeSeconds = 5e-9
+	sweepEdgeSeconds = 1.3e-9
+	sweepNodeSeconds = 8e-9
 )
 
 // model predicts a query's work at any threshold.
@@ -78,7 +78,7 @@ func (m *model) normaliserSeconds() float64 {
 	if m.g.Dangling == 0 {
 		return 0
 	}
-	return exact.Sweeps(m.settings.Alpha(), exact.NormaliserTolerance) * float64(m.g.Edges()) * edgeSeconds
+	return exact.Sweeps(m.settings.Alpha(), m.settings.normaliserTolerance()) * float64(m.g.Edges()) * edgeSeconds
 }
 
 func (m *model) targetLoad(threshold float64) rowLoad {

@@ -68,7 +68,7 @@ type Stack struct{ Groups, Rows, Columns int }
 
 const (
 	// quickSeconds of exact solving are always worth their accuracy.
-	quickSeconds = 0.004
+	quickSeconds = 0.006
 	// leastEpsilon is where float32 scores stop being good enough.
 	leastEpsilon = 1e-5
 	// mostResiduals bounds the entries of R, which samplers hold all at once.
@@ -78,8 +78,9 @@ const (
 	// mostRounding is the largest share of the allowed error that rounding may take.
 	mostRounding = 0.25
 
-	perEdgeMatrix  = 4
-	perEdgeForward = 4
+	// The walks that a forward push leaves for each out-edge, as found by search.
+	perEdgeMatrix  = 3
+	perEdgeForward = 1.5
 )
 
 // New plans a query.
@@ -130,9 +131,26 @@ func (s *Settings) Tolerance() float64 {
 	return min(exact.Tolerance, s.Bound.Epsilon*s.Bound.Delta/2)
 }
 
-// float32Rounding is the share of the allowed error that is kept back for
-// carrying a few sums as float32.
-func (s *Settings) float32Rounding() float64 { return 0x1p-21 / s.Bound.Epsilon }
+// normaliserTolerance is the relative error allowed to Z in an estimate. It takes
+// one of two values, so that most queries can share a solve.
+func (s *Settings) normaliserTolerance() float64 {
+	if s.Bound.Epsilon >= 0.05 {
+		return 1e-4
+	}
+	return exact.Tolerance / 2
+}
+
+// Normaliser returns Z of every node, as closely as the plan needs it.
+func (p *Plan) Normaliser(ctx context.Context, g *graph.Graph) (exact.Normaliser, error) {
+	if p.Method == Exact {
+		return exact.NormaliserOf(ctx, g, p.Alpha(), exact.Tolerance/2)
+	}
+	return exact.NormaliserOf(ctx, g, p.Alpha(), p.normaliserTolerance())
+}
+
+// reserve is the share of the allowed error that every estimate keeps back, for
+// the error in Z and for carrying a few sums as float32.
+func (s *Settings) reserve() float64 { return (0x1p-21 + 3*s.normaliserTolerance()) / s.Bound.Epsilon }
 
 // walksAt returns w for a backward threshold, once the product's narrow floats
 // are paid for. Their error is relative to the part of the score that they
@@ -142,7 +160,7 @@ func (p *Plan) walksAt(threshold float64) float64 {
 		return p.matrixWalks(threshold, p.Stack.Rows)
 	}
 	allowed := p.Bound.Epsilon * p.Bound.Delta
-	rounding := p.float32Rounding() + product.AbsoluteRounding*threshold/allowed +
+	rounding := p.reserve() + product.AbsoluteRounding*threshold/allowed +
 		product.RelativeRounding*min(1/p.Bound.Epsilon, threshold/allowed)
 	switch {
 	case threshold <= allowed*(1-rounding):
@@ -163,7 +181,7 @@ func (p *Plan) GroupWalks(rows int) float64 {
 // entry by a small part of itself, and so moves the matrix by that part of its norm.
 func (p *Plan) matrixWalks(threshold float64, rows int) float64 {
 	size := math.Sqrt(float64(p.Stack.Groups) * float64(p.Stack.Rows) * float64(p.Stack.Columns))
-	rounding := 2 * (p.float32Rounding() + (product.RelativeRounding+product.AbsoluteRounding*threshold*size)/p.Bound.Epsilon)
+	rounding := 2 * (p.reserve() + (product.RelativeRounding+product.AbsoluteRounding*threshold*size)/p.Bound.Epsilon)
 	if rounding > mostRounding {
 		return math.Inf(1)
 	}
@@ -173,7 +191,7 @@ func (p *Plan) matrixWalks(threshold float64, rows int) float64 {
 // walklessThreshold is the backward threshold that leaves nothing to sample:
 // what the push leaves of x_s(t) is at most the threshold times Z_s.
 func (s *Settings) walklessThreshold() float64 {
-	return s.Bound.Epsilon * s.Bound.Delta * (0.99 - s.float32Rounding())
+	return s.Bound.Epsilon * s.Bound.Delta * (0.99 - s.reserve())
 }
 
 // SetBackward moves the backward threshold, and the walks with it, so that the
@@ -182,7 +200,7 @@ func (p *Plan) SetBackward(threshold float64) { p.Backward, p.Walks = threshold,
 
 // Schedule returns the rounds of the Forward method for the best top scores.
 func (p *Plan) Schedule(top int) refine.Schedule {
-	return refine.Schedule{Bound: p.Bound.Less(p.float32Rounding()), Top: top, PerEdge: p.PerEdge, Budget: p.Walks}
+	return refine.Schedule{Bound: p.Bound.Less(p.reserve()), Top: top, PerEdge: p.PerEdge, Budget: p.Walks}
 }
 
 // Thresholds returns the thresholds as the statistics report them.

@@ -28,7 +28,7 @@ const (
 	tileScores  = 8 << 20
 	tileEntries = 12 << 20
 	// chunkSeconds of work make a task's messages cheap beside it.
-	chunkSeconds  = 0.02
+	chunkSeconds  = 0.03
 	sketchEntries = 128
 )
 
@@ -68,7 +68,7 @@ func (p *Plan) cut(m *model, each rowLoad) {
 	if p.Groups == 0 {
 		// More groups feed more samplers but share fewer walks, so their number
 		// grows only as the square root of the work.
-		const groupSeconds, mostGroups = 0.004, 16
+		const groupSeconds, mostGroups = 0.007, 16
 		p.Groups = powerOfTwoBelow(fit(math.Sqrt(float64(rows)*each.samplerSeconds/groupSeconds), 1, mostGroups))
 	}
 }

@@ -6,7 +6,6 @@ import (
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -138,7 +137,7 @@ func (s *Stages) plan(ctx context.Context, g *graph.Graph, j *job, q *messages.Q
 	if !j.sampled() {
 		return nil
 	}
-	z, err := exact.NormaliserOf(ctx, g, settings.Alpha())
+	z, err := j.Plan.Normaliser(ctx, g)
 	if z != nil {
 		j.Z = make([]float64, j.rows())
 		for row := range j.Z {

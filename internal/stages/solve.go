@@ -14,7 +14,7 @@ func solve(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
 	var z exact.Normaliser
 	var err error
 	if b.byTarget() {
-		if z, err = exact.NormaliserOf(ctx, b.g, b.Plan.Alpha()); err != nil {
+		if z, err = b.Plan.Normaliser(ctx, b.g); err != nil {
 			return flow.Output{}, err
 		}
 	}

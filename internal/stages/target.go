@@ -5,7 +5,6 @@ import (
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/index"
-	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -92,7 +91,7 @@ func (j *job) sourceNodes(tile int) sparse.Set {
 
 // targetsAlone pushes so far that pᵗ itself is every source's score.
 func targetsAlone(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
-	z, err := exact.NormaliserOf(ctx, b.g, b.Plan.Alpha())
+	z, err := b.Plan.Normaliser(ctx, b.g)
 	if err != nil {
 		return flow.Output{}, err
 	}

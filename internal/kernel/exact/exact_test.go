@@ -26,12 +26,12 @@ func TestBothDirectionsMatchTheDenseSolve(t *testing.T) {
 	for seed := range uint64(48) {
 		g, alpha := graphtest.Random(seed, n), []float64{0.15, 0.01, 1}[seed/4%3]
 		stops := g.Stops(alpha)
-		z, err := NormaliserOf(t.Context(), g.Graph, alpha)
+		z, err := NormaliserOf(t.Context(), g.Graph, alpha, Tolerance/2)
 		if err != nil {
 			t.Fatal(err)
 		}
 		for v := range n {
-			if want := floats.Sum(stops.RawRowView(v)); !(math.Abs(z.At(uint32(v))-want) <= NormaliserTolerance*want) {
+			if want := floats.Sum(stops.RawRowView(v)); !(math.Abs(z.At(uint32(v))-want) <= Tolerance/2*want) {
 				t.Fatalf("seed %d: Z of %d is %v, want %v", seed, v, z.At(uint32(v)), want)
 			}
 		}

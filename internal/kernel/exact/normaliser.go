@@ -14,9 +14,6 @@ import (
 // convention, that a stuck walk restarts at its source. Nil means that all are 1.
 type Normaliser []float64
 
-// NormaliserTolerance bounds the relative error of a Normaliser.
-const NormaliserTolerance = Tolerance / 2
-
 // At returns Z_v.
 func (z Normaliser) At(v uint32) float64 {
 	if z == nil {
@@ -44,17 +41,17 @@ type normalisers struct {
 }
 
 type normaliserAt struct {
-	alpha float64
-	turn  chan struct{} // guards z, and lets a context give up waiting
-	z     Normaliser
+	alpha, tolerance float64
+	turn             chan struct{} // guards z, and lets a context give up waiting
+	z                Normaliser
 }
 
-func (n *normalisers) at(alpha float64) *normaliserAt {
+func (n *normalisers) at(alpha, tolerance float64) *normaliserAt {
 	const kept = 4
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	found := &normaliserAt{alpha: alpha, turn: make(chan struct{}, 1)}
-	if i := slices.IndexFunc(n.recent, func(at *normaliserAt) bool { return at.alpha == alpha }); i >= 0 {
+	found := &normaliserAt{alpha: alpha, tolerance: tolerance, turn: make(chan struct{}, 1)}
+	if i := slices.IndexFunc(n.recent, func(at *normaliserAt) bool { return at.alpha == alpha && at.tolerance == tolerance }); i >= 0 {
 		found = n.recent[i]
 		n.recent = slices.Delete(n.recent, i, i+1)
 	}
@@ -62,13 +59,13 @@ func (n *normalisers) at(alpha float64) *normaliserAt {
 	return found
 }
 
-// NormaliserOf returns g's Normaliser at alpha, which g keeps for later calls.
-// Callers with the same alpha share one solve, and hold up no others.
-func NormaliserOf(ctx context.Context, g *graph.Graph, alpha float64) (z Normaliser, err error) {
+// NormaliserOf returns g's Normaliser at alpha, to a relative error of tolerance.
+// g keeps it for later calls. Callers that ask alike share one solve, and hold up no others.
+func NormaliserOf(ctx context.Context, g *graph.Graph, alpha, tolerance float64) (z Normaliser, err error) {
 	if g.Dangling == 0 {
 		return nil, nil
 	}
-	cached := graph.Memo(g, (*normalisers)(nil), func() *normalisers { return new(normalisers) }).at(alpha)
+	cached := graph.Memo(g, (*normalisers)(nil), func() *normalisers { return new(normalisers) }).at(alpha, tolerance)
 	select {
 	case cached.turn <- struct{}{}:
 		defer func() { <-cached.turn }()
@@ -76,14 +73,14 @@ func NormaliserOf(ctx context.Context, g *graph.Graph, alpha float64) (z Normali
 		return nil, ctx.Err()
 	}
 	if cached.z == nil {
-		cached.z, err = solveNormaliser(ctx, g, alpha)
+		cached.z, err = solveNormaliser(ctx, g, alpha, tolerance)
 	}
 	return cached.z, err
 }
 
 // solveNormaliser iterates Z = α + (1−α)·P·Z down from 1. After a sweep that
 // moved no value by more than Δ, none is off by more than Δ·(1−α)/α.
-func solveNormaliser(ctx context.Context, g *graph.Graph, alpha float64) (Normaliser, error) {
+func solveNormaliser(ctx context.Context, g *graph.Graph, alpha, tolerance float64) (Normaliser, error) {
 	z := make(Normaliser, g.Nodes())
 	var open []uint32 // later nodes first, as files tend to list a node before those it links to
 	for v := uint32(len(z)); v > 0; {
@@ -93,7 +90,7 @@ func solveNormaliser(ctx context.Context, g *graph.Graph, alpha float64) (Normal
 			open = append(open, v)
 		}
 	}
-	for range int(20*Sweeps(alpha, NormaliserTolerance)) + 20 {
+	for range int(20*Sweeps(alpha, tolerance)) + 20 {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
@@ -115,7 +112,7 @@ func solveNormaliser(ctx context.Context, g *graph.Graph, alpha float64) (Normal
 				z[v] = next
 			}
 		}
-		if moved*(1-alpha)/alpha <= NormaliserTolerance*alpha {
+		if moved*(1-alpha)/alpha <= tolerance*alpha {
 			return z, nil
 		}
 	}
