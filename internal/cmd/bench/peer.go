@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"log"
 	"os"
 	"os/exec"
 	"path/filepath"
@@ -23,6 +24,7 @@ var peerScript string
 // peer is igraph, in a process of its own that holds one graph.
 type peer struct {
 	g       *graph.Graph
+	command []string
 	process *exec.Cmd
 	in      io.WriteCloser
 	out     io.Reader
@@ -43,19 +45,36 @@ func startPeer(python, folder string, g *graph.Graph) (*peer, error) {
 		weights, encodeErr := binary.Append(nil, binary.NativeEndian, g.Out.Weights)
 		err = errors.Join(err, encodeErr, os.WriteFile(args[4], weights, 0o600))
 	}
-	p := &peer{g: g, process: exec.Command(python, args...)}
+	if err != nil {
+		return nil, err
+	}
+	p := &peer{g: g, command: append([]string{python}, args...)}
+	return p, p.start()
+}
+
+func (p *peer) start() error {
+	p.process = exec.Command(p.command[0], p.command[1:]...)
 	p.process.Stderr = os.Stderr
 	var inErr, outErr error
 	p.in, inErr = p.process.StdinPipe()
 	p.out, outErr = p.process.StdoutPipe()
-	if err := errors.Join(err, inErr, outErr); err != nil {
-		return nil, err
-	}
-	return p, p.process.Start()
+	return errors.Join(inErr, outErr, p.process.Start())
 }
 
 // solve returns every node's score from a seed set, and the seconds that took.
+// If the process has given up on a solve, it tries once more with a new one.
 func (p *peer) solve(seeds ...string) (scores []float64, seconds float64, err error) {
+	if scores, seconds, err = p.ask(seeds); err == nil {
+		return scores, seconds, nil
+	}
+	log.Printf("starting igraph again: %v", p.close())
+	if err := p.start(); err != nil {
+		return nil, 0, err
+	}
+	return p.ask(seeds)
+}
+
+func (p *peer) ask(seeds []string) (scores []float64, seconds float64, err error) {
 	words := make([]string, len(seeds))
 	for i, label := range seeds {
 		words[i] = strconv.Itoa(node(p.g, label))

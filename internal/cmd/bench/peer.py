@@ -6,6 +6,7 @@ float64: the seconds that igraph took, then every node's score.
 """
 
 import array
+import signal
 import sys
 import time
 from pathlib import Path
@@ -19,9 +20,12 @@ def main() -> None:
     weights = list(array.array("d", Path(sys.argv[3]).read_bytes())) if len(sys.argv) > 3 else None
     for line in sys.stdin:
         seeds = [int(word) for word in line.split()]
+        # Once in a long while igraph 0.10 never returns. The alarm then ends this process.
+        signal.alarm(5 + len(ends) // 500_000)
         start = time.perf_counter()
         scores = graph.personalized_pagerank(damping=0.85, reset_vertices=seeds, weights=weights)
         seconds = time.perf_counter() - start
+        signal.alarm(0)
         sys.stdout.buffer.write(array.array("d", [seconds, *scores]).tobytes())
         sys.stdout.buffer.flush()
 
