@@ -2,9 +2,11 @@ package cli
 
 import (
 	"encoding/binary"
+	"errors"
 	"fmt"
 	"math"
 	"os"
+	"os/exec"
 	"regexp"
 	"testing"
 
@@ -28,7 +30,7 @@ func TestScripts(t *testing.T) {
 // output, and the pattern on the last line of standard error.
 func refused(ts *testscript.TestScript, _ bool, args []string) {
 	err := ts.Exec("pprflow", args[1:]...)
-	if exit, ok := err.(interface{ ExitCode() int }); !ok || exit.ExitCode() != exitBadInput { //nolint:errorlint // Exec returns it unwrapped
+	if exit, ok := errors.AsType[*exec.ExitError](err); !ok || exit.ExitCode() != exitBadInput {
 		ts.Fatalf("got %v, want exit code %d", err, exitBadInput)
 	}
 	if stderr := ts.ReadFile("stderr"); ts.ReadFile("stdout") != "" || !regexp.MustCompile(`\A(pprflow: .*\n)?pprflow: .*`+args[0]+`.*\n\z`).MatchString(stderr) {

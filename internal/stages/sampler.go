@@ -87,24 +87,24 @@ func (g *group) walk(ctx context.Context) (tally, error) {
 	if g.Plan.Method.OperatorNorm() {
 		return g.walkAsOne(ctx)
 	}
-	each := func(y *sparse.Vector[float32], i int) error {
-		walk.Tally(g.pool, y, g.sources[i].Settled, g.sources[i].Starts, g.walks(int(g.Rows[i])))
-		return nil
+	alone := g.Plan.Method == plan.Bidirectional
+	if !alone {
+		for _, source := range g.sources {
+			g.pool.Need(source.Starts)
+		}
 	}
-	if g.Plan.Method == plan.Bidirectional {
-		return func(y *sparse.Vector[float32], i int) error {
+	return func(y *sparse.Vector[float32], i int) error {
+		source := g.sources[i]
+		if alone {
 			g.pool.Forget()
-			g.pool.Need(g.sources[i].Starts)
+			g.pool.Need(source.Starts)
 			if err := g.pool.Walk(ctx); err != nil {
 				return err
 			}
-			return each(y, i)
-		}, nil
-	}
-	for _, source := range g.sources {
-		g.pool.Need(source.Starts)
-	}
-	return each, g.pool.Walk(ctx)
+		}
+		walk.Tally(g.pool, y, source.Settled, source.Starts, g.walks(int(g.Rows[i])))
+		return nil
+	}, g.pool.Walk(ctx)
 }
 
 // estimate takes the group's walks, and calls use with the sources' estimates

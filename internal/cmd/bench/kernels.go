@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"runtime"
 	"slices"
 
 	"github.com/pprflow/pprflow/internal/kernel/product"
@@ -22,8 +23,6 @@ func measureKernels(ctx context.Context, s *subject) error {
 	return errors.Join(measureWalks(ctx, s), measurePushes(ctx, s), measureProduct(ctx, s))
 }
 
-var sink uint32
-
 // randomRead returns the seconds of one of many independent reads from so much memory.
 func randomRead(bytes int) (float64, error) {
 	memory, places := slices.Repeat([]uint32{1}, bytes/4), make([]uint32, 1<<22)
@@ -35,7 +34,7 @@ func randomRead(bytes int) (float64, error) {
 		for _, place := range places {
 			sum += memory[place]
 		}
-		sink = sum
+		runtime.KeepAlive(sum)
 		return nil
 	})
 	return seconds / float64(len(places)), err

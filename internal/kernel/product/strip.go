@@ -26,6 +26,7 @@ const (
 	// AbsoluteRounding·limit·‖y‖₁. Half of the former goes to 16-bit values, an
 	// eighth to entries, and the rest covers float32 sums of runLength terms.
 	RelativeRounding = 0x1p-10
+	// AbsoluteRounding is for the values too small for a 16-bit float.
 	AbsoluteRounding = 0x1p-29
 
 	// top is what the largest residual is scaled to, near the top of a 16-bit float.

@@ -1,7 +1,10 @@
 // Package sparse holds the vectors and sets of nodes that the kernels share.
 package sparse
 
-import "fmt"
+import (
+	"fmt"
+	"math"
+)
 
 // Vector is a list of distinct nodes, in no promised order, with a value for each.
 type Vector[T float32 | float64] struct {
@@ -61,7 +64,7 @@ func (v Vector[T]) Check(n int) error {
 // CheckValues reports a value that is negative or not finite.
 func CheckValues[T float32 | float64](values []T) error {
 	for _, x := range values {
-		if !(x >= 0 && x-x == 0) {
+		if !(x >= 0 && float64(x) <= math.MaxFloat64) {
 			return fmt.Errorf("the value %v is negative or not finite", x)
 		}
 	}
