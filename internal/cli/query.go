@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -100,7 +101,9 @@ func (c *queryCommand) run(cmd *cobra.Command, graphName string) error {
 // runLocal runs every stage in this process, on a NATS server with no port.
 func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 	g, err := c.file.read(ctx, path)
-	if err != nil {
+	if missing(path) && filepath.Ext(path) == "" && err != nil {
+		return fmt.Errorf("%w; for a stored graph, add --server=", err)
+	} else if err != nil {
 		return err
 	}
 	q, err := c.question.read(knownIn(g))
@@ -145,7 +148,7 @@ func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messa
 	defer progressLine.stop()
 	receipt, err := c.submit(ctx, pipeline, q)
 	if errors.Is(err, messages.ErrUnknownNode) && !q.SkipUnknown {
-		return fmt.Errorf("%w; --skip-unknown goes on without such labels", err)
+		return fmt.Errorf("%w; %s", err, c.question.unknownHint())
 	} else if err != nil {
 		return err
 	}

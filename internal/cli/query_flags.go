@@ -1,6 +1,10 @@
 package cli
 
 import (
+	"errors"
+	"fmt"
+	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -141,9 +145,31 @@ func (f *questionFlags) read(known func(string) bool) (messages.Query, error) {
 	if !q.AllTargets {
 		appendFile(&q.Targets, f.targets, known, input.ReadLabels, &err)
 	}
+	if err != nil && (missing(f.sources) || missing(f.targets)) {
+		err = fmt.Errorf("%w; for one label, use --source or --target", err)
+	}
 	appendFile(&q.Personalization, f.personalization, known, input.ReadPersonalization, &err)
 	appendFile(&q.Pairs, f.pairs, known, input.ReadPairs, &err)
 	return q, badInput(err)
+}
+
+// missing reports whether path names a file that is not there.
+func missing(path string) bool {
+	_, err := os.Stat(path)
+	return path != "" && path != "-" && path != allNodes && errors.Is(err, os.ErrNotExist)
+}
+
+// unknownHint says what the user may have meant by a label that the graph lacks.
+func (f *questionFlags) unknownHint() string {
+	for _, label := range slices.Concat(f.query.Sources, f.query.Targets) {
+		if !missing(label) {
+			return "for a file of labels, or all, use --sources or --targets"
+		}
+		if strings.Contains(label, ",") {
+			return "for several labels, repeat --source or --target"
+		}
+	}
+	return "--skip-unknown goes on without such labels"
 }
 
 // appendFile adds what a file lists, unless there is no file or already an error.

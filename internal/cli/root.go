@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/signal"
 	"runtime/debug"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -80,8 +81,11 @@ func parent(cmd *cobra.Command) *cobra.Command {
 // exactArgs requires n arguments, and shows the command's form if it gets more or fewer.
 func exactArgs(n int) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
+		if server := cmd.Flags().Lookup("server"); server != nil && strings.HasPrefix(server.Value.String(), "-") {
+			return badInputf("--server took %s as its URL: write --server= for the default", server.Value)
+		}
 		if len(args) != n {
-			return badInputf("got %d arguments, want %d: %s", len(args), n, cmd.UseLine())
+			return badInputf("got %d %s, want %d: %s", len(args), plural(len(args), "argument"), n, cmd.UseLine())
 		}
 		return nil
 	}

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/plan"
@@ -131,7 +133,9 @@ func (r *resolver) fail(consequence string) error {
 	text := "the graph has no node " + shorten(r.first)
 	if near := r.g.Suggest(r.first, 3); len(near) > 0 {
 		for i, label := range near {
-			near[i] = shorten(label)
+			if near[i] = shorten(label); norm.NFC.String(label) == norm.NFC.String(r.first) {
+				near[i] = fmt.Sprintf("%+.200q", label) // the two would look alike
+			}
 		}
 		text += " (did you mean " + strings.Join(near, " or ") + "?)"
 	}
