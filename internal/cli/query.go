@@ -14,6 +14,7 @@ import (
 	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/machine"
+	"github.com/pprflow/pprflow/internal/phrase"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/internal/telemetry"
@@ -153,7 +154,7 @@ func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messa
 		return err
 	}
 	if receipt.Skipped > 0 {
-		notice("skipped %d unknown %s", receipt.Skipped, plural(receipt.Skipped, "label"))
+		notice("skipped %d unknown %s", receipt.Skipped, phrase.Plural(receipt.Skipped, "label"))
 	}
 	if c.detach {
 		progressLine.stop()
@@ -184,11 +185,4 @@ func (c *queryCommand) submit(ctx context.Context, pipeline *client.Client, q me
 	defer giveUp()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, giveUp) })()
 	return pipeline.Submit(patient, q)
-}
-
-func plural(count int, noun string) string {
-	if count == 1 {
-		return noun
-	}
-	return noun + "s"
 }

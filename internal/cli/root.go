@@ -11,6 +11,8 @@ import (
 	"syscall"
 
 	"github.com/spf13/cobra"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // version is set by the linker in a release build.
@@ -85,7 +87,7 @@ func exactArgs(n int) cobra.PositionalArgs {
 			return badInputf("--server took %s as its URL: write --server= for the default", server.Value)
 		}
 		if len(args) != n {
-			return badInputf("got %d %s, want %d: %s", len(args), plural(len(args), "argument"), n, cmd.UseLine())
+			return badInputf("got %d %s, want %d: %s", len(args), phrase.Plural(len(args), "argument"), n, cmd.UseLine())
 		}
 		return nil
 	}

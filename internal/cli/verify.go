@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/internal/phrase"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -109,7 +110,7 @@ func (v *verifier) verify(ctx context.Context, stats *messages.Stats) (*verdict,
 		progressLine.set(row.Index + 1)
 	}
 	notice("verified %d %s in %d %s: the worst error is %.2g and the mean %.2g, of max(score, %.3g); %d outside the bound of %g",
-		found.Scores, plural(found.Scores, "score"), found.Rows, plural(found.Rows, "row"),
+		found.Scores, phrase.Plural(found.Scores, "score"), found.Rows, phrase.Plural(found.Rows, "row"),
 		found.WorstError, found.MeanError, stats.Delta, found.Outside, stats.Epsilon)
 	return found, nil
 }

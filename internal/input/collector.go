@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // collector takes the nodes and edges that a parser finds, applies the options
@@ -61,7 +62,7 @@ func checkLabel(label []byte) error {
 	case len(label) == 0:
 		return errors.New("a label is empty")
 	case len(label) > maxLabel:
-		return fmt.Errorf("the label %s is longer than the limit of %s", show(label), count(maxLabel, "byte"))
+		return fmt.Errorf("the label %s is longer than the limit of %s", show(label), phrase.Count(maxLabel, "byte"))
 	}
 	return nil
 }
@@ -107,10 +108,10 @@ func (c *collector) weigh(field []byte) (float64, error) {
 // to the number that the file mentions.
 func checkDeclared(nodes, mentioned uint64) error {
 	if nodes > graph.MaxNodes {
-		return fmt.Errorf("it declares %d nodes, past the limit of %s", nodes, count(graph.MaxNodes, "node"))
+		return fmt.Errorf("it declares %d nodes, past the limit of %s", nodes, phrase.Count(graph.MaxNodes, "node"))
 	}
 	if nodes > mentioned && nodes-mentioned > maxUnlisted {
-		return fmt.Errorf("it declares %s, past the limit of %s without an edge", count(int(nodes), "node"), count(maxUnlisted, "node"))
+		return fmt.Errorf("it declares %s, past the limit of %s without an edge", phrase.Count(int(nodes), "node"), phrase.Count(maxUnlisted, "node"))
 	}
 	return nil
 }
@@ -168,7 +169,7 @@ func (c *collector) summary(info graph.Info, layers []string) string {
 		totals += " (added up)"
 	}
 	if info.ZeroWeights > 0 {
-		totals += ", " + count(info.ZeroWeights, "zero weight") + " (no edge)"
+		totals += ", " + phrase.Count(info.ZeroWeights, "zero weight") + " (no edge)"
 	}
 	if c.numbers.mark == ',' {
 		c.notef("decimal commas")
@@ -184,5 +185,5 @@ func direction(info graph.Info) string {
 }
 
 func counts(info graph.Info) string {
-	return count(info.Nodes, "node") + ", " + count(info.Edges, "edge") + ", " + count(info.Repeats, "repeat")
+	return phrase.Count(info.Nodes, "node") + ", " + phrase.Count(info.Edges, "edge") + ", " + phrase.Count(info.Repeats, "repeat")
 }

@@ -6,6 +6,8 @@ import (
 	"fmt"
 	"strconv"
 	"strings"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // readEdgeList reads delimited text with one edge in each row.
@@ -64,8 +66,8 @@ func (c *collector) checkCount(declared int, t *text) error {
 		return nil
 	}
 	if t.unended || c.listed == 0 {
-		return fmt.Errorf("%w: it declares %s, but stops on line %d after %d", errTruncated, count(declared, "edge"), t.line, c.listed)
+		return fmt.Errorf("%w: it declares %s, but stops on line %d after %d", errTruncated, phrase.Count(declared, "edge"), t.line, c.listed)
 	}
-	c.notef("its header declares %s, so it may be truncated", count(declared, "edge"))
+	c.notef("its header declares %s, so it may be truncated", phrase.Count(declared, "edge"))
 	return nil
 }

@@ -10,6 +10,8 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // isGML looks for "graph [" after any pairs such as `Creator "yFiles"`.
@@ -66,7 +68,7 @@ func (s *gmlScanner) next() (gmlToken, error) {
 		}
 		s.word = append(s.word, c)
 	}
-	return gmlToken{}, fmt.Errorf("a value is longer than the limit of %s", count(maxLine, "byte"))
+	return gmlToken{}, fmt.Errorf("a value is longer than the limit of %s", phrase.Count(maxLine, "byte"))
 }
 
 // skipBlanks returns the first byte that is not space or part of a comment.

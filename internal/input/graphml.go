@@ -10,6 +10,8 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // maxXMLToken bounds a tag or a run of text. It allows for the images that yEd embeds.
@@ -239,7 +241,7 @@ type tokenLimit struct {
 // ReadByte implements io.ByteReader.
 func (l *tokenLimit) ReadByte() (byte, error) {
 	if l.read++; l.read > maxXMLToken {
-		return 0, fmt.Errorf("a tag or its text is longer than the limit of %s", count(maxXMLToken, "byte"))
+		return 0, fmt.Errorf("a tag or its text is longer than the limit of %s", phrase.Count(maxXMLToken, "byte"))
 	}
 	return l.Reader.ReadByte()
 }

@@ -7,6 +7,8 @@ import (
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // maxPreamble is how many rows of titles and export details may precede a header.
@@ -39,7 +41,7 @@ func (tab *table) survey(rows []sampled, judge func([]string) likelihood) (skip 
 		}
 	}
 	if at > 0 {
-		tab.notes = append(tab.notes, fmt.Sprintf("%s above the header skipped", count(at, "row")))
+		tab.notes = append(tab.notes, fmt.Sprintf("%s above the header skipped", phrase.Count(at, "row")))
 	}
 	if first > 0 {
 		skip = rows[first-1].line

@@ -198,15 +198,3 @@ func show[T string | []byte](text T) string {
 	}
 	return fmt.Sprintf("%q", text)
 }
-
-// count spells out a number of things, as in "1 edge" and "1,204 edges".
-func count(n int, thing string) string {
-	digits := fmt.Sprint(n)
-	for at := len(digits) - 3; at > 0; at -= 3 {
-		digits = digits[:at] + "," + digits[at:]
-	}
-	if n != 1 {
-		thing += "s"
-	}
-	return digits + " " + thing
-}

@@ -7,6 +7,8 @@ import (
 	"math"
 	"slices"
 	"strings"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 func isMatrixMarket(head []byte) bool {
@@ -123,7 +125,7 @@ func (m *matrixMarket) readEntry(fields [][]byte) (err error) {
 // readDenseEntry goes down each column, from the diagonal if the matrix is symmetric.
 func (m *matrixMarket) readDenseEntry(fields [][]byte) error {
 	if len(fields) != 1 {
-		return fmt.Errorf("the entry has %s, want 1", count(len(fields), "field"))
+		return fmt.Errorf("the entry has %s, want 1", phrase.Count(len(fields), "field"))
 	}
 	if err := m.matrixEntry(uint32(m.i), uint32(m.j), fields[0], m.symmetric); err != nil {
 		return err

@@ -12,6 +12,8 @@ import (
 	"github.com/google/uuid"
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 const parquetMagic = "PAR1"
@@ -43,7 +45,7 @@ func readParquet(src *source, c *collector) (err error) {
 		}
 	}
 	if l.width = len(columns); l.width < 2 {
-		return fmt.Errorf("the table has %s, want a source and a target", count(l.width, "plain column"))
+		return fmt.Errorf("the table has %s, want a source and a target", phrase.Count(l.width, "plain column"))
 	}
 	l.sample = sampleParquet(file, columns)
 	if l.names[0] == "0" { // what pandas calls a column that has no name

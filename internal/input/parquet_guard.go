@@ -8,6 +8,8 @@ import (
 
 	"github.com/parquet-go/parquet-go/encoding/thrift"
 	"github.com/parquet-go/parquet-go/format"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // The Parquet library allocates what a file declares before it has seen the data,
@@ -29,7 +31,7 @@ func checkFooter(file *io.SectionReader) error {
 	}
 	size := int64(binary.LittleEndian.Uint32(tail[:]))
 	if size > min(end, maxParquetMetadata) {
-		return fmt.Errorf("it declares a footer of %s, past the file's size or the limit of %s", count(int(size), "byte"), count(maxParquetMetadata, "byte"))
+		return fmt.Errorf("it declares a footer of %s, past the file's size or the limit of %s", phrase.Count(int(size), "byte"), phrase.Count(maxParquetMetadata, "byte"))
 	}
 	if _, err := readThrift(io.NewSectionReader(file, end-size, size), 0); err != nil {
 		return damagedParquet(err)

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/pprflow/pprflow/internal/phrase"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -74,7 +75,7 @@ func seedColumns(tab *table) (set, node, weight int, err error) {
 	case len(rest) == 2 && set == none:
 		return rest[0], rest[1], weight, nil
 	}
-	return 0, 0, 0, fmt.Errorf("the file has %s: head them node,weight or set,node,weight", count(tab.width, "column"))
+	return 0, 0, 0, fmt.Errorf("the file has %s: head them node,weight or set,node,weight", phrase.Count(tab.width, "column"))
 }
 
 // holdsLabels reports whether a column is known labels, and not weights.

@@ -7,6 +7,8 @@ import (
 	"io"
 	"slices"
 	"strings"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // sampleRows is how many rows decide what a file's layout is.
@@ -80,7 +82,7 @@ func newTable(t *text, d dialect, judge func([]string) likelihood, known func(st
 	rows, skip := tab.sampleOf(head)
 	for _, row := range rows {
 		if len(row.cells) > maxColumns {
-			return nil, atLine(row.line, fmt.Errorf("the row is wider than the limit of %s", count(maxColumns, "column")))
+			return nil, atLine(row.line, fmt.Errorf("the row is wider than the limit of %s", phrase.Count(maxColumns, "column")))
 		}
 	}
 	if len(rows) > 0 {
@@ -186,7 +188,7 @@ func (tab *table) mend(fields [][]byte) ([][]byte, error) {
 	shortened := tab.dialect != spaces && (present > len(fields) || tab.names != nil && !tab.text.unended)
 	switch {
 	case len(fields) > tab.width && !tab.ragged:
-		return nil, fmt.Errorf("it has %s where the other rows have %d: quote a label that holds the separator", count(len(fields), "field"), tab.width)
+		return nil, fmt.Errorf("it has %s where the other rows have %d: quote a label that holds the separator", phrase.Count(len(fields), "field"), tab.width)
 	case present >= tab.needed && (shortened || tab.ragged):
 		return tab.fields, nil
 	}
@@ -197,10 +199,10 @@ func (tab *table) mend(fields [][]byte) ([][]byte, error) {
 func (tab *table) remarks() []string {
 	notes := tab.notes
 	if tab.hashRows > 0 {
-		notes = append(notes, count(tab.hashRows, "line")+" starting with # or % read as data")
+		notes = append(notes, phrase.Count(tab.hashRows, "line")+" starting with # or % read as data")
 	}
 	if tab.hashComments > 0 {
-		notes = append(notes, count(tab.hashComments, "line")+" starting with # or % skipped (quote a label that starts so)")
+		notes = append(notes, phrase.Count(tab.hashComments, "line")+" starting with # or % skipped (quote a label that starts so)")
 	}
 	return notes
 }

@@ -11,6 +11,8 @@ import (
 
 	"golang.org/x/text/encoding/charmap"
 	"golang.org/x/text/transform"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // text is a source as UTF-8, with every line ending in "\n".
@@ -55,7 +57,7 @@ func (t *text) next() ([]byte, error) {
 	case err == nil:
 		line = line[:len(line)-1]
 	case errors.Is(err, bufio.ErrBufferFull):
-		return nil, atLine(t.line+1, fmt.Errorf("the line is longer than the limit of %s", count(maxLine, "byte")))
+		return nil, atLine(t.line+1, fmt.Errorf("the line is longer than the limit of %s", phrase.Count(maxLine, "byte")))
 	case errors.Is(err, io.EOF) && len(line) > 0:
 		t.unended = true
 	default:

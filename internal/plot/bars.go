@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"image/color"
 	"slices"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 const (
@@ -97,14 +99,14 @@ func (b *bars) draw(c *canvas) string {
 	if b.rows > maxPanels {
 		which = fmt.Sprint("the first ", maxPanels)
 	}
-	return fmt.Sprintf("The highest scores for %s of %s, on one scale", which, counted(b.rows, own))
+	return fmt.Sprintf("The highest scores for %s of %s, on one scale", which, phrase.Count(b.rows, own))
 }
 
 func highest(n int, thing string) string {
 	if n > maxBars {
-		return fmt.Sprintf("The %d highest scores among %s", maxBars, counted(n, thing))
+		return fmt.Sprintf("The %d highest scores among %s", maxBars, phrase.Count(n, thing))
 	}
-	return "Scores for " + counted(n, thing)
+	return "Scores for " + phrase.Count(n, thing)
 }
 
 // drawPanels sets the panels in two columns, with up to limit bars in each.

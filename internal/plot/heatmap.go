@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"image"
 	"math"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 const (
@@ -124,9 +126,9 @@ func (h *heatMap) draw(c *canvas) string {
 	legendEnd := shades.drawLegend(c, left+width+margin, chartTop, min(max(height-32, 140), 320))
 	c.width, c.height = left+width+margin+legendWidth+margin, max(bottom+depth+32, legendEnd)+margin
 
-	caption := fmt.Sprintf("%s × %s, on a log scale", counted(h.down.count, own), counted(h.across.count, other))
+	caption := fmt.Sprintf("%s × %s, on a log scale", phrase.Count(h.down.count, own), phrase.Count(h.across.count, other))
 	if h.down.span*h.across.span > 1 {
-		caption += fmt.Sprintf("; each cell shows the highest of %d × %s", h.down.span, counted(h.across.span, "score"))
+		caption += fmt.Sprintf("; each cell shows the highest of %d × %s", h.down.span, phrase.Count(h.across.span, "score"))
 	}
 	return caption
 }

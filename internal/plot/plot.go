@@ -110,18 +110,6 @@ func roles(byTarget bool) (own, other string) {
 	return "source", "target"
 }
 
-// counted writes a number of things, as in "1,000 sources".
-func counted(n int, thing string) string {
-	digits := strconv.Itoa(n)
-	for i := len(digits) - 3; i > 0; i -= 3 {
-		digits = digits[:i] + "," + digits[i:]
-	}
-	if n != 1 {
-		thing += "s"
-	}
-	return digits + " " + thing
-}
-
 func scoreText(score float64) string {
 	return strings.Replace(strconv.FormatFloat(score, 'g', 3, 64), "e-0", "e-", 1)
 }
