@@ -97,9 +97,10 @@ func TestLocalWaitsForASlowReader(t *testing.T) {
 		}
 		return batch.RowsDone
 	}
-	eventually(t, "every sampler has run", func() bool { return p.count(step{"g", flow.Sampler, 199}) > 0 && rowsDone() >= 32 })
-	if done, ran := rowsDone(), p.count(step{"g", flow.Aggregator, 100}); done != 32 || ran != 0 {
-		t.Errorf("with no reader %d rows were published, want 32; row 100 was computed %d times", done, ran)
+	eventually(t, "every sampler has run", func() bool { return p.rows("g", flow.Sampler) == 200 && rowsDone() >= 32 })
+	// Two tasks for each core may wait to send their rows.
+	if done, ran := rowsDone(), p.rows("g", flow.Aggregator); done != 32 || ran > 36 {
+		t.Errorf("with no reader %d rows were published and %d computed, want 32 and at most 36", done, ran)
 	}
 	other := small("other", 2)
 	wantAnswer(t, c, submit(t, c, other), other)
@@ -110,7 +111,7 @@ func TestCancellingLocalNeedsNoReader(t *testing.T) {
 	p := new(toy)
 	c := local(t, p, LocalOptions{})
 	id := submit(t, c, large("g", 60))
-	eventually(t, "the results are full", func() bool { return p.count(step{"g", flow.Aggregator, 33}) > 0 })
+	eventually(t, "the results are full", func() bool { return p.rows("g", flow.Aggregator) > 32 })
 	if batch, err := c.Cancel(patient(t), id); err != nil || batch.State != messages.Cancelled {
 		t.Fatalf("got %+v, %v", batch, err)
 	}

@@ -61,6 +61,19 @@ func (p *toy) count(at step) int {
 	return p.runs[at]
 }
 
+// rows counts the rows that a stage has begun. Tasks come in no fixed order, so a
+// test that waits for a stage to get so far must not wait for one row.
+func (p *toy) rows(graph string, stage flow.Stage) (rows int) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	for s := range p.runs {
+		if s.Graph == graph && s.Stage == stage {
+			rows++
+		}
+	}
+	return rows
+}
+
 func (p *toy) accept(ctx context.Context, r flow.Request) (flow.Accepted, error) {
 	q := r.Query
 	if p.hook != nil {
