@@ -117,14 +117,22 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 // those with no row. It returns the number of entries in the sparse rows.
 func (mu *Multiplier) split(m *Matrix, y sparse.Vector[float32]) int64 {
 	loose, terms := sparse.Resize(mu.loose[:0], y.Len()), sparse.Resize(mu.sparse[:0], y.Len())
-	nd, ns, entries := 0, 0, int64(0)
+	found := 0
 	for i, v := range y.Nodes {
 		rank, ok := m.ranks.Rank(v)
-		r, has := m.rows[rank], sparse.Count(ok)
-		loose[nd], terms[ns] = term{r.start, y.Values[i]}, sparseTerm{r, y.Values[i]}
-		dense := sparse.Count(r.length == 0)
-		nd, ns = nd+has&dense, ns+has&^dense
-		entries += int64(r.length) & -int64(has)
+		terms[found] = sparseTerm{row{start: uint32(rank)}, y.Values[i]}
+		found += sparse.Count(ok)
+	}
+	// The rows lie far apart, and in a loop of their own many are fetched at once.
+	terms, rows := terms[:found], m.rows
+	for i := range terms {
+		terms[i].row = rows[terms[i].start]
+	}
+	nd, ns, entries := 0, 0, int64(0)
+	for _, t := range terms {
+		loose[nd], terms[ns] = term{t.start, t.y}, t
+		dense := sparse.Count(t.length == 0)
+		nd, ns, entries = nd+dense, ns+1-dense, entries+int64(t.length)
 	}
 	mu.loose, mu.sparse = loose[:nd], terms[:ns]
 	return entries

@@ -38,6 +38,9 @@ type Targets struct {
 	spans    []span
 	settled  sparse.Vector[float64]
 	residual sparse.Vector[float32]
+
+	merge Merge
+	saved int64 // the edges that merges spared the current target
 }
 
 // span is where a finished target's entries end, and what they took to find.
@@ -65,28 +68,15 @@ func (t *Targets) Push(ctx context.Context, p *Pusher, targets []uint32, thresho
 	defer func() {
 		t.finished.Remove(targets...)
 		clear(t.place)
-		p.merge = nil
+		p.finished = nil
 	}()
 
-	var saved int64 // the edges that merges spared the current target
-	if merge != MergeNever {
-		p.merge = func(v uint32, r, threshold float64) bool {
-			if !t.finished.Has(v) {
-				return false
-			}
-			i := t.place[v]
-			done, worth := t.pushed(i), r*float64(t.spans[i+1].edges)
-			if merge == MergeAuto && worth <= mergeCost*float64(done.Settled.Len()+done.Residual.Len()) {
-				return false
-			}
-			saved += int64(worth)
-			p.absorb(done, r, threshold)
-			return true
-		}
+	if t.merge = merge; merge != MergeNever {
+		p.finished = t
 	}
 	for i, target := range targets {
 		before := p.Edges
-		saved = 0
+		t.saved = 0
 		p.Backward(target)
 		if err := p.Run(ctx, threshold); err != nil {
 			return nil, err
@@ -94,7 +84,7 @@ func (t *Targets) Push(ctx context.Context, p *Pusher, targets []uint32, thresho
 		t.settled.Nodes = append(t.settled.Nodes, p.settled.Nodes...)
 		t.settled.Values = append(t.settled.Values, p.settled.Values...)
 		AppendResidual(p, &t.residual)
-		t.spans = append(t.spans, span{t.settled.Len(), t.residual.Len(), p.Edges - before + saved})
+		t.spans = append(t.spans, span{t.settled.Len(), t.residual.Len(), p.Edges - before + t.saved})
 		t.finished.Add(target)
 		t.place[target] = i
 	}
@@ -111,21 +101,41 @@ func (t *Targets) pushed(i int) Pushed {
 	return Pushed{t.settled.Slice(lo.settled, hi.settled), t.residual.Slice(lo.residual, hi.residual)}
 }
 
+// mergeAll merges those of the due nodes that are worth it, and returns the rest.
+func (t *Targets) mergeAll(p *Pusher, due []uint32, threshold float64) []uint32 {
+	rest := due[:0]
+	for _, v := range due {
+		if !t.finished.Has(v) || !t.mergeOne(p, v, threshold) {
+			rest = append(rest, v)
+		}
+	}
+	return rest
+}
+
+func (t *Targets) mergeOne(p *Pusher, v uint32, threshold float64) bool {
+	i, c := t.place[v], &p.cells[v]
+	done, r := t.pushed(i), c.value/float64(c.degree)
+	worth := r * float64(t.spans[i+1].edges)
+	if t.merge == MergeAuto && worth <= mergeCost*float64(done.Settled.Len()+done.Residual.Len()) {
+		return false
+	}
+	t.saved += int64(worth)
+	c.empty()
+	p.absorb(done, r, threshold)
+	return true
+}
+
 // absorb adds r times a finished backward push to the current one.
 func (p *Pusher) absorb(done Pushed, r, threshold float64) {
 	p.Merges++
-	p.Edges += int64(done.Settled.Len() + done.Residual.Len())
+	p.Edges += int64(done.Settled.Len())
 	for i, v := range done.Settled.Nodes {
 		p.settle(v, r*done.Settled.Values[i])
 	}
-	nt, nc := len(p.touched), len(p.coming)
-	touched := sparse.Resize(p.touched, nt+done.Residual.Len())
-	coming := sparse.Resize(p.coming, nc+done.Residual.Len())
+	p.gains.resize(done.Residual.Len())
 	for i, u := range done.Residual.Nodes {
-		c := &p.cells[u]
-		fresh, due := c.gain(r*float64(done.Residual.Values[i])*float64(c.degree)+dust, threshold)
-		touched[nt], coming[nc] = u, u
-		nt, nc = nt+fresh, nc+due
+		p.gains.nodes[i] = u
+		p.gains.amounts[i] = r*float64(done.Residual.Values[i])*float64(p.cells[u].degree) + dust
 	}
-	p.touched, p.coming = touched[:nt], coming[:nc]
+	p.gain(threshold)
 }

@@ -48,10 +48,12 @@ type Pusher struct {
 	settled     sparse.Vector[float64]
 	due, coming []uint32
 
-	// merge, if set, may settle a node that is due in some other way.
-	merge func(v uint32, r, threshold float64) bool
-	// warmth receives loads made only to bring memory into the cache.
-	warmth uint32
+	// finished, if set, holds the targets that a backward push may merge.
+	finished *Targets
+
+	kernels kernels
+	fans    [atOnce]fan
+	gains   gains
 }
 
 // cell keeps all that a push needs of a node within one cache line.
@@ -63,8 +65,9 @@ type cell struct {
 }
 
 const (
-	// lookahead is how many due nodes have their edges fetched at once.
-	lookahead = 32
+	// atOnce is how many due nodes are pushed together. More would hide more of the
+	// wait for memory, but a node would miss more of what those before it pass on.
+	atOnce = 32
 	// dust keeps a share that would underflow from leaving a touched cell at +0.
 	dust = 0x1p-1000
 )
@@ -78,7 +81,7 @@ func New(g *graph.Graph, alpha float64) *Pusher {
 		}
 		return &Pusher{g: g, cells: cells}
 	})
-	p.alpha, p.Counts, p.MaxEdges, p.merge = alpha, Counts{}, math.MaxInt64, nil
+	p.alpha, p.Counts, p.MaxEdges, p.kernels = alpha, Counts{}, math.MaxInt64, fastest()
 	return p
 }
 
@@ -98,9 +101,14 @@ func (p *Pusher) Forward(seeds sparse.Vector[float64]) {
 // and lets a push travel at a small fraction of its size.
 func (p *Pusher) Resume(seeds, settled sparse.Vector[float64]) {
 	p.Forward(seeds)
-	for i, v := range settled.Nodes {
-		p.settle(v, settled.Values[i])
-		p.spread(v, (1-p.alpha)/p.alpha*settled.Values[i]/float64(p.cells[v].degree), math.Inf(1))
+	for lo := 0; lo < settled.Len(); lo += atOnce {
+		some := settled.Slice(lo, min(lo+atOnce, settled.Len()))
+		for i, v := range some.Nodes {
+			p.settle(v, some.Values[i])
+			share := (1 - p.alpha) / p.alpha * some.Values[i] / float64(p.cells[v].degree)
+			p.fans[i] = fan{p.edges.Offsets[v], p.edges.Offsets[int(v)+1], share}
+		}
+		p.spread(p.fans[:some.Len()], math.Inf(1))
 	}
 	for i, v := range settled.Nodes {
 		p.add(v, 0)
@@ -134,8 +142,11 @@ func (p *Pusher) Run(ctx context.Context, threshold float64) error {
 
 	for checked := p.Edges; len(p.coming) > 0; {
 		p.due, p.coming = p.coming, p.due[:0]
-		for lo := 0; lo < len(p.due); lo += lookahead {
-			p.pushAll(p.due[lo:min(lo+lookahead, len(p.due))], threshold)
+		part := func(i int) []uint32 { return p.due[min(i*atOnce, len(p.due)):min((i+1)*atOnce, len(p.due))] }
+		p.kernels.fetch(p.edges.Offsets, p.edges.Nodes, part(0), part(1))
+		for i := 0; i*atOnce < len(p.due); i++ {
+			p.kernels.fetch(p.edges.Offsets, p.edges.Nodes, part(i+1), part(i+2))
+			p.pushAll(part(i), threshold)
 		}
 		if p.Edges-checked > 1<<20 {
 			if err := ctx.Err(); err != nil {
@@ -149,72 +160,45 @@ func (p *Pusher) Run(ctx context.Context, threshold float64) error {
 	return nil
 }
 
+// pushAll empties some nodes that are due, and then spreads what they held.
 func (p *Pusher) pushAll(due []uint32, threshold float64) {
-	if offsets, nodes := p.edges.Offsets, p.edges.Nodes; len(nodes) > 0 {
-		// These loads do not wait for one another, as those of the pushes would.
-		warmth := uint32(0)
-		for _, v := range due {
-			warmth += nodes[min(offsets[v], uint64(len(nodes)-1))]
-		}
-		p.warmth = warmth
+	if p.finished != nil {
+		due = p.finished.mergeAll(p, due, threshold)
 	}
-	for _, v := range due {
-		c := &p.cells[v]
+	p.Pushes += int64(len(due))
+	count := p.settled.Len()
+	p.settled.Extend(len(due))
+	nodes, values := p.settled.Nodes, p.settled.Values
+	clear(values[count:])
+	cells, offsets, fans := p.cells, p.edges.Offsets, p.fans[:len(due)]
+	alpha, backward := p.alpha, p.backward
+	for i, v := range due {
+		c := &cells[v]
 		r, share := c.value, c.value/float64(c.degree)
-		if p.backward {
+		if backward {
 			r = share
 		}
-		c.empty() // first, since v may be its own neighbour
-		if p.merge != nil && p.merge(v, r, threshold) {
-			continue
-		}
-		p.Pushes++
-		p.settle(v, p.alpha*r)
-		p.spread(v, (1-p.alpha)*share, threshold)
+		c.empty()
+		first := sparse.Count(c.slot == 0)
+		nodes[count] = v
+		count += first
+		c.slot |= uint32(count & -first)
+		values[c.slot-1] += alpha * r
+		fans[i] = fan{offsets[v], offsets[int(v)+1], (1 - alpha) * share}
 	}
-}
-
-// spread adds share along each of v's edges, and queues the nodes that fall due.
-// Whether a node is new, or due, is close to random, so the loops do not branch.
-func (p *Pusher) spread(v uint32, share, threshold float64) {
-	neighbours, weights := p.edges.Neighbours(v)
-	p.Edges += int64(len(neighbours))
-	nt, nc := len(p.touched), len(p.coming)
-	touched := sparse.Resize(p.touched, nt+len(neighbours))
-	coming := sparse.Resize(p.coming, nc+len(neighbours))
-	cells := p.cells
-	if weights == nil {
-		share += dust
-		for _, u := range neighbours {
-			fresh, due := cells[u].gain(share, threshold)
-			touched[nt], coming[nc] = u, u
-			nt, nc = nt+fresh, nc+due
-		}
-	} else {
-		for i, u := range neighbours {
-			fresh, due := cells[u].gain(share*weights[i]+dust, threshold)
-			touched[nt], coming[nc] = u, u
-			nt, nc = nt+fresh, nc+due
-		}
-	}
-	p.touched, p.coming = touched[:nt], coming[:nc]
-}
-
-// gain adds to the cell, and counts whether that first touched it and whether
-// that made it due.
-func (c *cell) gain(amount, threshold float64) (fresh, due int) {
-	old, limit := c.value, threshold*float64(c.degree)
-	c.value = old + amount
-	return sparse.Count(math.Float64bits(old) == 0), sparse.Count(c.value > limit) - sparse.Count(old > limit)
+	p.settled.Truncate(count)
+	p.spread(fans, threshold)
 }
 
 func (c *cell) empty() { c.value = math.Float64frombits(1 << 63) }
 
 // add adds to v's cell without queueing it.
 func (p *Pusher) add(v uint32, amount float64) {
-	if fresh, _ := p.cells[v].gain(amount+dust, 0); fresh == 1 {
+	c := &p.cells[v]
+	if math.Float64bits(c.value) == 0 {
 		p.touched = append(p.touched, v)
 	}
+	c.value += amount + dust
 }
 
 func (p *Pusher) settle(v uint32, amount float64) {

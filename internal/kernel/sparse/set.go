@@ -35,7 +35,11 @@ func (s Set) Drain() []uint32 {
 	for _, word := range s {
 		size += bits.OnesCount64(word)
 	}
-	members := make([]uint32, 0, size)
+	return s.AppendDrain(make([]uint32, 0, size))
+}
+
+// AppendDrain is Drain into the caller's memory.
+func (s Set) AppendDrain(members []uint32) []uint32 {
 	for i, word := range s {
 		for ; word != 0; word &= word - 1 {
 			members = append(members, uint32(i*64+bits.TrailingZeros64(word)))

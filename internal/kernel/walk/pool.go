@@ -27,6 +27,7 @@ type Pool struct {
 	stocks []stock  // by node
 	known  []uint32 // the nodes with a stock
 	short  []uint32 // the nodes that need more walks than they have
+	sorter sparse.Set
 	ends   []uint32
 
 	visits  []uint32 // by node, and one more for the dead; zero between tallies
@@ -53,7 +54,7 @@ type stock struct{ taken, room uint32 }
 func NewPool(g *graph.Graph, alpha float64, randomSeed uint64) *Pool {
 	p := sparse.ShelfOf[Pool](g).Take(func() *Pool {
 		n := g.Nodes()
-		return &Pool{walker: walker{g: g}, shares: make([]share, n), stocks: make([]stock, n), visits: make([]uint32, n+1)}
+		return &Pool{walker: walker{g: g}, shares: make([]share, n), stocks: make([]stock, n), sorter: sparse.NewSet(n), visits: make([]uint32, n+1)}
 	})
 	p.walker.configure(alpha, randomSeed)
 	p.Walks, p.Used = 0, 0
@@ -108,6 +109,11 @@ func (p *Pool) Needed() int {
 
 // Walk takes the walks that are needed and not yet there.
 func (p *Pool) Walk(ctx context.Context) error {
+	if len(p.short) > len(p.sorter) {
+		// In order, the nodes' own memory is read as a stream.
+		p.sorter.Add(p.short...)
+		p.short = p.sorter.AppendDrain(p.short[:0])
+	}
 	size := len(p.ends)
 	for _, v := range p.short {
 		p.shares[v].need &^= listed

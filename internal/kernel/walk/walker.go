@@ -32,10 +32,19 @@ type walker struct {
 	place  [tileSize]uint32 // where in ends the walk belongs
 	edge   [tileSize]uint64 // the first edge of the walk's node, then the one picked
 	degree [tileSize]uint32
+	// The places and the ends of the walks that the last step finished.
+	endPlace, end [tileSize]uint32
+
+	choose chooseFunc
 }
+
+// chooseFunc finishes the walks that stop or die where they are, and picks an edge
+// for each of the others, whose ranks it closes. It returns their number.
+type chooseFunc func(w *walker, dead uint32) (live int)
 
 func (w *walker) configure(alpha float64, randomSeed uint64) {
 	w.key, w.alpha, w.active = random.NewKey(randomSeed, random.Walks), math.MaxUint64, 0
+	w.choose = fastestChoose()
 	if alpha < 1 {
 		w.alpha = uint64(alpha * 0x1p64)
 	}
@@ -97,7 +106,10 @@ func (w *walker) step(ends []uint32) {
 		hi, lo := offsets[int(v)+1], offsets[v]
 		w.edge[k], w.degree[k] = lo, uint32(hi-lo)
 	}
-	live := w.choose(ends)
+	live := w.choose(w, w.dead())
+	for k, place := range w.endPlace[:w.active-live] {
+		ends[place] = w.end[k]
+	}
 	nodes := w.g.Out.Nodes
 	for k, edge := range w.edge[:live] {
 		w.at[k] = nodes[edge]
@@ -113,19 +125,15 @@ func (w *walker) step(ends []uint32) {
 	w.active = live
 }
 
-// choose ends the walks that stop or die here, picks an edge for each of the
-// others, and returns their number.
-func (w *walker) choose(ends []uint32) int {
-	alpha, dead := w.alpha, w.dead()
-	live := uint(0)
+func choosePlain(w *walker, dead uint32) int {
+	alpha, live := w.alpha, uint(0)
 	for k, v := range w.at[:w.active] {
 		state, x := random.Next(w.state[k])
 		leaves := sparse.Count(w.degree[k] != 0)
 		pick, fraction := bits.Mul64(x, uint64(w.degree[k])+uint64(1-leaves))
 		moves := sparse.Count(fraction >= alpha)
-		place := w.place[k]
-		ends[place] = v ^ (v^dead)&-uint32(moves) // dead, until the walk stops
-		i := live % tileSize
+		place, i, j := w.place[k], live%tileSize, (uint(k)-live)%tileSize
+		w.endPlace[j], w.end[j] = place, v^(v^dead)&-uint32(moves)
 		w.state[i], w.place[i], w.edge[i] = state, place, w.edge[k]+pick
 		live += uint(moves & leaves)
 	}

@@ -1,0 +1,5 @@
+//go:build !amd64 || purego
+
+package push
+
+func fastest() kernels { return plain }
