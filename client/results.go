@@ -33,6 +33,10 @@ func (c *Client) Results(ctx context.Context, id string) (*Results, error) {
 	return &Results{ctx: ctx, receipt: receipt, reader: reader{client: c, id: id}}, nil
 }
 
+// ReuseScores lets each row's Scores take the memory of the row before, which
+// spares a caller that keeps none of them 8 bytes of garbage for each score.
+func (r *Results) ReuseScores() { r.sorter.Reuse = true }
+
 // Receipt says how many rows there will be, and how they are computed.
 func (r *Results) Receipt() messages.Receipt { return r.receipt }
 

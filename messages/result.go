@@ -33,6 +33,9 @@ type Row struct {
 	Sources []string  `json:"sources,omitempty"`
 	Scores  []float64 `json:"scores,omitempty"`
 	Packed  []byte    `json:"packed,omitempty"`
+	// Mask, if present, has a bit for each of the chunk's Labels, lowest bit first.
+	// Packed then holds only the scores whose bit is set, and the others are 0.
+	Mask []byte `json:"mask,omitempty"`
 	// A row too long for one message comes in pieces. Total is then the length
 	// of the whole row, and Offset the place of this piece in it.
 	Offset int `json:"offset,omitempty"`

@@ -68,6 +68,7 @@ func (f *answerFlags) deliver(ctx context.Context, pipeline *client.Client, id s
 		return err
 	}
 	defer results.Close()
+	results.ReuseScores()
 	receipt := results.Receipt()
 	if f.dense() && receipt.Columns == 0 && !receipt.Pairs {
 		return badInputf("batch %s has rows of different nodes, which .npy cannot hold: choose another --format", id)

@@ -93,7 +93,7 @@ func (c *queryCommand) run(cmd *cobra.Command, graphName string) error {
 	ctx := cmd.Context()
 	defer telemetry.StartTracing(telemetry.Options{Version: currentVersion()})()
 	if c.remote {
-		machine.UseHugePages(32 << 20)
+		machine.PrepareClient()
 		return c.runRemote(ctx, graphName)
 	}
 	return c.runLocal(ctx, graphName)

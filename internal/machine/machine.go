@@ -1,4 +1,4 @@
-// Package machine tunes the Go runtime for a process that runs stages.
+// Package machine tunes the Go runtime for the work of a process.
 package machine
 
 import (
@@ -22,11 +22,20 @@ func prepare() (cores int) {
 	const hugeHeap = 384 << 20 // about what a batch of 1000 × 1000 takes
 	cores = runtime.GOMAXPROCS(0)
 	runtime.GOMAXPROCS(cores + spareThreads)
-	UseHugePages(hugeHeap)
+	useHugePages(hugeHeap)
 	if os.Getenv("GOGC") == "" {
 		paceCollector()
 	}
 	return cores
+}
+
+// PrepareClient tunes the runtime for a command that only reads results. Most end
+// before they have made enough garbage to be worth a collection.
+func PrepareClient() {
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(800)
+	}
+	useHugePages(16 << 20)
 }
 
 // paceCollector lets the heap grow by a fixed amount between collections, or by
@@ -37,6 +46,7 @@ func paceCollector() {
 	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
 	metrics.Read(live)
 	debug.SetGCPercent(int(max(leastPercent, 100*headroom/max(live[0].Value.Uint64(), leastHeap))))
+	keepHugePages()
 	// The next collection frees this, and so calls again.
 	runtime.AddCleanup(new(*byte), func(struct{}) { paceCollector() }, struct{}{})
 }

@@ -2,5 +2,5 @@
 
 package machine
 
-// UseHugePages does nothing on this system.
-func UseHugePages(int) {}
+func useHugePages(int) {}
+func keepHugePages()   {}

@@ -3,9 +3,7 @@
 package rows
 
 import (
-	"encoding/binary"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/pprflow/pprflow/messages"
@@ -14,6 +12,10 @@ import (
 // Sorter takes chunks and gives whole, unpacked rows in order. It holds only
 // the rows that have come early. The zero value is ready.
 type Sorter struct {
+	// Reuse lets each row that Next unpacks take the memory of the last.
+	Reuse  bool
+	scores []float64
+
 	next  int
 	early map[int][]piece // by row, in order of offset
 	// Rows with equal lists of labels share one slice where that is cheap to see.
@@ -44,10 +46,10 @@ func (s *Sorter) Add(chunk *messages.Result) error {
 	}
 	for _, row := range chunk.Rows {
 		p := piece{Row: row, length: len(row.Scores), byTarget: len(row.Sources) > 0}
-		if len(row.Packed) > 0 {
+		if len(row.Packed)+len(row.Mask) > 0 {
 			p.length, p.width, p.byTarget = len(chunk.Labels), chunk.Width, chunk.ByTarget
-			if p.width != 4 && p.width != 8 || len(row.Packed) != p.length*p.width {
-				return fmt.Errorf("row %d has %d packed bytes for %d labels of width %d", row.Index, len(row.Packed), p.length, p.width)
+			if err := checkPacked(&row, p.length, p.width); err != nil {
+				return err
 			}
 			*p.labels() = s.labels
 		}
@@ -81,15 +83,18 @@ func (s *Sorter) Next() (messages.Row, bool) {
 
 	whole := pieces[0]
 	if len(pieces) > 1 || whole.width > 0 {
-		whole.Scores = make([]float64, 0, length)
+		if !s.Reuse || cap(s.scores) < length {
+			s.scores = make([]float64, length)
+		}
+		whole.Scores = s.scores[:length:length]
 		for _, p := range pieces {
-			whole.Scores = p.appendScores(whole.Scores)
+			unpack(whole.Scores[p.Offset:][:p.length], &p.Row, p.width)
 		}
 	}
 	if len(pieces) > 1 {
 		*whole.labels() = s.join(pieces, length)
 	}
-	whole.Packed, whole.Total = nil, 0
+	whole.Packed, whole.Mask, whole.Total = nil, nil, 0
 	return whole.Row, true
 }
 
@@ -108,20 +113,4 @@ func (s *Sorter) join(pieces []piece, length int) []string {
 		}
 	}
 	return s.joined
-}
-
-func (p *piece) appendScores(scores []float64) []float64 {
-	switch p.width {
-	case 4:
-		for rest := p.Packed; len(rest) >= 4; rest = rest[4:] {
-			scores = append(scores, float64(math.Float32frombits(binary.LittleEndian.Uint32(rest))))
-		}
-	case 8:
-		for rest := p.Packed; len(rest) >= 8; rest = rest[8:] {
-			scores = append(scores, math.Float64frombits(binary.LittleEndian.Uint64(rest)))
-		}
-	default:
-		scores = append(scores, p.Scores...)
-	}
-	return scores
 }

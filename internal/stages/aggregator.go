@@ -51,7 +51,7 @@ type aggregation struct {
 	out    *chunker
 	places []int // where each listed target is among the distinct ones
 
-	values, full []float64
+	values, distinct, full []float64
 }
 
 // scores returns the scores of the block's row i, valid until the next call.
@@ -65,9 +65,9 @@ func (a *aggregation) scores(i int) []float64 {
 			a.values[k] = min(x, 1)
 		}
 	} else if len(a.block.Narrow) > 0 {
-		scale := 1 / a.z(int(a.block.Rows[i]))
+		scale, cut := 1/a.z(int(a.block.Rows[i])), !a.Plan.Method.OperatorNorm()
 		for k, x := range a.block.Narrow[lo:hi] {
-			if x = float32(float64(x) * scale); x > 1 && !a.Plan.Method.OperatorNorm() {
+			if x = float32(float64(x) * scale); x > 1 && cut {
 				x = 1
 			}
 			a.values[k] = float64(x)
@@ -111,18 +111,27 @@ func (a *aggregation) addPairs() {
 func (a *aggregation) columnScores(i int) []float64 {
 	scores := a.scores(i)
 	a.full = sparse.Resize(a.full[:0], a.width(0))
-	if a.places != nil {
-		for column, place := range a.places {
-			a.full[column] = scores[place]
-		}
-		return a.full
+	if a.places == nil {
+		return a.scatter(a.full, i, scores)
 	}
-	clear(a.full)
-	lo, hi := span(a.block.Ends, i)
-	for k, v := range a.block.Nodes[lo:hi] {
-		a.full[v] = scores[k]
+	if a.block.Sparse {
+		a.distinct = sparse.Resize(a.distinct[:0], len(a.Distinct))
+		scores = a.scatter(a.distinct, i, scores)
+	}
+	for column, place := range a.places {
+		a.full[column] = scores[place]
 	}
 	return a.full
+}
+
+// scatter sets dst to row i's scores at its Nodes, and to 0 elsewhere.
+func (a *aggregation) scatter(dst []float64, i int, scores []float64) []float64 {
+	clear(dst)
+	lo, hi := span(a.block.Ends, i)
+	for k, v := range a.block.Nodes[lo:hi] {
+		dst[v] = scores[k]
+	}
+	return dst
 }
 
 func (a *aggregation) addFull() {

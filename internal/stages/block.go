@@ -2,6 +2,7 @@ package stages
 
 import (
 	"errors"
+	"math"
 	"slices"
 
 	"github.com/pprflow/pprflow/internal/kernel/rank"
@@ -18,6 +19,34 @@ type block struct {
 	// An exact answer's values are Wide, and any other's Narrow.
 	Narrow []float32
 	Wide   wire.Float64s
+	// Sparse says that the columns which score 0 are left out. Nodes then holds
+	// each value's place among the columns.
+	Sparse bool `json:",omitempty"`
+}
+
+// matrixBlock copies the rows of a matrix, without its zeros if those are most of it.
+func matrixBlock(rows []uint32, scores []float32) *block {
+	b, width, kept := &block{Rows: rows}, len(scores)/len(rows), 0
+	for _, x := range scores {
+		kept += sparse.Count(math.Float32bits(x) != 0)
+	}
+	if b.Sparse = kept < len(scores)/3; !b.Sparse {
+		b.Narrow = slices.Clone(scores)
+		for i := range rows {
+			b.Ends = append(b.Ends, uint32((i+1)*width))
+		}
+		return b
+	}
+	places, values, count := make([]uint32, kept+1), make([]float32, kept+1), 0
+	for row := range slices.Chunk(scores, width) {
+		for place, x := range row {
+			places[count], values[count] = uint32(place), x
+			count += sparse.Count(math.Float32bits(x) != 0)
+		}
+		b.Ends = append(b.Ends, uint32(count))
+	}
+	b.Nodes, b.Narrow = places[:kept], values[:kept]
+	return b
 }
 
 func (b *block) values() int { return len(b.Narrow) + len(b.Wide) }
@@ -28,11 +57,14 @@ func (j *job) checkBlock(tile int) func(*block) error {
 			int(b.Ends[len(b.Ends)-1]) == b.values() && (len(b.Narrow) == 0 || len(b.Wide) == 0)
 		for i := 0; ok && i < len(b.Rows); i++ {
 			lo, hi := span(b.Ends, i)
-			if columns := j.columns(int(b.Rows[i])); columns != nil {
+			if columns := j.columns(int(b.Rows[i])); columns != nil && !b.Sparse {
 				ok = hi-lo == len(columns)
 			} else {
 				ok = hi <= len(b.Nodes)
 			}
+		}
+		if b.Sparse {
+			ok = ok && len(j.Distinct) > 0 && len(b.Wide) == 0 && sparse.CheckBelow(b.Nodes, len(j.Distinct)) == nil
 		}
 		if !ok {
 			return errors.New("its rows do not fit its job")

@@ -1,20 +1,19 @@
 package stages
 
 import (
-	"encoding/binary"
-	"math"
 	"slices"
 	"strconv"
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/rows"
 	"github.com/pprflow/pprflow/messages"
 )
 
 // The most that a chunk and a row take on the wire, apart from labels and scores.
 const (
 	chunkOverhead = 160
-	rowOverhead   = 100
+	rowOverhead   = 120
 )
 
 // chunker packs rows into chunks that each fit one message, and cuts a row that
@@ -117,26 +116,14 @@ func (c *chunker) addFull(head messages.Row, scores []float64) {
 	}
 	for i := range c.bands {
 		b, row := &c.bands[i], head
-		row.Packed = pack(scores[b.lo:b.hi], c.width)
-		size := len(row.Packed)
+		row.Packed, row.Mask = rows.Pack(scores[b.lo:b.hi], c.width)
+		size := len(row.Packed) + len(row.Mask)
 		if c.JSON {
 			size += size / 3 // base64
 		}
 		c.put(&b.open, row, b.lo, b.hi, len(scores), c.headBytes(head)+size, b.labelBytes)
 		b.open.Chunk.Labels, b.open.Chunk.Width, b.open.Chunk.ByTarget = c.labels[b.lo:b.hi], c.width, c.byTarget
 	}
-}
-
-func pack(scores []float64, width int) []byte {
-	packed := make([]byte, width*len(scores))
-	for i, x := range scores {
-		if width == 4 {
-			binary.LittleEndian.PutUint32(packed[4*i:], math.Float32bits(float32(x)))
-		} else {
-			binary.LittleEndian.PutUint64(packed[8*i:], math.Float64bits(x))
-		}
-	}
-	return packed
 }
 
 // put adds the piece of a row from lo up to hi, of size bytes, to a chunk whose

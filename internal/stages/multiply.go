@@ -13,19 +13,21 @@ import (
 // scoreMatrix returns pᵗ(s) + ⟨yˢ, rᵗ⟩ for the group's sources and every target.
 func (g *group) scoreMatrix(ctx context.Context) (*block, error) {
 	width := len(g.Distinct)
-	out := &block{Rows: g.Rows, Narrow: make([]float32, len(g.Rows)*width)}
-	for i := range g.Rows {
-		out.Ends = append(out.Ends, uint32((i+1)*width))
-	}
+	scores := sparse.Resize(g.scratch.scores[:0], len(g.Rows)*width)
+	g.scratch.scores = scores
 	// The first group joins the targets while the others walk.
 	if g.Group == 0 {
 		if _, err := g.loadColumns(ctx, 0); err != nil {
 			return nil, err
 		}
 	}
-	return out, g.estimate(ctx, func(first int, ys []sparse.Vector[float32]) error {
-		return g.multiply(ctx, first, ys, out.Narrow[first*width:])
+	err := g.estimate(ctx, func(first int, ys []sparse.Vector[float32]) error {
+		return g.multiply(ctx, first, ys, scores[first*width:])
 	})
+	if err != nil {
+		return nil, err
+	}
+	return matrixBlock(g.Rows, scores), nil
 }
 
 // multiply sets out to the rows pᵗ(s) + ⟨yˢ, rᵗ⟩ of the sources from first on.

@@ -28,6 +28,7 @@ type group struct {
 type samplerScratch struct {
 	y          vectors
 	multiplier product.Multiplier
+	scores     []float32
 	byNode     []float32 // zero between uses
 }
 
