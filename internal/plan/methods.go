@@ -15,16 +15,20 @@ import (
 func (m *model) plan(method Method) Plan {
 	p := Plan{Settings: m.settings}
 	p.Method = method
-	if method != Exact || m.shape.Sources == 0 {
+	if !method.Solves() || m.shape.Sources == 0 {
 		p.FirstSeconds = m.normaliserSeconds()
 	}
 	return p
 }
 
-func (m *model) exact() Plan {
-	p := m.plan(Exact)
+func (m *model) solve(method Method) Plan {
+	p := m.plan(method)
+	tolerance, fraction := p.Tolerance()
+	if p.Top > 0 && len(m.shape.Targets) == 0 {
+		tolerance = max(tolerance, fraction/float64(20*p.Top)) // a k-th score is seldom under 1/(20k)
+	}
 	solves := math.Ceil(float64(m.rows()) / exact.Lanes)
-	p.Seconds = solves * exact.Sweeps(p.Alpha(), p.Tolerance()) * m.sweepSeconds()
+	p.Seconds = solves * exact.Sweeps(p.Alpha(), tolerance) * m.sweepSeconds()
 	p.cut(m, rowLoad{seconds: p.Seconds / float64(m.rows())})
 	p.ChunkRows = exact.Lanes * max(1, p.ChunkRows/exact.Lanes)
 	p.TileRows = p.ChunkRows * max(1, p.TileRows/p.ChunkRows)
@@ -50,12 +54,15 @@ func (m *model) forward(top int) Plan {
 		w = min(w, p.Walks*p.Bound.Delta*4*float64(top))
 	}
 	each := m.sourceLoad(w, p.PerEdge)
+	if top > 0 {
+		each.entries /= 4 // only the settled part of an early round is sent
+		if m.ranking != nil {
+			each = *m.ranking
+		}
+	}
 	p.Seconds = (each.seconds + each.samplerSeconds) * float64(m.rows())
 	if w*min(1, p.PerEdge*float64(m.g.Edges()+m.g.Nodes())/w) > mostWalks {
 		p.Seconds = math.Inf(1)
-	}
-	if top > 0 {
-		each.entries /= 4 // only the settled part of an early round is sent
 	}
 	p.cut(m, each)
 	return p

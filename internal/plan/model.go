@@ -5,22 +5,23 @@ import (
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
+	"github.com/pprflow/pprflow/internal/kernel/push"
 )
 
 // What one unit of counted work costs, all the way through the pipeline. Their
 // ratios steer the plan, and their size the limits and the choice of lane.
 const (
-	pushSeconds     = 30e-9
-	edgeSeconds     = 4e-9
+	pushSeconds     = 12e-9
+	edgeSeconds     = 2.5e-9
 	residualSeconds = 26e-9 // an entry of R: arranged, sent and joined
 	touchSeconds    = 6e-9  // a node that a forward push reached
 	startSeconds    = 12e-9 // a node that a source starts walks from
-	stepSeconds     = 7e-9
+	stepSeconds     = 5e-9
 	tallySeconds    = 14e-9 // a walk that a source uses, up to its row of R
 	multiplySeconds = 1e-9
 	scoreSeconds    = 8e-9
 
-	sweepEdgeSeconds = 1.3e-9
+	sweepEdgeSeconds = 0.6e-9
 	sweepNodeSeconds = 8e-9
 )
 
@@ -36,6 +37,8 @@ type model struct {
 	sourceSeconds, sourceEntries, sourceResidual curve
 	// sharing is γ such that k sources need k^γ times the walks of one.
 	sharing float64
+	// ranking is what the best few of one source cost, once that is measured.
+	ranking *rowLoad
 }
 
 // newModel starts from guesses that are right for a graph with no locality.
@@ -50,6 +53,10 @@ func newModel(g *graph.Graph, s Settings, shape Shape) *model {
 	m.sourceEntries, m.sourceSeconds = guess(source, 0, 1), guess(source*(2*edgeSeconds+touchSeconds), 0.1, 1)
 	m.sourceResidual = guess(0.6, -1, 0)
 	return m
+}
+
+func secondsOf(c push.Counts) float64 {
+	return float64(c.Pushes)*pushSeconds + float64(c.Edges)*edgeSeconds
 }
 
 func (m *model) degree() float64 { return max(1, float64(m.g.Edges())/float64(m.g.Nodes())) }

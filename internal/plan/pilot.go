@@ -7,12 +7,17 @@ import (
 
 	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/random"
+	"github.com/pprflow/pprflow/internal/kernel/refine"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/kernel/walk"
 )
 
-// pilotSpan is the ratio of the two thresholds at which a pilot measures.
-const pilotSpan = 4
+const (
+	// pilotSpan is the ratio of the two thresholds at which a pilot measures.
+	pilotSpan = 4
+	// mostEdges is where a pilot gives up a push.
+	mostEdges = 1 << 22
+)
 
 // settle returns what choose makes of the model, once that has been measured near
 // the thresholds that it chooses.
@@ -47,7 +52,11 @@ func (m *model) pilot(ctx context.Context, plan *Plan) error {
 			}
 		}
 	}
-	if n := pilots(m.shape.Sources, plan.Method == Forward && m.settings.Top == 0); n > 0 && plan.PerEdge > 0 {
+	if plan.Method == Forward && m.settings.Top > 0 {
+		if n := pilots(m.shape.Sources, false); n > 0 && m.ranking == nil {
+			return m.pilotRankings(ctx, p, n, plan, key.Uniform(1))
+		}
+	} else if n := pilots(m.shape.Sources, plan.Method == Forward); n > 0 && plan.PerEdge > 0 {
 		if x := max(pilotSpan, min(plan.Walks/plan.PerEdge, finest/4)); !m.sourceSeconds.near(x) {
 			return m.pilotSources(ctx, p, n, x, key.Uniform(1))
 		}
@@ -64,11 +73,10 @@ func record(c *curve, x float64, y [2]float64) {
 // measure pushes to the two thresholds of a pilot at x, and calls each with the
 // seconds that the push has cost so far.
 func (m *model) measure(ctx context.Context, p *push.Pusher, x float64, each func(rung int, seconds float64)) error {
-	const mostEdges = 1 << 22
 	p.Counts, p.MaxEdges = push.Counts{}, mostEdges
 	for rung, threshold := range []float64{pilotSpan / x, 1 / x} {
 		err := p.Run(ctx, threshold)
-		seconds := float64(p.Pushes)*pushSeconds + float64(p.Edges)*edgeSeconds
+		seconds := secondsOf(p.Counts)
 		if errors.Is(err, push.ErrTooLong) {
 			seconds = max(seconds, m.pushEverywhereSeconds(threshold))
 		} else if err != nil {
@@ -111,6 +119,36 @@ func (m *model) pilotTargets(ctx context.Context, p *push.Pusher, n int, x, offs
 	return nil
 }
 
+// source returns number i of n evenly spaced sources.
+func (m *model) source(i, n int, offset float64) sparse.Vector[float64] {
+	return m.shape.Seeds(int((float64(i) + offset) / float64(n) * float64(m.shape.Sources)))
+}
+
+// pilotRankings begins n rankings. How much further one must go follows from the
+// residual that it has left, since the walks answer only for that.
+func (m *model) pilotRankings(ctx context.Context, p *push.Pusher, n int, plan *Plan, offset float64) error {
+	const growthPerResidual = 16
+	schedule, mean := plan.Schedule(m.settings.Top), new(rowLoad)
+	var residual sparse.Vector[float32]
+	for i := range n {
+		source := refine.Source{Seeds: m.source(i, n, offset), Z: 1}
+		p.Counts, p.MaxEdges = push.Counts{}, mostEdges
+		level, err := schedule.Begin(ctx, p, source)
+		if err != nil && !errors.Is(err, push.ErrTooLong) {
+			return err
+		}
+		residual.Truncate(0)
+		push.AppendResidual(p, &residual)
+		left, begun := residual.Sum(), secondsOf(p.Counts)+float64(p.Touched())*touchSeconds
+		growth := min(max(1, growthPerResidual*left), math.Ldexp(1, level))
+		mean.seconds += begun / float64(n)
+		mean.samplerSeconds += growth * (begun + left*schedule.Walks(source, level)*tallySeconds) / float64(n)
+		mean.entries += float64(p.Settled().Len()) / float64(n)
+	}
+	m.ranking = mean
+	return nil
+}
+
 func (m *model) pilotSources(ctx context.Context, p *push.Pusher, n int, x, offset float64) error {
 	pool := walk.NewPool(m.g, m.settings.Alpha(), 0)
 	defer pool.Release()
@@ -119,7 +157,7 @@ func (m *model) pilotSources(ctx context.Context, p *push.Pusher, n int, x, offs
 	var residual sparse.Vector[float32]
 	walks := 0
 	for i := range n {
-		p.Forward(m.shape.Seeds(int((float64(i) + offset) / float64(n) * float64(m.shape.Sources))))
+		p.Forward(m.source(i, n, offset))
 		err := m.measure(ctx, p, x, func(rung int, s float64) {
 			residual.Truncate(0)
 			push.AppendResidual(p, &residual)

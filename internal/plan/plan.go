@@ -86,12 +86,16 @@ const (
 // New plans a query.
 func New(ctx context.Context, g *graph.Graph, s Settings, shape Shape) (Plan, error) {
 	m := newModel(g, s, shape)
-	solve := m.exact()
+	solve := m.solve(Exact)
 	if s.Method == Exact || s.Method == Auto && (solve.Seconds <= quickSeconds || s.Bound.Epsilon < leastEpsilon) {
 		return solve, nil
 	}
 	if s.Bound.Epsilon < leastEpsilon {
 		return Plan{}, messages.ErrTooLarge.Withf("method %s needs an epsilon of at least %g: ask for an exact answer", s.Method, leastEpsilon)
+	}
+
+	if s.Method == Sweep {
+		return m.solve(Sweep), nil
 	}
 
 	choose := m.estimator
@@ -108,7 +112,9 @@ func New(ctx context.Context, g *graph.Graph, s Settings, shape Shape) (Plan, er
 		if best.Method == FwBw && !shape.Pairs {
 			best = cheaper(best, m.forward(0))
 		}
-		best = cheaper(best, solve)
+		if best = cheaper(best, solve); shape.Sources > 0 {
+			best = cheaper(best, m.solve(Sweep))
+		}
 	}
 	if math.IsInf(best.Seconds, 1) && shape.Stored.Backward > 0 {
 		return Plan{}, messages.ErrTooLarge.Withf("the index's thresholds do not suit this bound and this many targets: leave the index out, or build one for this epsilon and delta")
@@ -126,9 +132,14 @@ func cheaper(a, b Plan) Plan {
 	return a
 }
 
-// Tolerance returns the ℓ1 error allowed to the exact solver.
-func (s *Settings) Tolerance() float64 {
-	return min(exact.Tolerance, s.Bound.Epsilon*s.Bound.Delta/2)
+// Tolerance returns the ℓ1 error allowed to the solver, and a fraction of the k-th
+// score that a ranking may be off by if that is more.
+func (p *Plan) Tolerance() (l1, fraction float64) {
+	if p.Method == Sweep {
+		epsilon := p.Bound.Epsilon - 0x1p-21 // scores travel as float32
+		return epsilon * p.Bound.Delta, epsilon
+	}
+	return min(exact.Tolerance, p.Bound.Epsilon*p.Bound.Delta/2), 0
 }
 
 // normaliserTolerance is the relative error allowed to Z in an estimate. It takes
@@ -220,7 +231,7 @@ func (p *Plan) Check() error {
 		!within(p.Backward, 0, 1) || !within(p.Walks, 0, 1e40) || !within(p.PerEdge, 0, 1e40) || !within(p.Left, 0, 1) || p.Top < 0 {
 		return errors.New("a parameter is out of range")
 	}
-	if p.Method != Exact && p.Method != Forward && p.Backward == 0 || p.Method == Forward && p.Walks*p.PerEdge == 0 ||
+	if !p.Method.Solves() && p.Method != Forward && p.Backward == 0 || p.Method == Forward && p.Walks*p.PerEdge == 0 ||
 		p.Method.OperatorNorm() && min(p.Stack.Groups, p.Stack.Rows, p.Stack.Columns) < 1 {
 		return errors.New("a threshold is missing")
 	}

@@ -30,6 +30,7 @@ const (
 	Bidirectional Method = "bidirectional"
 	MatrixMax     Method = "matrix-max"
 	MatrixAvg     Method = "matrix-avg"
+	Sweep         Method = "sweep"
 
 	Exact    Method = "exact"
 	Forward  Method = "forward"
@@ -39,6 +40,9 @@ const (
 // OperatorNorm reports whether the method bounds the error of the matrix as a
 // whole, in place of each score's.
 func (m Method) OperatorNorm() bool { return m == MatrixMax || m == MatrixAvg }
+
+// Solves reports whether the method sweeps the whole graph, in place of pushing.
+func (m Method) Solves() bool { return m == Exact || m == Sweep }
 
 // Partition is a way to group sources.
 type Partition string
@@ -56,7 +60,7 @@ func (p Partition) BySurrogate() bool { return p == StableRank || p == StableRan
 
 // The values that a query may give, with the default first.
 var (
-	Methods    = []Method{Auto, FwBw, FwBwL1, Bidirectional, MatrixMax, MatrixAvg}
+	Methods    = []Method{Auto, FwBw, FwBwL1, Bidirectional, MatrixMax, MatrixAvg, Sweep}
 	Partitions = []Partition{Clustered, Even, StableRank, StableRankFast}
 	Merges     = []push.Merge{push.MergeAuto, push.MergeAlways, push.MergeNever}
 )
@@ -111,8 +115,13 @@ func SettingsOf(q *messages.Query, n int, name func(field string) string) (Setti
 		s.Method = Exact
 	}
 
+	sources := len(q.Sources)+len(q.Personalization) > 0 || q.AllSources
+	if s.Method == Sweep && !sources && len(q.Pairs) == 0 {
+		r.fail("%s %s needs sources", name("method"), Sweep)
+	}
+
 	// Some parameters are about the backward push or the matrix, and so choose it.
-	matrix := len(q.Targets) > 0 && (len(q.Sources)+len(q.Personalization) > 0 || q.AllSources)
+	matrix := len(q.Targets) > 0 && sources
 	for _, need := range []struct {
 		given, pairsToo bool
 		what            string
@@ -127,6 +136,8 @@ func SettingsOf(q *messages.Query, n int, name func(field string) string) (Setti
 		case !need.given:
 		case q.Exact:
 			r.fail("%s and %s exclude each other", name("exact"), need.what)
+		case s.Method == Sweep:
+			r.fail("%s %s and %s exclude each other", name("method"), Sweep, need.what)
 		case !matrix && (!need.pairsToo || len(q.Pairs) == 0):
 			r.fail("%s needs both sources and a list of targets", need.what)
 		case s.Method == Auto:

@@ -1,11 +1,10 @@
 package rows
 
 import (
-	"encoding/binary"
 	"fmt"
-	"math"
 	"math/rand/v2"
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/pprflow/pprflow/messages"
@@ -15,21 +14,16 @@ import (
 func cut(random *rand.Rand, row messages.Row, labels []string) []*messages.Result {
 	var chunks []*messages.Result
 	for lo := 0; lo == 0 || lo < len(labels); {
-		hi := min(len(labels), lo+1+random.IntN(6))
+		hi := min(len(labels), lo+1+random.IntN(12))
 		piece := messages.Row{Index: row.Index, Source: row.Source, Target: row.Target, Offset: lo}
 		if hi-lo < len(labels) {
 			piece.Total = len(labels)
 		}
 		chunk := &messages.Result{Width: 4 * random.IntN(3), ByTarget: row.Target != ""}
-		for _, score := range row.Scores[lo:hi] {
-			switch chunk.Width {
-			case 4:
-				piece.Packed = binary.LittleEndian.AppendUint32(piece.Packed, math.Float32bits(float32(score)))
-			case 8:
-				piece.Packed = binary.LittleEndian.AppendUint64(piece.Packed, math.Float64bits(score))
-			default:
-				piece.Scores = append(piece.Scores, score)
-			}
+		if chunk.Width > 0 {
+			piece.Packed, piece.Mask = Pack(row.Scores[lo:hi], chunk.Width)
+		} else {
+			piece.Scores = append(piece.Scores, row.Scores[lo:hi]...)
 		}
 		switch {
 		case chunk.Width > 0:
@@ -52,8 +46,8 @@ func TestShuffledRepeatedPiecesGiveTheRowsBack(t *testing.T) {
 		var chunks []*messages.Result
 		for index := range random.IntN(8) {
 			row, labels := messages.Row{Index: index}, []string(nil)
-			for column := range random.IntN(3) * 5 {
-				row.Scores, labels = append(row.Scores, float64(random.Float32())), append(labels, fmt.Sprint(index/2, column))
+			for column := range random.IntN(3) * 10 {
+				row.Scores, labels = append(row.Scores, float64(random.Float32()*float32(random.IntN(2)))), append(labels, fmt.Sprint(index/2, column))
 			}
 			if seed%2 == 0 {
 				row.Source, row.Targets = "s", labels
@@ -65,12 +59,15 @@ func TestShuffledRepeatedPiecesGiveTheRowsBack(t *testing.T) {
 		chunks = append(chunks, chunks[:len(chunks)/2]...)
 		random.Shuffle(len(chunks), func(i, j int) { chunks[i], chunks[j] = chunks[j], chunks[i] })
 
-		var s Sorter
+		s := Sorter{Reuse: seed%3 == 0}
 		for _, chunk := range chunks {
 			if err := s.Add(chunk); err != nil {
 				t.Fatalf("seed %d: %v", seed, err)
 			}
 			for row, ok := s.Next(); ok; row, ok = s.Next() {
+				if s.Reuse {
+					row.Scores = slices.Clone(row.Scores)
+				}
 				got = append(got, row)
 			}
 		}
@@ -103,6 +100,19 @@ func TestRowsThatDoNotAddUpAreRefused(t *testing.T) {
 	} {
 		if new(Sorter).Add(&chunk) == nil {
 			t.Errorf("%+v was taken", chunk)
+		}
+	}
+}
+
+func TestAMaskLeavesOutTheZeros(t *testing.T) {
+	packed, mask := Pack([]float64{0, 1, 0, 0, 0, 0, 0, 0, 0, 0.5}, 4)
+	if !slices.Equal(packed, []byte{0, 0, 0x80, 0x3f, 0, 0, 0, 0x3f}) || !slices.Equal(mask, []byte{2, 2}) {
+		t.Errorf("got %x under the mask %x", packed, mask)
+	}
+	for _, mask := range [][]byte{{2}, {2, 2, 0}, {2, 4}, {3, 2}, {0, 0}} {
+		chunk := &messages.Result{Width: 4, Labels: make([]string, 10), Rows: []messages.Row{{Packed: packed, Mask: mask}}}
+		if new(Sorter).Add(chunk) == nil {
+			t.Errorf("the mask %x passed", mask)
 		}
 	}
 }

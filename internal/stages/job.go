@@ -64,7 +64,7 @@ func (j *job) pairs() bool    { return len(j.PairEnds) > 0 }
 
 // sampled reports whether the method takes walks, and so needs the partitioner
 // and the sampler. bothWays reports whether it also pushes backward.
-func (j *job) sampled() bool  { return j.Plan.Method != plan.Exact && j.Plan.Method != plan.Backward }
+func (j *job) sampled() bool  { return !j.Plan.Method.Solves() && j.Plan.Method != plan.Backward }
 func (j *job) bothWays() bool { return j.sampled() && j.Plan.Method != plan.Forward }
 
 func (j *job) rows() int {
@@ -206,6 +206,7 @@ func (j *job) check() error {
 		(!sets || rising(j.SetEnds, len(j.Seeds)) && len(j.Weights) == len(j.Seeds) && len(j.SetNames) == len(j.SetEnds)) &&
 		(!pairs || rising(j.PairEnds, len(j.Targets)) && len(j.PairEnds) == j.rows() && len(j.PairPlaces) == len(j.Targets)) &&
 		(!j.bothWays() || !j.byTarget() && len(j.Targets) > 0) && (j.Plan.Method != plan.Backward || j.byTarget()) &&
+		(j.Plan.Method != plan.Sweep || !j.byTarget()) &&
 		(pairs || j.byTarget() || slices.Equal(j.Distinct, distinct(j.Targets)))
 	if !ok {
 		return errors.New("its lists do not agree")

@@ -62,13 +62,15 @@ func TestEveryShapeMatchesTheDenseSolve(t *testing.T) {
 		o := newOracle(seed, nodes)
 		c := start(t, o.Graph, stages.Options{Revise: smallTiles}, service.LocalOptions{Cores: 2, NoCache: true})
 		for name, shape := range shapes() {
-			for _, method := range []string{"exact", "fwbw", "fwbw-l1", "bidirectional"} {
+			for _, method := range []string{"exact", "sweep", "fwbw", "fwbw-l1", "bidirectional"} {
 				q := shape
 				q.Delta, q.FailProb, q.RandomSeed = new(1e-3), new(1e-6), seed
 				if q.Exact = method == "exact"; !q.Exact {
 					q.Method = method
 				}
-				if bothSides := len(q.Pairs) > 0 || len(q.Targets) > 0 && len(q.Sources)+len(q.Personalization) > 0; !q.Exact && method != "fwbw" && !bothSides {
+				sources := len(q.Pairs)+len(q.Sources)+len(q.Personalization) > 0
+				bothSides := len(q.Pairs) > 0 || len(q.Targets) > 0 && sources
+				if method == "sweep" && !sources && !q.AllSources || (method == "fwbw-l1" || method == "bidirectional") && !bothSides {
 					continue
 				}
 				t.Run(fmt.Sprintf("%s/%s/%d", name, method, seed), func(t *testing.T) {
@@ -76,7 +78,7 @@ func TestEveryShapeMatchesTheDenseSolve(t *testing.T) {
 					if shares := o.errors(t, &q, a); len(shares) == 0 || outside(shares) > 0 {
 						t.Errorf("%d of %d scores are outside the bound", outside(shares), len(shares))
 					}
-					if (a.stats.Method == "exact") != q.Exact || (a.stats.Walks > 0) != (!q.Exact && a.stats.Method != "backward") {
+					if (a.stats.Method == "exact") != q.Exact || (a.stats.Walks > 0) != (!q.Exact && a.stats.Method != "backward" && method != "sweep") {
 						t.Errorf("the method was %s, with %d walks", a.stats.Method, a.stats.Walks)
 					}
 					for _, row := range a.rows {
@@ -167,6 +169,8 @@ func TestRefusalsNameTheirCause(t *testing.T) {
 		{messages.Query{Sources: one, Damping: new(math.NaN())}, messages.ErrBadQuery, "damping is NaN"},
 		{messages.Query{Sources: one, Method: "magic"}, messages.ErrBadQuery, `method is "magic"`},
 		{messages.Query{Sources: one, Method: "bidirectional"}, messages.ErrBadQuery, "both sources and a list of targets"},
+		{messages.Query{Targets: one, Method: "sweep"}, messages.ErrBadQuery, "needs sources"},
+		{messages.Query{Sources: one, Targets: one, Method: "sweep", Clustering: true}, messages.ErrBadQuery, "exclude each other"},
 		{messages.Query{Pairs: [][]string{one}}, messages.ErrBadQuery, "pair 1 has 1 labels"},
 		{messages.Query{Personalization: []messages.SeedSet{{Nodes: one, Weights: []float64{-1}}}}, messages.ErrBadQuery, "negative"},
 		{messages.Query{Personalization: []messages.SeedSet{{Nodes: one, Weights: []float64{0}}}}, messages.ErrBadQuery, "zero"},

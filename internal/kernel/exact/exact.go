@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/kernel/rank"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
 
@@ -31,9 +32,10 @@ type lanes = [Lanes]float64
 //
 //	y(v) = (restart(v) + (1−α)·Σ weight·y(u)) / d(v)
 //
-// over v's in-edges for y = x_σ/d, and over its out-edges for y = x_·(t). From
-// zero, y only rises, and after a sweep that raised Σ y·d by Δ at most
-// Δ·(1−α)/α is missing.
+// over v's in-edges for y = x_σ/d, and over its out-edges for y = x_·(t). A sweep
+// solves each node's equation in turn. Whatever y was, after
+// a sweep the equations are off only by the changes that came too late for them.
+// An error there grows to at most (1−α)/α times as much in y, with the same sign.
 type Solver struct {
 	// Edges counts the edges read, once for all lanes.
 	Edges int64
@@ -43,8 +45,15 @@ type Solver struct {
 	tolerance float64
 	sweep     sweepFunc
 	y         []lanes
-	total     lanes // Σ y·d
-	forward   bool
+
+	mode     mode
+	restarts []restart
+	strength lanes // multiplies the restart terms
+	sweeps   int
+	sum      sums // of the last sweep
+
+	best   [Lanes]sparse.Vector[float64]
+	ranked []rank.Entry
 }
 
 // restart is the restart term of one node.
@@ -64,29 +73,29 @@ func New(g *graph.Graph, alpha, tolerance float64) *Solver {
 // Release gives the Solver's memory back for reuse.
 func (s *Solver) Release() { sparse.ShelfOf[Solver](s.g).Put(s) }
 
-// Sweeps estimates how many sweeps a solve takes. Gauss–Seidel needs about half
-// as many as the plain iteration, which is the worst case.
+// Sweeps estimates how many sweeps a solve takes, which is under half as many as
+// the plain iteration would.
 func Sweeps(alpha, tolerance float64) float64 {
-	return 1 + 0.55*math.Log(tolerance/10)/math.Log1p(-alpha)
+	return 1 + 0.45*math.Log(min(tolerance, 0.5))/math.Log1p(-alpha)
 }
 
 // Forward solves for x_σ of up to Lanes seed distributions, closely enough that
 // x_σ/‖x_σ‖₁ is within the tolerance of the scores.
 func (s *Solver) Forward(ctx context.Context, seeds []sparse.Vector[float64]) error {
-	s.forward = true
-	return s.solve(ctx, &s.g.In, s.restarts(seeds), func(total float64) float64 { return 0.4 * s.tolerance * total })
+	s.start(s.forwardMode(), seeds)
+	return s.solve(ctx, func(lane int) float64 { return 0.4 * s.tolerance * s.sum.total[lane] })
 }
 
 // Backward solves for x_s(t) at every s, for up to Lanes targets. A source's
 // scores for as many as among targets are, together, within the tolerance.
 func (s *Solver) Backward(ctx context.Context, targets []uint32, among int) error {
-	s.forward = false
 	seeds := make([]sparse.Vector[float64], len(targets))
 	for lane, t := range targets {
 		seeds[lane] = sparse.Unit(t)
 		seeds[lane].Values[0] = s.degree(t)
 	}
-	return s.solve(ctx, &s.g.Out, s.restarts(seeds), func(float64) float64 { return 0.4 * s.tolerance * s.alpha / float64(among) })
+	s.start(backward, seeds)
+	return s.solve(ctx, func(int) float64 { return 0.4 * s.tolerance * s.alpha / float64(among) })
 }
 
 // AppendScores appends to dst the scores above zero of one lane of the last
@@ -96,8 +105,8 @@ func (s *Solver) AppendScores(dst *sparse.Vector[float64], lane int, nodes []uin
 	add := func(v uint32) {
 		switch y := s.y[v][lane]; {
 		case y == 0:
-		case s.forward:
-			dst.Append(v, y*s.degree(v)/s.total[lane])
+		case s.mode != backward:
+			dst.Append(v, y*s.degree(v)/s.sum.total[lane])
 		default:
 			dst.Append(v, y/z.At(v))
 		}
@@ -114,8 +123,8 @@ func (s *Solver) AppendScores(dst *sparse.Vector[float64], lane int, nodes []uin
 
 func (s *Solver) degree(v uint32) float64 { return float64(max(s.g.Out.Degree(v), 1)) }
 
-// restarts lists the restart terms by node, starting with one for node 0.
-func (s *Solver) restarts(seeds []sparse.Vector[float64]) []restart {
+// restartsOf lists the restart terms by node, starting with one for node 0.
+func (s *Solver) restartsOf(seeds []sparse.Vector[float64]) []restart {
 	all := []restart{{}}
 	for lane, seed := range seeds {
 		for i, v := range seed.Nodes {
@@ -138,42 +147,3 @@ func (s *Solver) restarts(seeds []sparse.Vector[float64]) []restart {
 	}
 	return merged
 }
-
-// solve sweeps until no lane lacks more than allowed(Σ y·d).
-func (s *Solver) solve(ctx context.Context, edges *graph.Adjacency, restarts []restart, allowed func(total float64) float64) error {
-	// A goroutine cannot be paused inside assembly, so a call covers few nodes.
-	const span = 1 << 12
-	clear(s.y)
-	in := system{y: s.y, offsets: edges.Offsets, nodes: edges.Nodes, weights: edges.Weights, outOffsets: s.g.Out.Offsets, damping: 1 - s.alpha}
-	s.total = lanes{}
-	for range int(20*Sweeps(s.alpha, s.tolerance)) + 20 {
-		if err := ctx.Err(); err != nil {
-			return err
-		}
-		var rise lanes
-		for i := range restarts {
-			end := len(s.y)
-			if i+1 < len(restarts) {
-				end = int(restarts[i+1].node)
-			}
-			first := &restarts[i].amount
-			for lo := int(restarts[i].node); lo < end; lo += span {
-				s.sweep(&in, lo, min(lo+span, end), first, &rise)
-				first = &noRestart
-			}
-		}
-		s.Edges += int64(len(edges.Nodes))
-
-		done := true
-		for lane, r := range rise {
-			s.total[lane] += r
-			done = done && r*(1-s.alpha)/s.alpha <= allowed(s.total[lane])
-		}
-		if done {
-			return nil
-		}
-	}
-	return ErrNoConvergence
-}
-
-var noRestart lanes

@@ -7,6 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/pprflow/pprflow/internal/graphtest"
+	"github.com/pprflow/pprflow/internal/kernel/rank"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
 
@@ -66,6 +67,53 @@ func TestBothDirectionsMatchTheDenseSolve(t *testing.T) {
 		}
 		if d := floats.Max(errs); !(d <= Tolerance) {
 			t.Errorf("seed %d: a source's ℓ1 error over the targets is %g", seed, d)
+		}
+	}
+}
+
+// A loose tolerance is where the solver's bound on its own error must be right.
+func TestBestKeepsItsBoundAndStopsEarly(t *testing.T) {
+	const k, epsilon, tolerance = 5, 0.2, 1e-6
+	worst := 0.0
+	for seed := range uint64(96) {
+		g, alpha := graphtest.Random(seed, n), []float64{0.15, 0.02, 0.6}[seed/4%3]
+		stops, s := g.Stops(alpha), New(g.Graph, alpha, tolerance)
+		var seeds []sparse.Vector[float64]
+		for lane := range 1 + seed%Lanes {
+			seeds = append(seeds, sparse.Unit(uint32((seed+7*lane)%n)))
+		}
+		best, err := s.Best(t.Context(), seeds, k, epsilon)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for lane, top := range best {
+			want, got := graphtest.From(stops, int(seeds[lane].Nodes[0])), scores(s, lane, nil)
+			if ranked := rank.Top(nil, top, 0, nil); len(ranked) > k || !(math.Abs(ranked[0].Score-floats.Max(got)) < 1e-15) {
+				t.Fatalf("seed %d, lane %d: the best are %v", seed, lane, ranked)
+			}
+			allowed := tolerance
+			if top.Len() == k {
+				allowed = max(allowed, epsilon*want[top.Nodes[k-1]])
+			}
+			off := floats.Distance(got, want, math.Inf(1))
+			if bound := s.off(lane) / s.sum.total[lane]; !(off <= bound+1e-13 && bound <= allowed) {
+				t.Errorf("seed %d, lane %d: off by %g, with a bound of %g, and %g allowed", seed, lane, off, bound, allowed)
+			}
+			worst = max(worst, off)
+		}
+	}
+	if worst < 100*tolerance {
+		t.Errorf("no score was off by more than %g, so no solve stopped early", worst)
+	}
+}
+
+func TestATolerancePastRoundingIsReached(t *testing.T) {
+	for seed := range uint64(24) {
+		g := graphtest.Random(seed, 2000).Graph
+		for _, tolerance := range []float64{5e-12, 1e-16, 5e-25} {
+			if err := New(g, 0.15, tolerance).Forward(t.Context(), []sparse.Vector[float64]{sparse.Unit(3), sparse.Unit(1000)}); err != nil {
+				t.Errorf("seed %d, tolerance %g: %v", seed, tolerance, err)
+			}
 		}
 	}
 }

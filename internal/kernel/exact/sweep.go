@@ -7,34 +7,50 @@ type system struct {
 	nodes      []uint32
 	weights    []float64
 	outOffsets []uint64
+	terms      []term
 	damping    float64
 }
 
+// ahead is how many edges early the assembly fetches a y. It may read four more
+// than that past a node's last edge.
+const ahead = 24
+
+// sums is what a sweep adds up over the nodes.
+type sums struct {
+	net, rise    lanes // of lag times the change in y, and of that where y rose
+	total, stuck lanes // of d·y, and of that where the node dangles
+}
+
 // sweepFunc updates the nodes from lo up to hi, of which only the first has a
-// restart term, and adds to rise how much Σ y·d rose. It requires lo < hi.
-type sweepFunc func(s *system, lo, hi int, restart, rise *lanes)
+// restart term, and adds to sum. It requires lo < hi.
+type sweepFunc func(s *system, lo, hi int, restart *lanes, sum *sums)
 
 // flush is added and taken away again, which turns a value too small to matter
 // into zero before it becomes a subnormal float and slows every sum.
 const flush = 0x1p-900
 
-func sweepPlain(s *system, lo, hi int, restart, rise *lanes) {
+func sweepPlain(s *system, lo, hi int, restart *lanes, sum *sums) {
 	for v := lo; v < hi; v++ {
-		var sum lanes
+		var in lanes
 		for e := s.offsets[v]; e < s.offsets[v+1]; e++ {
 			weight := 1.0
 			if s.weights != nil {
 				weight = s.weights[e]
 			}
 			for lane, y := range &s.y[s.nodes[e]] {
-				sum[lane] += weight * y
+				in[lane] += weight * y
 			}
 		}
-		degree := float64(max(s.outOffsets[v+1]-s.outOffsets[v], 1))
-		for lane := range sum {
-			y := (restart[lane]+s.damping*sum[lane])/degree + flush - flush
-			rise[lane] += (y - s.y[v][lane]) * degree
+		edges := float64(s.outOffsets[v+1] - s.outOffsets[v])
+		degree, loop := max(edges, 1), s.terms[v].loop
+		for lane, old := range s.y[v] {
+			y := (restart[lane]+s.damping*max(0, in[lane]-loop*old))/(degree-s.damping*loop) + flush - flush
 			s.y[v][lane] = y
+			change := s.terms[v].lag * (y - old)
+			sum.net[lane] += change
+			sum.rise[lane] += max(change, 0)
+			sum.total[lane] += degree * y
+			sum.stuck[lane] += (degree - edges) * y
 		}
 		restart = &noRestart
 	}

@@ -12,4 +12,4 @@ func fastestSweep() sweepFunc {
 }
 
 //go:noescape
-func sweepAVX2(s *system, lo, hi int, restart, rise *lanes)
+func sweepAVX2(s *system, lo, hi int, restart *lanes, sum *sums)

@@ -35,6 +35,9 @@ func TestTiledWalksEqualPlainOnesHoweverThePoolGrows(t *testing.T) {
 	for seed := range uint64(20) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		p := NewPool(graphtest.Random(seed, n).Graph, 0.15, seed)
+		if seed/4%2 == 0 {
+			p.walker.choose = choosePlain
+		}
 		most, used := make([]uint32, n), int64(0)
 		for range 4 {
 			group := []Starts{randomStarts(rng, n), randomStarts(rng, n)}
