@@ -35,7 +35,7 @@ func PrepareClient() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(800)
 	}
-	useHugePages(16 << 20)
+	go useHugePages(16 << 20) // while the service works
 }
 
 // paceCollector lets the heap grow by a fixed amount between collections, or by

@@ -69,7 +69,11 @@ func (p *Plan) cut(m *model, each rowLoad) {
 		// More groups feed more samplers but share fewer walks, so their number
 		// grows only as the square root of the work.
 		const groupSeconds, mostGroups = 0.007, 16
-		p.Groups = powerOfTwoBelow(fit(math.Sqrt(float64(rows)*each.samplerSeconds/groupSeconds), 1, mostGroups))
+		seconds := float64(rows) * each.samplerSeconds
+		p.Groups = powerOfTwoBelow(fit(math.Sqrt(seconds/groupSeconds), 1, mostGroups))
+		if seconds >= quickSeconds {
+			p.Groups = max(p.Groups, 2)
+		}
 	}
 }
 

@@ -78,8 +78,11 @@ func (t *Targets) Push(ctx context.Context, p *Pusher, targets []uint32, thresho
 		before := p.Edges
 		t.saved = 0
 		p.Backward(target)
-		if err := p.Run(ctx, threshold); err != nil {
-			return nil, err
+		// With the large residuals gone first, fewer nodes need a second push.
+		for _, factor := range []float64{36, 6, 1} {
+			if err := p.Run(ctx, factor*threshold); err != nil {
+				return nil, err
+			}
 		}
 		t.settled.Nodes = append(t.settled.Nodes, p.settled.Nodes...)
 		t.settled.Values = append(t.settled.Values, p.settled.Values...)
