@@ -67,6 +67,12 @@ func (s stoppable) Write(p []byte) (int, error) {
 	return s.w.Write(p)
 }
 
+func (s stoppable) Reserve(size int64) {
+	if file, ok := s.w.(output.Reserver); ok {
+		file.Reserve(size)
+	}
+}
+
 // refuseOverwrite keeps an output from replacing a file that the command reads
 // or also writes.
 func refuseOverwrite(outputs []string, inputs ...string) error {

@@ -35,7 +35,6 @@ func PrepareClient() {
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(800)
 	}
-	go useHugePages(16 << 20) // while the service works
 }
 
 // paceCollector lets the heap grow by a fixed amount between collections, or by

@@ -28,6 +28,10 @@ func newNPY(w io.Writer, options Options) (Writer, error) {
 	if n.rows > 0 && n.columns <= 0 {
 		return nil, errors.New(".npy holds a matrix, and these rows do not all list the same nodes: drop --top and --exclude-sources, or choose another --format")
 	}
+	if file, ok := w.(Reserver); ok {
+		const headerBytes = 128
+		file.Reserve(headerBytes + 8*int64(n.rows)*int64(n.columns))
+	}
 	n.buffer = make([]byte, 0, bufferBytes)
 	return n, nil
 }

@@ -91,6 +91,9 @@ type Writer interface {
 	Close() error
 }
 
+// Reserver is an io.Writer that gains from knowing how much will come.
+type Reserver interface{ Reserve(size int64) }
+
 // bufferBytes is how much a Writer gathers between writes: enough to make the
 // system calls negligible, and little enough to stay in the processor's cache.
 const bufferBytes = 128 << 10

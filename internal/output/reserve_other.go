@@ -1,0 +1,6 @@
+//go:build !linux
+
+package output
+
+// Reserve does nothing on this system.
+func (*File) Reserve(int64) {}
