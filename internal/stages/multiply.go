@@ -15,8 +15,8 @@ func (g *group) scoreMatrix(ctx context.Context) (*block, error) {
 	width := len(g.Distinct)
 	scores := sparse.Resize(g.scratch.scores[:0], len(g.Rows)*width)
 	g.scratch.scores = scores
-	// The first group joins the targets while the others walk.
-	if g.Group == 0 {
+	// One group joins the targets while the others walk: not the first, which is the largest.
+	if g.Group == min(1, g.blocks(g.Tile)-1) {
 		if _, err := g.loadColumns(ctx, 0); err != nil {
 			return nil, err
 		}

@@ -4,23 +4,26 @@ package main
 
 import (
 	"context"
-	"math"
+	"os"
 	"runtime"
 	"sync/atomic"
 
 	"golang.org/x/sys/unix"
 
 	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graphsvc"
 	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/runner"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// These parts need to reach inside the pipeline, so they run it in this process.
+// These parts need to reach inside the pipeline, so they run it in this process,
+// on a server with the storage of `serve`.
 
 func cpuNanoseconds(clock int32) int64 {
 	var t unix.Timespec
@@ -49,12 +52,34 @@ func (s *subject) inside(ctx context.Context, revise func(*plan.Plan), spent *at
 			return handler(ctx, blobs, decode)
 		}
 	}
-	local, err := service.StartLocal(ctx, pipeline, service.LocalOptions{Cores: machine.Prepare()})
+	folder, err := os.MkdirTemp(s.folder, "inside")
 	if err != nil {
 		return err
 	}
-	defer local.Close()
-	return use(local.Client())
+	server, err := bus.StartServer(bus.ServerOptions{Listen: "127.0.0.1:0", Data: folder, SyncAlways: true})
+	if err != nil {
+		return err
+	}
+	defer func() {
+		server.Close()
+		_ = os.RemoveAll(folder) // or else it goes with the benchmark's folder
+	}()
+	conn, err := server.Connect()
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	running, err := service.Start(ctx, conn, pipeline, service.Config{Options: runner.Options{Cores: machine.Prepare()}})
+	if err != nil {
+		return err
+	}
+	defer running.Close()
+	c, err := client.Connect(server.URL())
+	if err != nil {
+		return err
+	}
+	defer c.Close()
+	return use(c)
 }
 
 func drain(ctx context.Context, c *client.Client, q messages.Query) error {
@@ -67,6 +92,7 @@ func drain(ctx context.Context, c *client.Client, q messages.Query) error {
 		return err
 	}
 	defer results.Close()
+	results.ReuseScores()
 	for _, err := range results.Rows() {
 		if err != nil {
 			return err
@@ -95,45 +121,5 @@ func measureBus(ctx context.Context, s *subject) error {
 		total := cpuNanoseconds(unix.CLOCK_PROCESS_CPUTIME_ID) - start
 		s.results.set("CPU time outside the stages (%)", plain, s.name, 100*(1-float64(spent.Load())/float64(total)))
 		return err
-	})
-}
-
-// measurePlanner compares the plan with the best that a search finds: first over
-// the backward threshold, then over the forward one. The other routes solve for
-// every node, and are in the tables of the exact solver and of rankings.
-func measurePlanner(ctx context.Context, s *subject) error {
-	backward, forward := 1.0, 1.0
-	revise := func(p *plan.Plan) {
-		if p.Method == plan.FwBw {
-			p.SetBackward(min(1, backward*p.Backward))
-			p.PerEdge *= forward
-		}
-	}
-	return s.inside(ctx, revise, new(atomic.Int64), func(c *client.Client) error {
-		for _, m := range s.shapes() {
-			backward, forward = 1, 1
-			planned, best := 0.0, math.Inf(1)
-			for _, factor := range []*float64{&backward, &forward} {
-				chosen := 1.0
-				for _, *factor = range []float64{1, 0.25, 0.5, 2, 4} {
-					if *factor == 1 && planned > 0 {
-						continue
-					}
-					seconds, err := medianSeconds(3, func(int) error { return drain(ctx, c, m.query()) })
-					if err != nil {
-						return err
-					}
-					if planned == 0 {
-						planned = seconds
-					}
-					if seconds < best {
-						best, chosen = seconds, *factor
-					}
-				}
-				*factor = chosen
-			}
-			s.results.set("The plan's time over the best found, "+m.name, plain, s.name, planned/best)
-		}
-		return nil
 	})
 }
