@@ -62,7 +62,7 @@ func matrixQuery(first, size int) messages.Query {
 // rankingQuery spends nearly all of its time in the sampler, in 16 tasks for each
 // thousand sources.
 func rankingQuery(sources int) messages.Query {
-	return messages.Query{Graph: "g", Sources: nodeRange(0, sources), Top: 10, Groups: 16}
+	return messages.Query{Graph: "g", Sources: nodeRange(0, sources), Top: 10, Groups: 16, Method: "fwbw"}
 }
 
 func (s *session) submit(q messages.Query) (id string) {

@@ -113,7 +113,7 @@ func TestFaultAKilledWorkerDelaysItsBatchBriefly(t *testing.T) {
 	const most = 15 * time.Second
 	serve := rig.Serve(t, "--stages", allButSampler)
 	putRandomGraph(t, serve.URL, 10000)
-	s, q := openSession(t, serve.URL), rankingQuery(400)
+	s, q := openSession(t, serve.URL), rankingQuery(1000)
 	q.Groups = 1 // one long task, so that nothing hides the wait for it
 	doomed := rig.Worker(t, serve.URL, "sampler")
 	repeats := s.watch(bus.Strikes.Prefix + ">")
@@ -137,7 +137,7 @@ func TestFaultAKilledWorkerDelaysItsBatchBriefly(t *testing.T) {
 func TestFaultASamplerJoinsMidBatch(t *testing.T) {
 	serve := rig.Serve(t, "--stages", allButSampler)
 	putRandomGraph(t, serve.URL, 10000)
-	s, q := openSession(t, serve.URL), rankingQuery(3000)
+	s, q := openSession(t, serve.URL), rankingQuery(6000)
 	first := rig.Worker(t, serve.URL, "sampler", "--cores=1")
 	id := s.submit(q)
 	s.awaitStage(flow.Sampler, func(queue messages.StageStatus) bool { return isAtWork(queue) && hasBacklog(queue) })

@@ -71,7 +71,7 @@ func TestCtrlCLeavesNothingBehind(t *testing.T) {
 	for _, where := range [][]string{{graph}, {"g", "--server", serve.URL}} {
 		folder := t.TempDir()
 		query := rig.Start(t, rig.Command(t, slices.Concat([]string{"TMPDIR=" + folder, "query"}, where, []string{
-			"--sources=all", "--top=10", "-o", filepath.Join(folder, "top.csv"), "--stats", filepath.Join(folder, "stats.json"),
+			"--sources=all", "--top=10", "--method=fwbw", "-o", filepath.Join(folder, "top.csv"), "--stats", filepath.Join(folder, "stats.json"),
 		})...))
 		rig.Eventually(t, func() error {
 			if begun := filesIn(t, folder); len(begun) < 2 {

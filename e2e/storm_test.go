@@ -37,7 +37,7 @@ func stormQuery(i int) messages.Query {
 		q = matrixQuery(i, 150)
 		q.Groups = 4
 	case 3:
-		q.Targets, q.Method, q.Top = nil, "", 20
+		q.Targets, q.Method, q.Top = nil, []string{"fwbw", "sweep"}[i/10%2], 20
 	case 5:
 		q.Sources, q.Method, q.Top = nil, "", 20
 	case 7:

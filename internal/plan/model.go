@@ -13,11 +13,11 @@ import (
 const (
 	pushSeconds     = 12e-9
 	edgeSeconds     = 2.5e-9
-	residualSeconds = 26e-9 // an entry of R: arranged, sent and joined
+	residualSeconds = 33e-9 // an entry of R: arranged, sent and joined
 	touchSeconds    = 6e-9  // a node that a forward push reached
 	startSeconds    = 12e-9 // a node that a source starts walks from
 	stepSeconds     = 5e-9
-	tallySeconds    = 14e-9 // a walk that a source uses, up to its row of R
+	tallySeconds    = 20e-9 // a walk that a source uses, up to its row of R
 	multiplySeconds = 1e-9
 	scoreSeconds    = 8e-9
 
@@ -74,6 +74,14 @@ func (m *model) sweepSeconds() float64 {
 	return float64(m.g.Edges())*edge + float64(m.g.Nodes())*sweepNodeSeconds
 }
 
+// walkSeconds grows with the graph, as more of a walk's reads miss the cache. A push
+// keeps to one neighbourhood, and suffers less.
+func (m *model) walkSeconds() float64 {
+	const cached, slowest = 4 << 20, 5
+	bytes := float64(8*m.g.Nodes() + 4*m.g.Edges())
+	return stepSeconds * min(slowest, math.Pow(max(1, bytes/cached), 0.4)) / m.settings.Alpha()
+}
+
 // pushEverywhereSeconds stands for a push that was too long to measure: one that
 // sweeps the graph until its mass has decayed to the threshold.
 func (m *model) pushEverywhereSeconds(threshold float64) float64 {
@@ -94,7 +102,7 @@ func (m *model) targetLoad(threshold float64) rowLoad {
 }
 
 func (m *model) sourceLoad(w, perEdge float64) rowLoad {
-	walkSeconds := stepSeconds / m.settings.Alpha()
+	walkSeconds := m.walkSeconds()
 	if w == 0 || perEdge == 0 {
 		return rowLoad{seconds: pushSeconds, samplerSeconds: w * (walkSeconds + tallySeconds), entries: 1}
 	}

@@ -68,7 +68,7 @@ func (p *Plan) cut(m *model, each rowLoad) {
 	if p.Groups == 0 {
 		// More groups feed more samplers but share fewer walks, so their number
 		// grows only as the square root of the work.
-		const groupSeconds, mostGroups = 0.007, 16
+		const groupSeconds, mostGroups = 0.015, 16
 		seconds := float64(rows) * each.samplerSeconds
 		p.Groups = powerOfTwoBelow(fit(math.Sqrt(seconds/groupSeconds), 1, mostGroups))
 		if seconds >= quickSeconds {

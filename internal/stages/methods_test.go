@@ -88,16 +88,20 @@ func TestPartitionsFindCommunitiesAndSaveWalks(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	q := messages.Query{Method: "fwbw", Groups: 4, Delta: new(1e-2), Partition: "even"}
+	// With short walks, a source's score at itself would hide its community from srank.
+	q := messages.Query{Method: "fwbw", Groups: 4, Delta: new(1e-2), Damping: new(0.97)}
 	for i := range uint32(120) {
 		q.Sources = append(q.Sources, g.Label(i%4*100+i/4))
 	}
 	q.Targets = q.Sources
 	c := start(t, g, stages.Options{Revise: func(p *plan.Plan) { p.SetBackward(0.01) }}, service.LocalOptions{Cores: 2})
-	even := ask(t, c, q).stats.Walks
-	for _, q.Partition = range []string{"clustered", "srank"} {
-		if walks := ask(t, c, q).stats.Walks; walks > even*8/10 {
-			t.Errorf("%s takes %d walks, and an even split %d", q.Partition, walks, even)
+	for q.RandomSeed = range uint64(8) {
+		q.Partition = "even"
+		even := ask(t, c, q).stats.Walks
+		for _, q.Partition = range []string{"clustered", "srank"} {
+			if walks := ask(t, c, q).stats.Walks; walks > even*8/10 {
+				t.Errorf("seed %d: %s takes %d walks, and an even split %d", q.RandomSeed, q.Partition, walks, even)
+			}
 		}
 	}
 }

@@ -25,10 +25,11 @@ func TestCountedWorkHoldsSteady(t *testing.T) {
 		query messages.Query
 		want  work
 	}{
-		"uniform":   {messages.Query{Sources: spread, Targets: spread}, work{1_610_000, 170_000, 4_890_000, 5_190_000, 23_000}},
-		"clustered": {messages.Query{Sources: near, Targets: near}, work{855_000, 115_000, 3_430_000, 4_450_000, 23_000}},
-		"top":       {messages.Query{Sources: spread, Top: 20}, work{3_250_000, 313_000, 0, 5_970_000, 42_000}},
-		"exact":     {messages.Query{Sources: spread[:8], Targets: near, Exact: true}, work{25_800_000, 0, 0, 72_800, 5_600}},
+		"uniform":   {messages.Query{Sources: spread, Targets: spread}, work{1_230_000, 239_000, 4_790_000, 5_500_000, 23_000}},
+		"clustered": {messages.Query{Sources: near, Targets: near}, work{756_000, 163_000, 3_380_000, 4_600_000, 23_000}},
+		"top":       {messages.Query{Sources: spread, Top: 20}, work{3_400_000, 315_000, 0, 5_570_000, 42_000}},
+		"sweep":     {messages.Query{Sources: spread[:8], Top: 20, Method: "sweep"}, work{2_120_000, 0, 0, 4_590, 3_700}},
+		"exact":     {messages.Query{Sources: spread[:8], Targets: near, Exact: true}, work{5_210_000, 0, 0, 68_900, 5_600}},
 	} {
 		ask(t, c, test.query) // scratch space is made once
 		var before, after runtime.MemStats

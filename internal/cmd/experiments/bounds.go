@@ -11,7 +11,7 @@ import (
 // bounds checks each method, with the planner's thresholds and groups, on a
 // batch that is solved in full.
 func (l *lab) bounds(ctx context.Context) error {
-	methods := []plan.Method{plan.FwBw, plan.FwBwL1, plan.Bidirectional, plan.MatrixMax, plan.MatrixAvg}
+	methods := plan.Methods[1:] // all but auto
 	t := l.table("bounds", append([]string{"Graph", "Sets", "Sources", "Targets"}, plan.Names(methods)...)...)
 	return l.eachBatch(ctx, func(b *batch) error {
 		if err := b.solve(ctx); err != nil {
