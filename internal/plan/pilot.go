@@ -140,6 +140,9 @@ func (m *model) pilotRankings(ctx context.Context, p *push.Pusher, n int, plan *
 		residual.Truncate(0)
 		push.AppendResidual(p, &residual)
 		left, begun := residual.Sum(), secondsOf(p.Counts)+float64(p.Touched())*touchSeconds
+		if err != nil {
+			begun = max(begun, m.pushEverywhereSeconds(plan.PerEdge/plan.Walks))
+		}
 		growth := min(max(1, growthPerResidual*left), math.Ldexp(1, level))
 		mean.seconds += begun / float64(n)
 		mean.samplerSeconds += growth * (begun + left*schedule.Walks(source, level)*tallySeconds) / float64(n)

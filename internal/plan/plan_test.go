@@ -61,6 +61,16 @@ func TestTheMethodFollowsTheShapeAndTheCost(t *testing.T) {
 	}
 }
 
+func TestARankingTooLongToPilotIsNotTakenForCheap(t *testing.T) {
+	g := graphtest.Random(0, 100000).Graph
+	q := messages.Query{Method: "fwbw", Top: 1000, Damping: new(0.999), Epsilon: new(0.02), Delta: new(1e-6)}
+	long := planOf(t, g, q, 64, 0)
+	q.Damping = new(0.99)
+	if short := planOf(t, g, q, 64, 0); long.Seconds < 3*short.Seconds {
+		t.Errorf("walks ten times as long take %g s in place of %g", long.Seconds, short.Seconds)
+	}
+}
+
 func TestWorkMovesToTheShorterList(t *testing.T) {
 	g, q := graphtest.Random(0, 100000).Graph, messages.Query{Method: "fwbw"}
 	fewTargets, fewSources := planOf(t, g, q, 20000, 4), planOf(t, g, q, 4, 20000)

@@ -26,6 +26,7 @@ func forward(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
 	defer release()
 	f := &forwarder{batch: b, index: x, pusher: b.pusher()}
 	rounder := walk.NewRounder(b.Plan.RandomSeed)
+	sendsStarts := b.bothWays() && !b.Plan.Method.OperatorNorm()
 
 	lo, hi := b.chunkRows(in)
 	out, sketches := &sourceResiduals{make([]sourceResidual, hi-lo)}, &vectors{}
@@ -35,10 +36,13 @@ func forward(ctx context.Context, b *batch, in chunk) (flow.Output, error) {
 		if err != nil {
 			return flow.Output{}, err
 		}
-		starts := rounder.Round(residual, w)
+		var starts walk.Starts
+		if sendsStarts || b.sketched(in.Tile) {
+			starts = rounder.Round(residual, w)
+		}
 		if b.Plan.Method.OperatorNorm() {
 			r.Residual = sparse.Convert(r.Residual, residual)
-		} else if b.bothWays() {
+		} else if sendsStarts {
 			r.Starts = starts.Clone()
 		}
 		if b.sketched(in.Tile) {

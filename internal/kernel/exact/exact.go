@@ -49,8 +49,14 @@ type Solver struct {
 	mode     mode
 	restarts []restart
 	strength lanes // multiplies the restart terms
+	pace     lanes // the relative error that plain sweeps would have reached
 	sweeps   int
 	sum      sums // of the last sweep
+
+	// The nodes from last on lie too near the end of the edges for a sweep to read
+	// past theirs, so it reads a padded copy.
+	last      int
+	lastEdges []uint32
 
 	best   [Lanes]sparse.Vector[float64]
 	ranked []rank.Entry
@@ -73,8 +79,8 @@ func New(g *graph.Graph, alpha, tolerance float64) *Solver {
 // Release gives the Solver's memory back for reuse.
 func (s *Solver) Release() { sparse.ShelfOf[Solver](s.g).Put(s) }
 
-// Sweeps estimates how many sweeps a solve takes, which is under half as many as
-// the plain iteration would.
+// Sweeps estimates how many sweeps a solve takes. That is usually under half as
+// many as the power iteration, which is about the worst case.
 func Sweeps(alpha, tolerance float64) float64 {
 	return 1 + 0.45*math.Log(min(tolerance, 0.5))/math.Log1p(-alpha)
 }

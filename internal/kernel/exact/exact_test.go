@@ -2,6 +2,7 @@ package exact
 
 import (
 	"math"
+	"math/rand/v2"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -104,6 +105,42 @@ func TestBestKeepsItsBoundAndStopsEarly(t *testing.T) {
 	}
 	if worst < 100*tolerance {
 		t.Errorf("no score was off by more than %g, so no solve stopped early", worst)
+	}
+}
+
+// Balancing must speed up a well-mixed graph, and be given up where it does harm.
+func TestSweepsAreFewOnEveryKindOfGraph(t *testing.T) {
+	const nodes = 2000
+	rng := rand.New(rand.NewPCG(1, 0))
+	for name, c := range map[string]struct {
+		degree int
+		to     func(v int) int
+		most   int
+	}{
+		"well mixed":     {8, func(int) int { return rng.IntN(nodes) }, 24},
+		"tree":           {1, func(v int) int { return v / 2 }, 20},
+		"citations":      {5, func(v int) int { return rng.IntN(max(v, 1)) }, 80},
+		"cycle":          {1, func(v int) int { return (v + 1) % nodes }, 16},
+		"reversed cycle": {1, func(v int) int { return (v + nodes - 1) % nodes }, 150},
+	} {
+		var edges []graphtest.Edge
+		for i := range nodes * c.degree {
+			edges = append(edges, graphtest.Edge{From: i / c.degree, To: c.to(i / c.degree), Weight: 1})
+		}
+		s := New(graphtest.Build(nodes, edges).Graph, 0.15, Tolerance)
+		if err := s.Forward(t.Context(), []sparse.Vector[float64]{sparse.Unit(nodes - 1)}); err != nil || s.sweeps > c.most {
+			t.Errorf("%s: %d sweeps, want at most %d; error %v", name, s.sweeps, c.most, err)
+		}
+	}
+}
+
+func TestALooseToleranceIsReachedAtTheHighestDamping(t *testing.T) {
+	var cycle []graphtest.Edge
+	for v := range 50 {
+		cycle = append(cycle, graphtest.Edge{From: (v + 1) % 50, To: v, Weight: 1})
+	}
+	if err := New(graphtest.Build(50, cycle).Graph, 1e-4, 0.5).Forward(t.Context(), []sparse.Vector[float64]{sparse.Unit(49)}); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"sort"
 
+	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
 
@@ -21,6 +22,16 @@ func (s *Solver) start(m mode, seeds []sparse.Vector[float64]) {
 	for lane := range s.strength {
 		s.strength[lane] = 1
 	}
+	edges := s.edges()
+	s.last = sort.Search(len(s.y), func(v int) bool { return edges.Offsets[v+1]+overread > uint64(len(edges.Nodes)) })
+	s.lastEdges = append(append(s.lastEdges[:0], edges.Nodes[edges.Offsets[s.last]:]...), make([]uint32, overread)...)
+}
+
+func (s *Solver) edges() *graph.Adjacency {
+	if s.mode == backward {
+		return &s.g.Out
+	}
+	return &s.g.In
 }
 
 // off bounds both how much of d·y a lane lacks and how much it has too much. Going
@@ -33,11 +44,11 @@ func (s *Solver) off(lane int) float64 {
 
 // solve sweeps on, at least once, until no lane is off by more than it is allowed.
 func (s *Solver) solve(ctx context.Context, allowed func(lane int) float64) error {
-	for expected := int(Sweeps(s.alpha, s.tolerance)); s.sweeps < 30*expected+30; s.sweeps++ {
+	for most := int(30*Sweeps(s.alpha, s.tolerance*s.alpha)) + 30; s.sweeps < most; s.sweeps++ {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if s.mode == quick && 0 < s.sweeps && s.sweeps < 2*expected {
+		if s.mode == quick && s.sweeps > 0 {
 			s.balance()
 		}
 		s.sweepAll()
@@ -55,11 +66,25 @@ func (s *Solver) solve(ctx context.Context, allowed func(lane int) float64) erro
 
 // balance makes the restart terms put in just what y now loses. Scores are y over
 // its total, so the terms' size is free. This way y need not grow to its full
-// size, which on a well-mixed graph is the slowest part of a solve. Where most
-// walks die, y grows quickly, and changing the terms would only unsettle it.
+// size, which on a well-mixed graph is the slowest part of a solve.
+//
+// Where most walks die, or go one way round, each change only sends a new wave
+// through the graph. So a lane gives this up for good once it falls behind the
+// usual pace of plain sweeps.
 func (s *Solver) balance() {
+	const leeway = 2
 	for lane, total := range s.sum.total {
-		if stops, dies := s.alpha*total, (1-s.alpha)*s.sum.stuck[lane]; dies < stops {
+		if total == 0 {
+			continue
+		}
+		off := s.off(lane) / total
+		if s.pace[lane] *= (1 - s.alpha) * (1 - s.alpha); s.sweeps == 1 {
+			s.pace[lane] = leeway * off
+		}
+		stops, dies := s.alpha*total, (1-s.alpha)*s.sum.stuck[lane]
+		if off >= s.pace[lane] {
+			s.pace[lane] = 0
+		} else if dies < stops {
 			s.strength[lane] = (stops + dies) / s.alpha
 		}
 	}
@@ -68,16 +93,11 @@ func (s *Solver) balance() {
 func (s *Solver) sweepAll() {
 	// A goroutine cannot be paused inside assembly, so a call covers few nodes.
 	const span = 1 << 12
-	edges := &s.g.Out
-	if s.mode != backward {
-		edges = &s.g.In
-	}
-	in := system{
+	edges := s.edges()
+	in := &system{
 		y: s.y, offsets: edges.Offsets, nodes: edges.Nodes, weights: edges.Weights,
 		outOffsets: s.g.Out.Offsets, terms: termsOf(s.g, s.mode), damping: 1 - s.alpha,
 	}
-	// The nodes from safe on lie too near the end of the edges to read ahead.
-	safe := sort.Search(len(s.y), func(v int) bool { return edges.Offsets[v+1]+ahead+4 > uint64(len(edges.Nodes)) })
 	s.sum = sums{}
 	var amount lanes
 	for i, r := range s.restarts {
@@ -88,16 +108,15 @@ func (s *Solver) sweepAll() {
 		for lane, x := range r.amount {
 			amount[lane] = x * s.strength[lane]
 		}
-		for lo := int(r.node); lo < end; lo += span {
+		for lo := int(r.node); lo < end; {
 			hi := min(lo+span, end)
-			if split := min(hi, safe); lo < split {
-				s.sweep(&in, lo, split, &amount, &s.sum)
-				amount = noRestart
+			if lo < s.last {
+				hi = min(hi, s.last)
+			} else {
+				in.nodes, in.firstEdge = s.lastEdges, edges.Offsets[s.last]
 			}
-			if split := max(lo, safe); split < hi {
-				sweepPlain(&in, split, hi, &amount, &s.sum)
-				amount = noRestart
-			}
+			s.sweep(in, lo, hi, &amount, &s.sum)
+			lo, amount = hi, noRestart
 		}
 	}
 	s.Edges += int64(len(edges.Nodes))

@@ -4,16 +4,20 @@ package exact
 type system struct {
 	y          []lanes
 	offsets    []uint64
-	nodes      []uint32
+	nodes      []uint32 // from edge number firstEdge on
+	firstEdge  uint64
 	weights    []float64
 	outOffsets []uint64
 	terms      []term
 	damping    float64
 }
 
-// ahead is how many edges early the assembly fetches a y. It may read four more
-// than that past a node's last edge.
-const ahead = 24
+const (
+	// ahead is how many edges early the assembly fetches a y.
+	ahead = 24
+	// overread is how many entries of nodes it may read past a node's last.
+	overread = ahead + 4
+)
 
 // sums is what a sweep adds up over the nodes.
 type sums struct {
@@ -37,7 +41,7 @@ func sweepPlain(s *system, lo, hi int, restart *lanes, sum *sums) {
 			if s.weights != nil {
 				weight = s.weights[e]
 			}
-			for lane, y := range &s.y[s.nodes[e]] {
+			for lane, y := range &s.y[s.nodes[e-s.firstEdge]] {
 				in[lane] += weight * y
 			}
 		}

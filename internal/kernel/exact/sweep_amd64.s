@@ -51,6 +51,8 @@ TEXT ·sweepAVX2(SB), NOSPLIT, $0-40
 	MOVQ         system_y(AX), DI
 	MOVQ         system_offsets(AX), R8
 	MOVQ         system_nodes(AX), R9
+	IMUL3Q       $4, system_firstEdge(AX), R10
+	SUBQ         R10, R9
 	MOVQ         system_weights(AX), R10
 	MOVQ         system_outOffsets(AX), R11
 	LEAQ         ·noRestart(SB), R14

@@ -152,6 +152,28 @@ func TestEveryKernelGivesTheSameBits(t *testing.T) {
 	}
 }
 
+func TestAHubIsSpreadInPieces(t *testing.T) {
+	const leaves = 5*mostGains + 7
+	var star []graphtest.Edge
+	for v := 1; v <= leaves; v++ {
+		star = append(star, graphtest.Edge{From: 0, To: v, Weight: float64(v)})
+	}
+	p := New(graphtest.Build(leaves+1, star).Graph, 0.15)
+	p.Forward(sparse.Unit(0))
+	if err := p.Run(t.Context(), 1e-12); err != nil {
+		t.Fatal(err)
+	}
+	settled := p.Settled()
+	for i, v := range settled.Nodes[1:] {
+		if got, want := settled.Values[i+1], 0.15*0.85*float64(v)/(leaves*(leaves+1)/2); !(math.Abs(got/want-1) < 1e-12) {
+			t.Fatalf("leaf %d has %g, want %g", v, got, want)
+		}
+	}
+	if room := cap(p.gains.nodes); settled.Len() != leaves+1 || room > 2*(mostGains+slack) {
+		t.Errorf("settled %d nodes, with room for %d gains", settled.Len(), room)
+	}
+}
+
 func BenchmarkPush(b *testing.B) {
 	const nodes = 1 << 18
 	p := New(graphtest.Random(0, nodes).Graph, 0.15)

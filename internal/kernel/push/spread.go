@@ -23,8 +23,12 @@ type gains struct {
 	amounts []float64
 }
 
-// slack is how far the assembly may write, and read ahead, past the end of gains.
-const slack = 32
+const (
+	// mostGains keeps the list in the cache, and its memory small, even at a hub.
+	mostGains = 2048
+	// slack is how far the assembly may write, and read ahead, past the end of gains.
+	slack = 32
+)
 
 func (g *gains) resize(n int) {
 	g.nodes, g.amounts = sparse.Resize(g.nodes[:0], n+slack)[:n], sparse.Resize(g.amounts[:0], n+slack)[:n]
@@ -69,10 +73,28 @@ func gainPlain(cells []cell, g *gains, threshold float64, touched, due []uint32)
 }
 
 // spread adds each fan's share along its edges, and queues the nodes that fall due.
+// It uses up fans.
 func (p *Pusher) spread(fans []fan, threshold float64) {
-	total := 0
+	for len(fans) > 0 {
+		count, total := 0, uint64(0)
+		for ; count < len(fans) && total+fans[count].hi-fans[count].lo <= mostGains; count++ {
+			total += fans[count].hi - fans[count].lo
+		}
+		if count > 0 {
+			p.spreadFew(fans[:count], int(total), threshold)
+			fans = fans[count:]
+			continue
+		}
+		rest := fans[0]
+		rest.lo += mostGains
+		fans[0].hi = rest.lo
+		p.spreadFew(fans[:1], mostGains, threshold)
+		fans[0] = rest
+	}
+}
+
+func (p *Pusher) spreadFew(fans []fan, total int, threshold float64) {
 	for i := range fans {
-		total += int(fans[i].hi - fans[i].lo)
 		fans[i].share += dust
 	}
 	p.gains.resize(total)
