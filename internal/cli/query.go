@@ -149,7 +149,7 @@ func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messa
 	defer progressLine.stop()
 	receipt, err := c.submit(ctx, pipeline, q)
 	if errors.Is(err, messages.ErrUnknownNode) && !q.SkipUnknown {
-		return fmt.Errorf("%w; %s", err, c.question.unknownHint())
+		return fmt.Errorf("%w; %s", err, c.question.unknownHint(err))
 	} else if err != nil {
 		return err
 	}

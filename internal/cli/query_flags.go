@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"os"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 
@@ -159,9 +160,12 @@ func missing(path string) bool {
 	return path != "" && path != "-" && path != allNodes && errors.Is(err, os.ErrNotExist)
 }
 
-// unknownHint says what the user may have meant by a label that the graph lacks.
-func (f *questionFlags) unknownHint() string {
+// unknownHint says what the user may have meant by the label that err names.
+func (f *questionFlags) unknownHint(err error) string {
 	for _, label := range slices.Concat(f.query.Sources, f.query.Targets) {
+		if !strings.Contains(err.Error(), "no node "+strconv.Quote(label)) {
+			continue
+		}
 		if !missing(label) {
 			return "for a file of labels, or all, use --sources or --targets"
 		}
