@@ -9,30 +9,30 @@ import (
 	"fmt"
 	"math"
 	"os"
+	"slices"
 	"strconv"
 
 	"github.com/pprflow/pprflow/internal/plan"
 )
 
-// timeQuery returns the median time of the whole query process. Each run has a
-// random seed of its own, so that nothing could be remembered.
-func (s *subject) timeQuery(ctx context.Context, args ...string) (float64, error) {
-	return medianSeconds(s.runs, func(i int) error {
+// query times the whole query process. Each run has a random seed of its own, so
+// that nothing could be remembered.
+func (s *subject) query(ctx context.Context, args ...string) contestant {
+	return timed(func(i int) error {
 		return s.run(ctx, append([]string{"query", "--random-seed", strconv.Itoa(i)}, args...)...)
 	})
 }
 
-// against times a query of the service, and records how many times faster it is
-// than igraph's loop over its sources.
-func (s *subject) against(ctx context.Context, title string, sources set, args ...string) (float64, error) {
-	each, err := s.solveSome(sources.labels)
-	if err != nil {
-		return 0, err
+// against records how many times faster a query is than igraph's loop over its sources.
+func (s *subject) against(ctx context.Context, title string, sources set, args ...string) error {
+	query := s.query(ctx, append(args, "--sources", sources.path)...)
+	if _, err := query(s.runs); err != nil { // which loads the graph
+		return err
 	}
-	seconds, err := s.timeQuery(ctx, append(args, "--sources", sources.path)...)
+	each, seconds, err := race(s.runs, func(i int) (float64, error) { return s.solve(sources.labels, i) }, query)
 	s.results.set(title+" (ms)", plain, s.name, 1000*seconds)
 	s.results.set(title, timesIgraph, s.name, each*float64(len(sources.labels))/seconds)
-	return seconds, err
+	return err
 }
 
 func (s *subject) matrixArgs(targets set) []string {
@@ -51,8 +51,7 @@ func (s *subject) shapes() []shape {
 
 func measureMatrix(ctx context.Context, s *subject) error {
 	for _, m := range s.shapes() {
-		var err error
-		if s.seconds[m.name], err = s.against(ctx, "1000 × 1000, "+m.name, m.sources, s.matrixArgs(m.targets)...); err != nil {
+		if err := s.against(ctx, "1000 × 1000, "+m.name, m.sources, s.matrixArgs(m.targets)...); err != nil {
 			return err
 		}
 		if err := s.checkMatrix(m.sources, m.targets, s.judge); err != nil {
@@ -63,26 +62,25 @@ func measureMatrix(ctx context.Context, s *subject) error {
 }
 
 func measureBidirectional(ctx context.Context, s *subject) error {
-	if len(s.seconds) == 0 {
-		if err := measureMatrix(ctx, s); err != nil {
-			return err
-		}
-	}
 	for _, m := range s.shapes() {
-		seconds, err := s.timeQuery(ctx, append(s.matrixArgs(m.targets), "--sources", m.sources.path, "--method", "bidirectional")...)
+		args := append(s.matrixArgs(m.targets), "--sources", m.sources.path)
+		ours, theirs, err := race(s.runs, s.query(ctx, args...), s.query(ctx, append(slices.Clip(args), "--method", "bidirectional")...))
+		if err == nil {
+			_, err = s.solve(m.sources.labels, 0)
+		}
 		if err == nil {
 			err = s.checkMatrix(m.sources, m.targets, s.judge)
 		}
 		if err != nil {
 			return err
 		}
-		s.results.set("Against bidirectional, "+m.name, times, s.name, seconds/s.seconds[m.name])
+		s.results.set("Against bidirectional, "+m.name, times, s.name, theirs/ours)
 	}
 	return nil
 }
 
 func measureOneOff(ctx context.Context, s *subject) error {
-	_, err := s.against(ctx, "Uniform, no server", s.sources, s.path("graph.pprg"), "--targets", s.targets.path, "-o", s.path("scores.npy"))
+	err := s.against(ctx, "Uniform, no server", s.sources, s.path("graph.pprg"), "--targets", s.targets.path, "-o", s.path("scores.npy"))
 	if err != nil {
 		return err
 	}
@@ -94,7 +92,7 @@ func measureExact(ctx context.Context, s *subject) error {
 	if err := s.store(&few, "few"); err != nil {
 		return err
 	}
-	if _, err := s.against(ctx, "Exact, 64 sources", few, append(s.matrixArgs(s.targets), "--exact")...); err != nil {
+	if err := s.against(ctx, "Exact, 64 sources", few, append(s.matrixArgs(s.targets), "--exact")...); err != nil {
 		return err
 	}
 	return s.checkMatrix(few, s.targets, func(got, want float64) error {
@@ -106,7 +104,7 @@ func measureExact(ctx context.Context, s *subject) error {
 }
 
 func measureTop(ctx context.Context, s *subject) error {
-	if _, err := s.against(ctx, "Top 20, 1,000 sources", s.sources, "g", "--server", s.url, "--top", "20", "--raw-labels", "-o", s.path("top.csv")); err != nil {
+	if err := s.against(ctx, "Top 20, 1,000 sources", s.sources, "g", "--server", s.url, "--top", "20", "--raw-labels", "-o", s.path("top.csv")); err != nil {
 		return err
 	}
 	file, err := os.Open(s.path("top.csv"))

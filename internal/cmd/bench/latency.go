@@ -16,16 +16,14 @@ import (
 // measureLatency times small queries, from request to reply on an open connection.
 func measureLatency(ctx context.Context, s *subject) error {
 	const queries = 500
-	solve, err := s.solveSome(s.sources.labels)
-	if err != nil {
-		return err
-	}
 	pair := func(i int) error {
 		source, target := s.sources.labels[i%len(s.sources.labels)], s.targets.labels[i%len(s.targets.labels)]
 		_, err := s.client.Query(ctx, messages.Query{Graph: "g", Sources: []string{source}, Targets: []string{target}})
 		return err
 	}
-	seconds, err := medianSeconds(queries, pair)
+	solve, seconds, err := race(s.runs, func(i int) (float64, error) { return s.solve(s.sources.labels, i) }, func(run int) (float64, error) {
+		return medianSeconds(queries/5, func(i int) error { return pair(run*queries/5 + i) })
+	})
 	if err != nil {
 		return err
 	}
@@ -61,19 +59,14 @@ func (s *subject) whileBusy(ctx context.Context, measure func() ([]float64, erro
 func measureSeedSets(ctx context.Context, s *subject) error {
 	const size = 5
 	seeds := func(i int) []string { return s.sources.labels[i*size%(len(s.sources.labels)-size):][:size] }
-	theirs := make([]float64, s.runs)
-	for i := range theirs {
-		var err error
-		if _, theirs[i], err = s.peer.solve(seeds(i + 1)...); err != nil {
-			return err
-		}
-	}
-	slices.Sort(theirs)
-	ours, err := medianSeconds(s.runs, func(i int) error {
+	theirs, ours, err := race(s.runs, func(i int) (float64, error) {
+		_, seconds, err := s.peer.solve(seeds(i)...)
+		return seconds, err
+	}, timed(func(i int) error {
 		_, err := s.client.Query(ctx, messages.Query{Graph: "g", Personalization: []messages.SeedSet{{Nodes: seeds(i)}}, Top: 20})
 		return err
-	})
+	}))
 	s.results.set("Top 20 of one seed set (ms)", plain, s.name, 1000*ours)
-	s.results.set("Top 20 of one seed set, against igraph", times, s.name, theirs[s.runs/2]/ours)
+	s.results.set("Top 20 of one seed set, against igraph", times, s.name, theirs/ours)
 	return err
 }

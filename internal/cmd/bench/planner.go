@@ -4,7 +4,6 @@ package main
 
 import (
 	"context"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -83,20 +82,12 @@ func (s search) ratio(ctx context.Context, routes []plan.Method) (float64, error
 	}
 
 	// The least of many timings is a lucky one, so the two now take turns afresh.
-	ratios := make([]float64, 5)
-	for i := range ratios {
-		ours, err := s.seconds(ctx, planned)
-		if err != nil {
-			return 0, err
-		}
-		theirs, err := s.seconds(ctx, best)
-		if err != nil {
-			return 0, err
-		}
-		ratios[i] = ours / theirs
-	}
-	slices.Sort(ratios)
-	return max(1, ratios[len(ratios)/2]), nil
+	ours, theirs, err := race(7, s.contestant(ctx, planned), s.contestant(ctx, best))
+	return max(1, ours/theirs), err
+}
+
+func (s search) contestant(ctx context.Context, c choice) contestant {
+	return func(int) (float64, error) { return s.seconds(ctx, c) }
 }
 
 func (s search) median(ctx context.Context, c choice) (_ float64, err error) {
@@ -104,8 +95,7 @@ func (s search) median(ctx context.Context, c choice) (_ float64, err error) {
 	for i := 0; i < len(seconds) && err == nil; i++ {
 		seconds[i], err = s.seconds(ctx, c)
 	}
-	slices.Sort(seconds)
-	return seconds[1], err
+	return median(seconds), err
 }
 
 // seconds times a choice. Sweeps cost the same for every source and can take

@@ -108,5 +108,35 @@ func medianSeconds(n int, do func(i int) error) (float64, error) {
 	if err != nil {
 		return 0, err
 	}
-	return seconds[n/2], nil
+	return median(seconds), nil
+}
+
+func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+
+// A contestant returns the seconds of its run number i.
+type contestant func(i int) (float64, error)
+
+// timed makes a contestant of a function.
+func timed(do func(i int) error) contestant {
+	return func(i int) (float64, error) {
+		start := time.Now()
+		err := do(i)
+		return time.Since(start).Seconds(), err
+	}
+}
+
+// race returns the median seconds of two contestants. They take turns, so that a
+// busy spell on a shared machine slows both.
+func race(runs int, first, second contestant) (float64, float64, error) {
+	var seconds [2][]float64
+	for i := range runs {
+		for who, run := range []contestant{first, second} {
+			took, err := run(i)
+			if err != nil {
+				return 0, 0, err
+			}
+			seconds[who] = append(seconds[who], took)
+		}
+	}
+	return median(seconds[0]), median(seconds[1]), nil
 }

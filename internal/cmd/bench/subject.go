@@ -32,8 +32,6 @@ type subject struct {
 	// truths holds igraph's scores from some sources, and solves its times.
 	truths map[string][]float64
 	solves []float64
-	// seconds holds pprflow's times that another part compares with.
-	seconds map[string]float64
 }
 
 // set is a list of nodes, and the file that holds it.
@@ -64,7 +62,7 @@ func graphFiles(folder string, words []string) ([]string, error) {
 }
 
 func newSubject(ctx context.Context, file string, o options, p *program, results *table) (*subject, error) {
-	s := &subject{program: p, runs: o.runs, results: results, truths: map[string][]float64{}, seconds: map[string]float64{}}
+	s := &subject{program: p, runs: o.runs, results: results, truths: map[string][]float64{}}
 	s.name, _, _ = strings.Cut(filepath.Base(file), ".")
 	build := []string{"graph", "build", file, "-o", p.path("graph.pprg")}
 	if holds(file, o.undirected) {
@@ -119,23 +117,12 @@ func (s *subject) store(list *set, name string) error {
 	return os.WriteFile(list.path, []byte(strings.Join(list.labels, "\n")+"\n"), 0o600)
 }
 
-// solveSome has igraph solve a few sources, evenly spaced in the list, and
-// returns its median time over all the sources that it has solved.
-func (s *subject) solveSome(sources []string) (float64, error) {
-	const some = 6
-	for i := range some {
-		label := sources[i*len(sources)/some]
-		if s.truths[label] != nil {
-			continue
-		}
-		scores, seconds, err := s.peer.solve(label)
-		if err != nil {
-			return 0, err
-		}
-		s.truths[label], s.solves = scores, append(s.solves, seconds)
-	}
-	slices.Sort(s.solves)
-	median := s.solves[len(s.solves)/2]
-	s.results.set("igraph, one source (ms)", plain, s.name, 1000*median)
-	return median, nil
+// solve has igraph solve source number i of s.runs that are evenly spaced in a
+// list. It keeps the scores, and returns the seconds that they took.
+func (s *subject) solve(sources []string, i int) (float64, error) {
+	label := sources[i*len(sources)/s.runs]
+	scores, seconds, err := s.peer.solve(label)
+	s.truths[label], s.solves = scores, append(s.solves, seconds)
+	s.results.set("igraph, one source (ms)", plain, s.name, 1000*median(s.solves))
+	return seconds, err
 }

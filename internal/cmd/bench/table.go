@@ -97,6 +97,7 @@ func (t *table) chart(path string) error {
 	p := plot.New()
 	p.X.Label.Text = "times faster than igraph looping over the sources"
 	p.X.Scale, p.X.Tick.Marker, p.Legend.Left, p.Legend.Top = plot.LogScale{}, plot.LogTicks{Prec: 5}, true, true
+	p.Legend.Padding, p.Legend.XOffs = 4, 8
 	p.Add(plotter.NewGrid())
 	rows := slices.DeleteFunc(slices.Clone(t.rows), func(r *row) bool { return r.unit != timesIgraph })
 	slices.Reverse(rows)
