@@ -33,7 +33,8 @@ func prepare() (cores int) {
 // before they have made enough garbage to be worth a collection.
 func PrepareClient() {
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(800)
+		usual := debug.SetGCPercent(800) // which puts the first at 32 MB
+		runtime.AddCleanup(new(*byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
 	}
 }
 
