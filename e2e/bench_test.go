@@ -44,7 +44,8 @@ func BenchmarkSamplerScaling(b *testing.B) {
 		}
 		return serve.URL
 	}
-	one, two := race(b, rankingQuery(2000), 20000, service(1), service(2))
+	// The other stages share the two cores, and their part is small only on a large graph.
+	one, two := race(b, rankingQuery(500), 200000, service(1), service(2))
 	b.ReportMetric(one, "s-one")
 	b.ReportMetric(two, "s-two")
 	b.ReportMetric(one/two, "speedup")
