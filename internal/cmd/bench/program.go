@@ -89,14 +89,12 @@ func (p *program) run(ctx context.Context, args ...string) error {
 
 // timings returns, in rising order, the seconds of each of n calls, after one
 // that is not counted.
-func timings(n int, do func(i int) error) ([]float64, error) {
+func timings(n int, do func(i int) error) (_ []float64, err error) {
 	seconds := make([]float64, n+1)
 	for i := range seconds {
-		start := time.Now()
-		if err := do(i); err != nil {
+		if seconds[i], err = timed(do)(i); err != nil {
 			return nil, err
 		}
-		seconds[i] = time.Since(start).Seconds()
 	}
 	slices.Sort(seconds[1:])
 	return seconds[1:], nil

@@ -33,9 +33,9 @@ type lanes = [Lanes]float64
 //	y(v) = (restart(v) + (1−α)·Σ weight·y(u)) / d(v)
 //
 // over v's in-edges for y = x_σ/d, and over its out-edges for y = x_·(t). A sweep
-// solves each node's equation in turn. Whatever y was, after
-// a sweep the equations are off only by the changes that came too late for them.
-// An error there grows to at most (1−α)/α times as much in y, with the same sign.
+// solves each node's equation in turn. Whatever y was, the equations are then off
+// only by the changes that came too late for them. An error there grows to at most
+// (1−α)/α times as much in y, with the same sign.
 type Solver struct {
 	// Edges counts the edges read, once for all lanes.
 	Edges int64

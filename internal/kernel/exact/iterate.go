@@ -42,9 +42,12 @@ func (s *Solver) off(lane int) float64 {
 	return max(rise, rise-s.sum.net[lane]) * (1 - s.alpha) / s.alpha
 }
 
+// mostSweeps is where an iteration is given up.
+func mostSweeps(alpha, tolerance float64) int { return int(30*Sweeps(alpha, tolerance)) + 30 }
+
 // solve sweeps on, at least once, until no lane is off by more than it is allowed.
 func (s *Solver) solve(ctx context.Context, allowed func(lane int) float64) error {
-	for most := int(30*Sweeps(s.alpha, s.tolerance*s.alpha)) + 30; s.sweeps < most; s.sweeps++ {
+	for most := mostSweeps(s.alpha, s.tolerance*s.alpha); s.sweeps < most; {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -57,7 +60,6 @@ func (s *Solver) solve(ctx context.Context, allowed func(lane int) float64) erro
 			done = done && s.off(lane) <= allowed(lane)
 		}
 		if done {
-			s.sweeps++
 			return nil
 		}
 	}
@@ -119,6 +121,7 @@ func (s *Solver) sweepAll() {
 			lo, amount = hi, noRestart
 		}
 	}
+	s.sweeps++
 	s.Edges += int64(len(edges.Nodes))
 }
 

@@ -90,7 +90,7 @@ func solveNormaliser(ctx context.Context, g *graph.Graph, alpha, tolerance float
 			open = append(open, v)
 		}
 	}
-	for range int(30*Sweeps(alpha, tolerance)) + 30 {
+	for range mostSweeps(alpha, tolerance) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
