@@ -7,8 +7,8 @@ import (
 	"log"
 
 	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/internal/graphsvc"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/messages"

@@ -4,7 +4,8 @@ import (
 	"context"
 
 	"github.com/pprflow/pprflow/internal/bus"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
+	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -122,7 +123,7 @@ func (r *Reconciler) start(ctx context.Context, t *tracked) (err error) {
 	next := *t.run
 	next.Run++
 	ctx, span := r.watch.startRun(wire.ExtractTrace(ctx, next.Trace), &next)
-	defer func() { runner.EndSpan(span, err) }()
+	defer func() { spans.End(span, err) }()
 	first, err := r.bus.Create(ctx, bus.OpenBatches, bus.Message{Key: runKey(&next)})
 	if err != nil {
 		return err
@@ -139,7 +140,7 @@ func (r *Reconciler) start(ctx context.Context, t *tracked) (err error) {
 	return r.runner.Launch(ctx, &next, t.record.First, t.record.Spent)
 }
 
-func (r *Reconciler) abandonRun(ctx context.Context, b *runner.Batch) error {
+func (r *Reconciler) abandonRun(ctx context.Context, b *runs.Batch) error {
 	r.runner.Stop(b.Token, b.Run)
 	return r.tidy(ctx, b, messages.Failed)
 }

@@ -16,7 +16,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -32,13 +32,13 @@ type arrival struct {
 	span   trace.Span
 
 	query    messages.Query
-	batch    runner.Batch
+	batch    runs.Batch
 	named    bool // the client chose the id
 	heavy    bool
 	uploaded bool
 
 	flow.Accepted
-	first runner.Encoded
+	first runs.Encoded
 	spent messages.StageStats
 }
 
@@ -47,7 +47,7 @@ type arrival struct {
 // and leave.
 func (d *Door) receive(ctx context.Context, msg *nats.Msg, timeout time.Duration) (*arrival, error) {
 	now := time.Now()
-	a := &arrival{cancel: func() {}, heavy: len(msg.Data) > heavyBytes, batch: runner.Batch{
+	a := &arrival{cancel: func() {}, heavy: len(msg.Data) > heavyBytes, batch: runs.Batch{
 		Token: rand.Text()[:20], Run: 1, Encoding: wire.Detect(msg.Data), Arrived: now.UnixNano(), Trace: map[string][]string{},
 	}}
 	a.ctx, a.span = d.watch.startArrival(ctx, msg)
@@ -194,7 +194,7 @@ func (d *Door) accept(a *arrival, chunkBytes int, oneChunk bool) (err error) {
 	a.Receipt.Version, a.Receipt.ID = messages.Version, a.batch.ID
 	seconds := time.Since(start).Seconds()
 	a.spent = messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, End: a.batch.Age(time.Now())}
-	a.first, err = runner.Encode(a.First)
+	a.first, err = runs.Encode(a.First)
 	return err
 }
 

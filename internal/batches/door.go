@@ -39,7 +39,7 @@ type Door struct {
 func OpenDoor(r *Reconciler, acceptor flow.Acceptor) (d *Door, err error) {
 	d = &Door{Ledger: r.Ledger, reconciler: r, acceptor: acceptor, limits: r.limits, heavy: make(chan struct{}, r.runner.Cores())}
 	d.serving, d.giveUp = context.WithCancel(context.Background())
-	if d.owned, err = d.bus.Conn.Subscribe(ownerPrefix+d.runner.ID, d.takeOver); err != nil {
+	if d.owned, err = d.bus.Conn.Subscribe(ownerPrefix+d.runner.ID(), d.takeOver); err != nil {
 		return d, err
 	}
 	for _, route := range []struct {

@@ -7,15 +7,15 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// Ledger is the runner.Batches of a process. Any worker may end a batch.
+// Ledger is the runs.Batches of a process. Any worker may end a batch.
 type Ledger struct {
 	bus     *bus.Bus
-	runner  *runner.Runner
+	runner  runs.Runner
 	watch   *instruments
 	queries queries
 
@@ -26,7 +26,7 @@ type Ledger struct {
 }
 
 // NewLedger returns a ledger, which the caller must close.
-func NewLedger(b *bus.Bus, r *runner.Runner) *Ledger {
+func NewLedger(b *bus.Bus, r runs.Runner) *Ledger {
 	l := &Ledger{bus: b, runner: r, watch: newInstruments()}
 	l.living, l.abandon = context.WithCancel(context.Background())
 	return l
@@ -45,7 +45,7 @@ func (l *Ledger) Close() {
 }
 
 // Job returns the parts of a submitted batch's job, or nil if it is over.
-func (l *Ledger) Job(ctx context.Context, b *runner.Batch) ([][]byte, error) {
+func (l *Ledger) Job(ctx context.Context, b *runs.Batch) ([][]byte, error) {
 	record, err := readOpen(ctx, l.bus, b.ID)
 	if record == nil || record.Batch.Token != b.Token {
 		return nil, err
@@ -63,7 +63,7 @@ func (l *Ledger) Job(ctx context.Context, b *runner.Batch) ([][]byte, error) {
 
 // Publish hands a chunk to the client. The stream drops a key that it has had
 // from any run.
-func (l *Ledger) Publish(ctx context.Context, b *runner.Batch, result flow.Result) (int, error) {
+func (l *Ledger) Publish(ctx context.Context, b *runs.Batch, result flow.Result) (int, error) {
 	chunk := result.Chunk
 	chunk.Version, chunk.ID = messages.Version, b.ID
 	if b.Owner != "" {
@@ -79,7 +79,7 @@ func (l *Ledger) Publish(ctx context.Context, b *runner.Batch, result flow.Resul
 
 // End records the batch's end unless it has one. The end marker and the tidying
 // up follow in the background.
-func (l *Ledger) End(ctx context.Context, b *runner.Batch, stats *messages.Stats, failure *messages.Error) error {
+func (l *Ledger) End(ctx context.Context, b *runs.Batch, stats *messages.Stats, failure *messages.Error) error {
 	if b.Owner != "" {
 		_, err := l.handOver(ctx, b, handover{Result: messages.Result{End: true, Stats: stats, Error: failure}})
 		return err
@@ -125,7 +125,7 @@ func (l *Ledger) End(ctx context.Context, b *runner.Batch, stats *messages.Stats
 // batch is still listed as open, and a reconciler does it all again.
 func (l *Ledger) close(end *endRecord) {
 	b := end.Batch
-	b.Run = runner.AllRuns
+	b.Run = runs.AllRuns
 	if _, already := l.closing.LoadOrStore(b.Token, nil); already {
 		return
 	}
@@ -168,7 +168,7 @@ func (l *Ledger) mark(ctx context.Context, end *endRecord) error {
 }
 
 // tidy removes what a stopped run leaves in memory.
-func (l *Ledger) tidy(ctx context.Context, b *runner.Batch, state messages.State) error {
+func (l *Ledger) tidy(ctx context.Context, b *runs.Batch, state messages.State) error {
 	if state != messages.Done {
 		if err := l.runner.PurgeTasks(ctx, b); err != nil {
 			return err

@@ -11,7 +11,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/rows"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -32,7 +32,7 @@ type handover struct {
 type queries struct{ sync.Map }
 
 type query struct {
-	batch    *runner.Batch
+	batch    *runs.Batch
 	launched atomic.Bool
 	end      chan *messages.Result // has room for the first
 
@@ -95,9 +95,9 @@ func (q *query) rows(want int) ([]messages.Row, error) {
 }
 
 // handOver gives a chunk or an end to the query's owner, and returns its size.
-func (l *Ledger) handOver(ctx context.Context, b *runner.Batch, h handover) (int, error) {
+func (l *Ledger) handOver(ctx context.Context, b *runs.Batch, h handover) (int, error) {
 	h.Token = b.Token
-	if b.Owner == l.runner.ID {
+	if b.Owner == l.runner.ID() {
 		size, err := wire.Size(&h)
 		l.queries.receive(&h, size)
 		return size, err
@@ -121,8 +121,8 @@ func (l *Ledger) handOver(ctx context.Context, b *runner.Batch, h handover) (int
 }
 
 // orphaned stops a query whose owner has gone, and tells its client to ask again.
-func (l *Ledger) orphaned(b *runner.Batch) {
-	l.runner.Stop(b.Token, runner.AllRuns)
+func (l *Ledger) orphaned(b *runs.Batch) {
+	l.runner.Stop(b.Token, runs.AllRuns)
 	l.reply(b.Reply, b.Encoding, messages.Result{
 		Version: messages.Version, ID: b.ID, End: true, State: messages.Failed,
 		Error: messages.ErrUnavailable.Withf("the process that took the query has gone: ask again"),
@@ -149,7 +149,7 @@ func (d *Door) ask(ctx context.Context, msg *nats.Msg) {
 	a, err := d.receive(ctx, msg, d.limits.QueryTimeout)
 	defer a.cancel()
 	b := &a.batch
-	b.Owner, b.Reply = d.runner.ID, msg.Reply
+	b.Owner, b.Reply = d.runner.ID(), msg.Reply
 	q := &query{batch: b, end: make(chan *messages.Result, 1), room: 2 * d.bus.MaxPayload(), chunks: map[string]*messages.Result{}}
 	reply := messages.Result{Version: messages.Version, ID: b.ID, End: true}
 	if err == nil {
@@ -180,7 +180,7 @@ func (d *Door) ask(ctx context.Context, msg *nats.Msg) {
 
 	if accepted {
 		d.ended(a.ctx, b, reply.Stats, reply.Error)
-		d.runner.Stop(b.Token, runner.AllRuns)
+		d.runner.Stop(b.Token, runs.AllRuns)
 		limited, cancel := context.WithTimeout(ctx, storeTimeout)
 		defer cancel()
 		_ = d.tidy(limited, b, reply.State) // the reconciler sweeps up after a failure

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/pprflow/pprflow/internal/bus"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -45,7 +45,7 @@ type Reconciler struct {
 // tracked is an open batch.
 type tracked struct {
 	record *openRecord
-	run    *runner.Batch
+	run    *runs.Batch
 	vigil  vigil
 	// ended says that the last tick found the batch's end recorded.
 	ended bool

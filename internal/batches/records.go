@@ -11,7 +11,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/pprflow/pprflow/internal/bus"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -27,20 +27,20 @@ const recordVersion = 1
 //	EndedBatches  <id>                    an endRecord
 //
 // Those in OpenBatches go last of all, once the end marker is out.
-func acceptedKey(id string) string         { return id + ".accepted" }
-func jobKey(b *runner.Batch, n int) string { return fmt.Sprintf("%s.%s.job.%d", b.ID, b.Token, n) }
-func runKey(b *runner.Batch) string        { return fmt.Sprintf("%s.%s.run.%d", b.ID, b.Token, b.Run) }
+func acceptedKey(id string) string       { return id + ".accepted" }
+func jobKey(b *runs.Batch, n int) string { return fmt.Sprintf("%s.%s.job.%d", b.ID, b.Token, n) }
+func runKey(b *runs.Batch) string        { return fmt.Sprintf("%s.%s.run.%d", b.ID, b.Token, b.Run) }
 
 // openRecord is all that it takes to run a batch.
 type openRecord struct {
-	Version int          `json:"version"`
-	Batch   runner.Batch `json:"batch"`
+	Version int        `json:"version"`
+	Batch   runs.Batch `json:"batch"`
 	// Question is a hash of the query.
 	Question []byte `json:"question"`
 	Graph    string `json:"graph"`
 	// Receipt has an Error if the batch is recorded only so as to be refused.
 	Receipt messages.Receipt    `json:"receipt"`
-	First   runner.Encoded      `json:"first"`
+	First   runs.Encoded        `json:"first"`
 	Spent   messages.StageStats `json:"spent"`
 	// The job is either here, which saves a write to disk, or in JobParts parts.
 	Job      []byte `json:"job,omitempty"`
@@ -52,7 +52,7 @@ type openRecord struct {
 // endRecord is how a batch ended.
 type endRecord struct {
 	Version  int             `json:"version"`
-	Batch    runner.Batch    `json:"batch"`
+	Batch    runs.Batch      `json:"batch"`
 	Question []byte          `json:"question"`
 	Report   messages.Batch  `json:"report"`
 	Stats    *messages.Stats `json:"stats,omitempty"`
@@ -63,7 +63,7 @@ type endRecord struct {
 // errUnreadable marks a record that is damaged, or no record at all.
 var errUnreadable = messages.ErrInternal.Withf("the batch's record cannot be read")
 
-func decodeRecord(m *bus.Message, into any, version *int, b *runner.Batch) error {
+func decodeRecord(m *bus.Message, into any, version *int, b *runs.Batch) error {
 	id, _, _ := strings.Cut(m.Key, ".")
 	err := wire.Unmarshal(m.Data, into)
 	if *version > recordVersion {
@@ -138,7 +138,7 @@ func listOpen(ctx context.Context, b *bus.Bus, pattern string) (openKeys, error)
 
 // current returns the batch on its latest run, which is 0 while it is queued. A
 // small batch starts as it is accepted, so its first run needs no key.
-func (r *openRecord) current(keys openKeys) *runner.Batch {
+func (r *openRecord) current(keys openKeys) *runs.Batch {
 	b := r.Batch
 	if b.Run = keys.runs[b.Token]; b.Small {
 		b.Run = max(b.Run, 1)

@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -35,7 +36,7 @@ func (d *Door) submit(ctx context.Context, msg *nats.Msg) {
 	d.reply(msg.Reply, wire.Detect(msg.Data), receipt)
 
 	// The reconciler takes over from any of these that fails.
-	ctx, cancel := context.WithTimeout(withSpanOf(ctx, a.ctx), storeTimeout)
+	ctx, cancel := context.WithTimeout(spans.WithSpanOf(ctx, a.ctx), storeTimeout)
 	defer cancel()
 	switch {
 	case fresh && a.batch.Small:
@@ -54,7 +55,7 @@ func (d *Door) admit(a *arrival) (receipt messages.Receipt, fresh bool, err erro
 	if err != nil {
 		return receipt, false, err
 	}
-	ctx, cancel := context.WithTimeout(withSpanOf(d.serving, a.ctx), storeTimeout)
+	ctx, cancel := context.WithTimeout(spans.WithSpanOf(d.serving, a.ctx), storeTimeout)
 	defer cancel()
 	if a.named {
 		if earlier, err := d.earlier(ctx, a.batch.ID, question); earlier != nil || err != nil {
@@ -70,7 +71,7 @@ func (d *Door) admit(a *arrival) (receipt messages.Receipt, fresh bool, err erro
 	}
 
 	// The batch's own deadline must not interrupt its recording.
-	ctx, cancel = context.WithTimeout(withSpanOf(d.serving, a.ctx), storeTimeout)
+	ctx, cancel = context.WithTimeout(spans.WithSpanOf(d.serving, a.ctx), storeTimeout)
 	defer cancel()
 	record := &openRecord{Question: question, Graph: a.query.Graph, Receipt: a.Receipt, First: a.first}
 	size, err := d.storeJob(ctx, a, record)

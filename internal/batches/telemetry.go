@@ -15,7 +15,8 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
+	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -29,13 +30,13 @@ type instruments struct {
 }
 
 func newInstruments() *instruments {
-	meter := otel.Meter(runner.Scope)
-	w := &instruments{tracer: otel.Tracer(runner.Scope), meter: meter}
+	meter := otel.Meter(spans.Scope)
+	w := &instruments{tracer: otel.Tracer(spans.Scope), meter: meter}
 	var errs [7]error
 	w.batches, errs[0] = meter.Int64Counter("pprflow.batches", metric.WithDescription("Accepted queries that have ended, by state."))
 	w.refusals, errs[1] = meter.Int64Counter("pprflow.refusals", metric.WithDescription("Requests that were refused, by code."))
 	w.replays, errs[2] = meter.Int64Counter("pprflow.replays", metric.WithDescription("Batches started again after their work was lost."))
-	w.duration, errs[3] = meter.Float64Histogram("pprflow.batch.duration", append(runner.Seconds(), metric.WithDescription("From a query's arrival to its end."))...)
+	w.duration, errs[3] = meter.Float64Histogram("pprflow.batch.duration", append(spans.Seconds(), metric.WithDescription("From a query's arrival to its end."))...)
 	const shared = " Every intake worker reports the same figure."
 	w.backlog, errs[4] = meter.Int64ObservableGauge("pprflow.backlog", metric.WithDescription("Tasks on a queue, waiting or active."+shared))
 	w.open, errs[5] = meter.Int64ObservableGauge("pprflow.open_batches", metric.WithDescription("Submitted batches that have not ended."+shared))
@@ -98,11 +99,6 @@ func (w *instruments) refused(ctx context.Context, failure *messages.Error) {
 	w.refusals.Add(ctx, 1, metric.WithAttributes(attribute.String("code", failure.Code)))
 }
 
-// withSpanOf returns a context that lasts as long as ctx, with other's span.
-func withSpanOf(ctx, other context.Context) context.Context {
-	return trace.ContextWithSpan(ctx, trace.SpanFromContext(other))
-}
-
 // startArrival opens a batch's first span, in its client's trace if there is one.
 func (w *instruments) startArrival(ctx context.Context, msg *nats.Msg) (context.Context, trace.Span) {
 	ctx, span := w.tracer.Start(wire.ExtractTrace(ctx, msg.Header), "process "+msg.Subject, trace.WithSpanKind(trace.SpanKindConsumer))
@@ -118,7 +114,7 @@ func (l *Ledger) endArrival(a *arrival, accepted bool, failure *messages.Error) 
 		if a.batch.Owner != "" {
 			subject = messages.QuerySubject
 		}
-		a.span.SetAttributes(runner.Messaging(semconv.MessagingOperationTypeProcess, subject, a.batch.ID)...)
+		a.span.SetAttributes(spans.Messaging(semconv.MessagingOperationTypeProcess, subject, a.batch.ID)...)
 		if a.Receipt.ID != "" {
 			a.span.SetAttributes(
 				attribute.String("pprflow.graph", a.query.Graph), attribute.String("pprflow.graph_version", a.Receipt.GraphVersion),
@@ -135,22 +131,22 @@ func (l *Ledger) endArrival(a *arrival, accepted bool, failure *messages.Error) 
 		l.watch.refused(a.ctx, failure)
 		l.bus.Log.InfoContext(a.ctx, "query refused", "batch", a.batch.ID, "code", failure.Code, "error", failure.Message)
 	}
-	runner.EndSpan(a.span, failure)
+	spans.End(a.span, failure)
 }
 
-func (w *instruments) startRun(ctx context.Context, b *runner.Batch) (context.Context, trace.Span) {
+func (w *instruments) startRun(ctx context.Context, b *runs.Batch) (context.Context, trace.Span) {
 	return w.tracer.Start(ctx, "start run", trace.WithAttributes(
 		attribute.Int("pprflow.run", b.Run), attribute.Float64("pprflow.queue_seconds", b.Age(time.Now()))))
 }
 
 // ended reports a batch's end, once, with a span that covers all of it.
-func (l *Ledger) ended(ctx context.Context, b *runner.Batch, stats *messages.Stats, failure *messages.Error) {
+func (l *Ledger) ended(ctx context.Context, b *runs.Batch, stats *messages.Stats, failure *messages.Error) {
 	state, seconds := string(stateOf(failure)), b.Age(time.Now())
 	ctx, span := l.watch.tracer.Start(wire.ExtractTrace(ctx, b.Trace), "batch", trace.WithTimestamp(time.Unix(0, b.Arrived)))
 	if span.IsRecording() {
 		span.SetAttributes(semconv.MessagingMessageConversationIDKey.String(b.ID), attribute.String("pprflow.state", state), attribute.Int("pprflow.run", b.Run))
 		if stats != nil {
-			span.SetAttributes(runner.WorkAttributes(stats.Work)...)
+			span.SetAttributes(spans.Work(stats.Work)...)
 		}
 	}
 	kind, level := "submit", slog.LevelInfo
@@ -167,6 +163,6 @@ func (l *Ledger) ended(ctx context.Context, b *runner.Batch, stats *messages.Sta
 		l.bus.Log.Log(ctx, level, "batch ended", "batch", b.ID, "state", state, "seconds", seconds)
 		return
 	}
-	runner.EndSpan(span, failure)
+	spans.End(span, failure)
 	l.bus.Log.WarnContext(ctx, "batch ended", "batch", b.ID, "state", state, "seconds", seconds, "error", failure)
 }

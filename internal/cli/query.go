@@ -10,7 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pprflow/pprflow/client"
-	"github.com/pprflow/pprflow/internal/graphsvc"
+	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/machine"

@@ -9,9 +9,9 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
+	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/daemon"
 	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/internal/graphsvc"
 	"github.com/pprflow/pprflow/internal/index"
 )
 

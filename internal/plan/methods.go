@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/pprflow/pprflow/internal/cost"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/push"
@@ -128,12 +129,12 @@ func (m *model) estimator() Plan {
 	if m.shape.Pairs {
 		source.entries += target.entries
 	} else {
-		multiply := targets * (scoreSeconds + multiplySeconds*source.entries*target.entries/float64(m.g.Nodes()))
+		multiply := targets * (cost.Score + cost.Multiply*source.entries*target.entries/float64(m.g.Nodes()))
 		source.samplerSeconds += multiply
 		p.Seconds += float64(m.rows()) * multiply
 	}
 	if p.Partition.BySurrogate() { // each source meets every other of its tile
-		p.Seconds += float64(m.rows()) * min(float64(m.rows()), MaxTileRows) * (targets + MaxTileRows) * multiplySeconds
+		p.Seconds += float64(m.rows()) * min(float64(m.rows()), MaxTileRows) * (targets + MaxTileRows) * cost.Multiply
 	}
 	p.cut(m, source)
 	p.cutTargets(target)

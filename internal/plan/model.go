@@ -3,26 +3,10 @@ package plan
 import (
 	"math"
 
+	"github.com/pprflow/pprflow/internal/cost"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/push"
-)
-
-// What one unit of counted work costs, all the way through the pipeline. Their
-// ratios steer the plan, and their size the limits and the choice of lane.
-const (
-	pushSeconds     = 12e-9
-	edgeSeconds     = 2.5e-9
-	residualSeconds = 33e-9 // an entry of R: arranged, sent and joined
-	touchSeconds    = 6e-9  // a node that a forward push reached
-	startSeconds    = 12e-9 // a node that a source starts walks from
-	stepSeconds     = 5e-9
-	tallySeconds    = 20e-9 // a walk that a source uses, up to its row of R
-	multiplySeconds = 1e-9
-	scoreSeconds    = 8e-9
-
-	sweepEdgeSeconds = 0.6e-9
-	sweepNodeSeconds = 8e-9
 )
 
 // model predicts a query's work at any threshold.
@@ -49,14 +33,14 @@ func newModel(g *graph.Graph, s Settings, shape Shape) *model {
 		popularity += float64(g.In.Degree(t)+1) / (m.degree() + 1) / float64(len(shape.Targets))
 	}
 	target, source := 0.07*m.degree()*popularity/s.Alpha(), 0.1/s.Alpha()
-	m.targetEntries, m.targetSeconds = guess(target, 0, 1), guess(target*2*edgeSeconds, 0.1, 1)
-	m.sourceEntries, m.sourceSeconds = guess(source, 0, 1), guess(source*(2*edgeSeconds+touchSeconds), 0.1, 1)
+	m.targetEntries, m.targetSeconds = guess(target, 0, 1), guess(target*2*cost.Edge, 0.1, 1)
+	m.sourceEntries, m.sourceSeconds = guess(source, 0, 1), guess(source*(2*cost.Edge+cost.Touch), 0.1, 1)
 	m.sourceResidual = guess(0.6, -1, 0)
 	return m
 }
 
 func secondsOf(c push.Counts) float64 {
-	return float64(c.Pushes)*pushSeconds + float64(c.Edges)*edgeSeconds
+	return float64(c.Pushes)*cost.Push + float64(c.Edges)*cost.Edge
 }
 
 func (m *model) degree() float64 { return max(1, float64(m.g.Edges())/float64(m.g.Nodes())) }
@@ -70,8 +54,8 @@ func (m *model) rows() int {
 
 func (m *model) sweepSeconds() float64 {
 	// Eight lanes of a large graph no longer fit the cache.
-	edge := sweepEdgeSeconds * min(3, 1+float64(m.g.Nodes())/(1<<18))
-	return float64(m.g.Edges())*edge + float64(m.g.Nodes())*sweepNodeSeconds
+	edge := cost.SweepEdge * min(3, 1+float64(m.g.Nodes())/(1<<18))
+	return float64(m.g.Edges())*edge + float64(m.g.Nodes())*cost.SweepNode
 }
 
 // walkSeconds grows with the graph, as more of a walk's reads miss the cache. A push
@@ -79,13 +63,13 @@ func (m *model) sweepSeconds() float64 {
 func (m *model) walkSeconds() float64 {
 	const cached, slowest = 4 << 20, 5
 	bytes := float64(8*m.g.Nodes() + 4*m.g.Edges())
-	return stepSeconds * min(slowest, math.Pow(max(1, bytes/cached), 0.4)) / m.settings.Alpha()
+	return cost.Step * min(slowest, math.Pow(max(1, bytes/cached), 0.4)) / m.settings.Alpha()
 }
 
 // pushEverywhereSeconds stands for a push that was too long to measure: one that
 // sweeps the graph until its mass has decayed to the threshold.
 func (m *model) pushEverywhereSeconds(threshold float64) float64 {
-	return float64(m.g.Edges()) * edgeSeconds * math.Log(threshold) / math.Log1p(-m.settings.Alpha()) / 2
+	return float64(m.g.Edges()) * cost.Edge * math.Log(threshold) / math.Log1p(-m.settings.Alpha()) / 2
 }
 
 // normaliserSeconds is what solving for Z costs, the first time.
@@ -93,18 +77,18 @@ func (m *model) normaliserSeconds() float64 {
 	if m.g.Dangling == 0 {
 		return 0
 	}
-	return exact.Sweeps(m.settings.Alpha(), m.settings.normaliserTolerance()) * float64(m.g.Edges()) * edgeSeconds
+	return exact.Sweeps(m.settings.Alpha(), m.settings.normaliserTolerance()) * float64(m.g.Edges()) * cost.Edge
 }
 
 func (m *model) targetLoad(threshold float64) rowLoad {
 	entries := min(m.targetEntries.at(1/threshold), float64(m.g.Nodes()))
-	return rowLoad{seconds: (1-m.shape.Stored.Targets)*m.targetSeconds.at(1/threshold) + entries*residualSeconds, entries: entries}
+	return rowLoad{seconds: (1-m.shape.Stored.Targets)*m.targetSeconds.at(1/threshold) + entries*cost.Residual, entries: entries}
 }
 
 func (m *model) sourceLoad(w, perEdge float64) rowLoad {
 	walkSeconds := m.walkSeconds()
 	if w == 0 || perEdge == 0 {
-		return rowLoad{seconds: pushSeconds, samplerSeconds: w * (walkSeconds + tallySeconds), entries: 1}
+		return rowLoad{seconds: cost.Push, samplerSeconds: w * (walkSeconds + cost.Tally), entries: 1}
 	}
 	x := w / perEdge
 	walks := w * min(1, m.sourceResidual.at(x))
@@ -114,8 +98,8 @@ func (m *model) sourceLoad(w, perEdge float64) rowLoad {
 	room := perEdge*float64(m.g.Edges())/2 + float64(m.g.Nodes())/2
 	taken := -room * math.Expm1(-walks*math.Pow(group, m.sharing)/room)
 	return rowLoad{
-		seconds:        (1-m.shape.Stored.Sources)*m.sourceSeconds.at(x) + entries*startSeconds,
-		samplerSeconds: taken/group*walkSeconds + walks*tallySeconds,
+		seconds:        (1-m.shape.Stored.Sources)*m.sourceSeconds.at(x) + entries*cost.Start,
+		samplerSeconds: taken/group*walkSeconds + walks*cost.Tally,
 		entries:        entries,
 	}
 }

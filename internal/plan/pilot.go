@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/pprflow/pprflow/internal/cost"
 	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/random"
 	"github.com/pprflow/pprflow/internal/kernel/refine"
@@ -139,13 +140,13 @@ func (m *model) pilotRankings(ctx context.Context, p *push.Pusher, n int, plan *
 		}
 		residual.Truncate(0)
 		push.AppendResidual(p, &residual)
-		left, begun := residual.Sum(), secondsOf(p.Counts)+float64(p.Touched())*touchSeconds
+		left, begun := residual.Sum(), secondsOf(p.Counts)+float64(p.Touched())*cost.Touch
 		if err != nil {
 			begun = max(begun, m.pushEverywhereSeconds(plan.PerEdge/plan.Walks))
 		}
 		growth := min(max(1, growthPerResidual*left), math.Ldexp(1, level))
 		mean.seconds += begun / float64(n)
-		mean.samplerSeconds += growth * (begun + left*schedule.Walks(source, level)*tallySeconds) / float64(n)
+		mean.samplerSeconds += growth * (begun + left*schedule.Walks(source, level)*cost.Tally) / float64(n)
 		mean.entries += float64(p.Settled().Len()) / float64(n)
 	}
 	m.ranking = mean
@@ -165,7 +166,7 @@ func (m *model) pilotSources(ctx context.Context, p *push.Pusher, n int, x, offs
 			residual.Truncate(0)
 			push.AppendResidual(p, &residual)
 			starts := rounder.Round(residual, perEdgeMatrix*x*math.Pow(pilotSpan, float64(rung-1)))
-			seconds[rung] += (s + float64(p.Touched())*touchSeconds) / float64(n)
+			seconds[rung] += (s + float64(p.Touched())*cost.Touch) / float64(n)
 			entries[rung] += float64(len(starts.Nodes)) / float64(n)
 			left[rung] += residual.Sum() / float64(n)
 			if rung == 1 {

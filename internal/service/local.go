@@ -10,7 +10,7 @@ import (
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/batches"
 	"github.com/pprflow/pprflow/internal/bus"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
 )
 
 // LocalOptions tune a Local. Zero picks a default.
@@ -53,7 +53,7 @@ func StartLocal(ctx context.Context, pipeline Pipeline, options LocalOptions) (_
 	}
 	s, err := Start(ctx, conns[0], pipeline, Config{
 		Layout:  bus.Layout{Local: true},
-		Options: runner.Options{Cores: options.Cores, DeliverTwice: options.DeliverTwice, NoCache: options.NoCache},
+		Options: runs.Options{Cores: options.Cores, DeliverTwice: options.DeliverTwice, NoCache: options.NoCache},
 		// Nothing can be lost here, so a batch that halts would halt again.
 		Limits: batches.Limits{MaxOpen: math.MaxInt32, MaxQueryBytes: -1, Timeout: -1, QueryTimeout: -1, MaxTimeout: -1, MaxRuns: 1},
 	})

@@ -50,7 +50,7 @@ func TestGarbageOnEverySubjectHarmsNoBatch(t *testing.T) {
 
 	subjects := []string{
 		messages.QuerySubject, messages.SubmitSubject, messages.ListSubject, messages.ShowSubject, messages.CancelSubject,
-		messages.StatusSubject, bus.Prefix + "notice", bus.Prefix + "owner." + w.runner.ID, bus.OpenBatches.Prefix + "x.accepted",
+		messages.StatusSubject, bus.Prefix + "notice", bus.Prefix + "owner." + w.runner.ID(), bus.OpenBatches.Prefix + "x.accepted",
 		bus.OpenBatches.Prefix + "x.y.run.-1", bus.EndedBatches.Prefix + id, bus.Workers.Prefix + "x",
 		bus.Scratch(bus.Large).Prefix + "x.1.blob", bus.SetAside.Prefix + "x",
 	}

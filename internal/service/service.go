@@ -18,7 +18,8 @@ import (
 	"github.com/pprflow/pprflow/internal/batches"
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
+	"github.com/pprflow/pprflow/runner"
 )
 
 // Pipeline is what the service runs.
@@ -36,7 +37,7 @@ type Config struct {
 	// that is in charge of those should set Update.
 	bus.Layout
 	// Options has Cores and CacheBytes.
-	runner.Options
+	runs.Options
 	// Limits matter only with intake.
 	batches.Limits
 	// Logger may be nil, for silence.
@@ -46,7 +47,7 @@ type Config struct {
 // Service is a process's running share of the pipeline.
 type Service struct {
 	bus    *bus.Bus
-	runner *runner.Runner
+	runner runs.Runner
 	ledger *batches.Ledger
 	// These two are nil without intake.
 	reconciler *batches.Reconciler

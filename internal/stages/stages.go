@@ -83,11 +83,11 @@ func borrow[T interface{ Release() }](b *batch, scratch T) T {
 	return scratch
 }
 
-// borrowOwn is borrow for scratch space that has no shelf of its own.
+// borrowOwn is borrow for scratch space that has no pool of its own.
 func borrowOwn[T any](b *batch, build func() *T) *T {
-	shelf := sparse.ShelfOf[T](b.g)
-	scratch := shelf.Take(build)
-	b.borrowed = append(b.borrowed, func() { shelf.Put(scratch) })
+	pool := sparse.PoolOf[T](b.g)
+	scratch := pool.Take(build)
+	b.borrowed = append(b.borrowed, func() { pool.Put(scratch) })
 	return scratch
 }
 

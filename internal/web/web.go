@@ -17,7 +17,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/client"
-	"github.com/pprflow/pprflow/internal/graphsvc"
+	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/messages"
 )
 

@@ -11,12 +11,12 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/internal/graphsvc"
 	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/plan"
-	"github.com/pprflow/pprflow/internal/runner"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/messages"
@@ -69,7 +69,7 @@ func (s *subject) inside(ctx context.Context, revise func(*plan.Plan), spent *at
 		return err
 	}
 	defer conn.Close()
-	running, err := service.Start(ctx, conn, pipeline, service.Config{Options: runner.Options{Cores: machine.Prepare()}})
+	running, err := service.Start(ctx, conn, pipeline, service.Config{Options: runs.Options{Cores: machine.Prepare()}})
 	if err != nil {
 		return err
 	}

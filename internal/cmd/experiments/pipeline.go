@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/internal/graphsvc"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/messages"

@@ -51,13 +51,13 @@ type span struct {
 
 // NewTargets returns scratch space for g, which Release gives back.
 func NewTargets(g *graph.Graph) *Targets {
-	return sparse.ShelfOf[Targets](g).Take(func() *Targets {
+	return sparse.PoolOf[Targets](g).Take(func() *Targets {
 		return &Targets{g: g, finished: sparse.NewSet(g.Nodes()), place: map[uint32]int{}}
 	})
 }
 
 // Release gives the memory back for reuse, and so ends the life of what Push returned.
-func (t *Targets) Release() { sparse.ShelfOf[Targets](t.g).Put(t) }
+func (t *Targets) Release() { sparse.PoolOf[Targets](t.g).Put(t) }
 
 // Push pushes from each target until no residual exceeds threshold. The results
 // are valid until the next call.

@@ -74,7 +74,7 @@ const (
 
 // New returns a Pusher for g, which Release gives back. It requires 0 < alpha ≤ 1.
 func New(g *graph.Graph, alpha float64) *Pusher {
-	p := sparse.ShelfOf[Pusher](g).Take(func() *Pusher {
+	p := sparse.PoolOf[Pusher](g).Take(func() *Pusher {
 		cells := make([]cell, g.Nodes())
 		for v := range cells {
 			cells[v].degree = uint32(max(g.Out.Degree(uint32(v)), 1))
@@ -86,7 +86,7 @@ func New(g *graph.Graph, alpha float64) *Pusher {
 }
 
 // Release gives the Pusher's memory back for reuse.
-func (p *Pusher) Release() { sparse.ShelfOf[Pusher](p.g).Put(p) }
+func (p *Pusher) Release() { sparse.PoolOf[Pusher](p.g).Put(p) }
 
 // Forward starts a forward push from the distribution seeds.
 func (p *Pusher) Forward(seeds sparse.Vector[float64]) {

@@ -8,14 +8,14 @@ import (
 	"github.com/pprflow/pprflow/internal/graph"
 )
 
-// shelfLife is how long a value may lie unused before a shelf lets it go. It
+// idleLimit is how long a value may lie unused before a pool lets it go. It
 // goes within twice that.
-const shelfLife = 15 * time.Second
+const idleLimit = 15 * time.Second
 
-// Shelf keeps scratch space of one type between uses. Unlike a sync.Pool it
+// Pool keeps scratch space of one type between uses. Unlike a sync.Pool it
 // survives garbage collection, since scratch space as long as the graph is
 // dear to rebuild. It holds no more than were lately in use at once.
-type Shelf[T any] struct {
+type Pool[T any] struct {
 	mu   sync.Mutex
 	free []*T
 	// untouched counts the first of free, which have lain there since the last trim.
@@ -23,13 +23,13 @@ type Shelf[T any] struct {
 	trimDue   bool
 }
 
-// ShelfOf returns g's shelf for T, which goes when g does.
-func ShelfOf[T any](g *graph.Graph) *Shelf[T] {
-	return graph.Memo(g, (*Shelf[T])(nil), func() *Shelf[T] { return new(Shelf[T]) })
+// PoolOf returns g's pool for T, which goes when g does.
+func PoolOf[T any](g *graph.Graph) *Pool[T] {
+	return graph.Memo(g, (*Pool[T])(nil), func() *Pool[T] { return new(Pool[T]) })
 }
 
 // Take returns a value that was put back, or else a new one from build.
-func (s *Shelf[T]) Take(build func() *T) *T {
+func (s *Pool[T]) Take(build func() *T) *T {
 	s.mu.Lock()
 	if n := len(s.free); n > 0 {
 		defer s.mu.Unlock()
@@ -42,8 +42,8 @@ func (s *Shelf[T]) Take(build func() *T) *T {
 	return build()
 }
 
-// Put returns a value to the shelf.
-func (s *Shelf[T]) Put(value *T) {
+// Put returns a value to the pool.
+func (s *Pool[T]) Put(value *T) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.free = append(s.free, value)
@@ -52,9 +52,9 @@ func (s *Shelf[T]) Put(value *T) {
 	}
 }
 
-func (s *Shelf[T]) scheduleTrim() {
+func (s *Pool[T]) scheduleTrim() {
 	s.untouched, s.trimDue = len(s.free), true
-	time.AfterFunc(shelfLife, func() {
+	time.AfterFunc(idleLimit, func() {
 		s.mu.Lock()
 		defer s.mu.Unlock()
 		s.free, s.trimDue = slices.Delete(s.free, 0, s.untouched), false

@@ -52,7 +52,7 @@ type stock struct{ taken, room uint32 }
 
 // NewPool returns an empty Pool for g, which Release gives back.
 func NewPool(g *graph.Graph, alpha float64, randomSeed uint64) *Pool {
-	p := sparse.ShelfOf[Pool](g).Take(func() *Pool {
+	p := sparse.PoolOf[Pool](g).Take(func() *Pool {
 		n := g.Nodes()
 		return &Pool{walker: walker{g: g}, shares: make([]share, n), stocks: make([]stock, n), sorter: sparse.NewSet(n), visits: make([]uint32, n+1)}
 	})
@@ -67,7 +67,7 @@ func (p *Pool) Release() {
 	if cap(p.ends) > 1<<24 {
 		p.ends = nil // one huge batch must not hold memory for good
 	}
-	sparse.ShelfOf[Pool](p.walker.g).Put(p)
+	sparse.PoolOf[Pool](p.walker.g).Put(p)
 }
 
 // Forget empties the Pool. That changes no estimate, only how much is shared.

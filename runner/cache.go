@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runs"
 )
 
 // cache holds decoded blobs and derived values, and evicts the least recently
@@ -28,7 +29,7 @@ type cacheKey struct {
 	derived bool
 }
 
-func keyOf(b *Batch, name string) cacheKey {
+func keyOf(b *runs.Batch, name string) cacheKey {
 	if name == flow.JobBlob { // which all runs share
 		return cacheKey{token: b.Token, name: name}
 	}

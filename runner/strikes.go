@@ -107,7 +107,7 @@ func (t *task) putAside(ctx context.Context, cause string) error {
 
 // SetAside returns up to n of the tasks that have been set aside, latest first,
 // and how many there are.
-func (r *Runner) SetAside(ctx context.Context, n int) ([]messages.SetAside, int, error) {
+func (r *runner) SetAside(ctx context.Context, n int) ([]messages.SetAside, int, error) {
 	latest, total, err := r.bus.Latest(ctx, bus.SetAside, n)
 	var list []messages.SetAside
 	for _, m := range latest {

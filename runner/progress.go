@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -25,7 +26,7 @@ func (t *task) noteProgress(s messages.StageStats, rows int) {
 }
 
 // Progress returns how many rows a run has published, and its timeline so far.
-func (r *Runner) Progress(ctx context.Context, b *Batch) (rows int, stages map[string]messages.StageStats, err error) {
+func (r *runner) Progress(ctx context.Context, b *runs.Batch) (rows int, stages map[string]messages.StageStats, err error) {
 	if b.Small {
 		return 0, nil, nil
 	}

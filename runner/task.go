@@ -10,13 +10,14 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
 
 // task is one delivery of a message from a queue.
 type task struct {
-	*Runner
+	*runner
 	*envelope
 	unreadable error // why the envelope is empty
 
@@ -55,8 +56,8 @@ var (
 )
 
 // receive takes a message in hand.
-func (r *Runner) receive(msg *nats.Msg, stage flow.Stage, at place) *task {
-	t := &task{Runner: r, msg: msg, stage: stage, at: at, deliveries: 1, queued: time.Now()}
+func (r *runner) receive(msg *nats.Msg, stage flow.Stage, at place) *task {
+	t := &task{runner: r, msg: msg, stage: stage, at: at, deliveries: 1, queued: time.Now()}
 	if meta, err := msg.Metadata(); err == nil {
 		t.sequence, t.deliveries, t.queued = meta.Sequence.Stream, int(meta.NumDelivered), meta.Timestamp
 	}
@@ -144,7 +145,7 @@ func (t *task) attempt(ctx context.Context) error {
 }
 
 func (t *task) handle(ctx context.Context) (out flow.Output, err error) {
-	blobs := &blobs{Runner: t.Runner, batch: &t.Batch}
+	blobs := &blobs{runner: t.runner, batch: &t.Batch}
 	start := time.Now()
 	defer func() {
 		t.worked = time.Since(start)
@@ -182,7 +183,7 @@ func (t *task) settle(ctx context.Context, err error) (outcome, error) {
 		return retried, err
 	}
 
-	ctx = withSpanOf(t.living, ctx) // the task's own may be past its deadline
+	ctx = spans.WithSpanOf(t.living, ctx) // the task's own may be past its deadline
 	result, located := failed, *failure
 	located.Message = fmt.Sprintf("%.1000s", located.Message)
 	if !errors.Is(failure, messages.ErrDeadlineExceeded) {

@@ -7,25 +7,14 @@ import (
 
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/attribute"
-	"go.opentelemetry.io/otel/codes"
 	"go.opentelemetry.io/otel/metric"
 	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/internal/runs"
+	"github.com/pprflow/pprflow/internal/spans"
 )
-
-// Scope names the service's tracer and meter.
-const Scope = "github.com/pprflow/pprflow"
-
-// Seconds is the unit and buckets of a histogram of durations.
-func Seconds() []metric.Float64HistogramOption {
-	return []metric.Float64HistogramOption{
-		metric.WithUnit("s"),
-		metric.WithExplicitBucketBoundaries(0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1, 3, 10, 30, 100, 300, 1000),
-	}
-}
 
 type instruments struct {
 	tracer         trace.Tracer
@@ -34,73 +23,23 @@ type instruments struct {
 }
 
 func newInstruments() *instruments {
-	meter := otel.Meter(Scope)
-	w := &instruments{tracer: otel.Tracer(Scope)}
+	meter := otel.Meter(spans.Scope)
+	w := &instruments{tracer: otel.Tracer(spans.Scope)}
 	var errs [4]error
 	w.tasks, errs[0] = meter.Int64Counter("pprflow.tasks", metric.WithDescription("Deliveries of tasks, by outcome."))
 	w.bytes, errs[1] = meter.Int64Counter("pprflow.task.sent", metric.WithUnit("By"), metric.WithDescription("What tasks sent over the bus."))
-	w.worked, errs[2] = meter.Float64Histogram("pprflow.task.work", append(Seconds(), metric.WithDescription("A task's time in its handler."))...)
-	w.waited, errs[3] = meter.Float64Histogram("pprflow.task.wait", append(Seconds(), metric.WithDescription("A task's time from its queueing to its handler."))...)
+	w.worked, errs[2] = meter.Float64Histogram("pprflow.task.work", append(spans.Seconds(), metric.WithDescription("A task's time in its handler."))...)
+	w.waited, errs[3] = meter.Float64Histogram("pprflow.task.wait", append(spans.Seconds(), metric.WithDescription("A task's time from its queueing to its handler."))...)
 	if err := errors.Join(errs[:]...); err != nil {
 		otel.Handle(err)
 	}
 	return w
 }
 
-// Messaging returns the conventional attributes of a span that sends to, or
-// processes from, a destination.
-func Messaging(operation attribute.KeyValue, destination, batchID string) []attribute.KeyValue {
-	return []attribute.KeyValue{
-		semconv.MessagingSystemNameKey.String("nats"), operation,
-		semconv.MessagingOperationNameKey.String(operation.Value.AsString()),
-		semconv.MessagingDestinationNameKey.String(destination),
-		semconv.MessagingMessageConversationIDKey.String(batchID),
-	}
-}
-
-// WorkAttributes returns the counters that explain a cost, less those at zero.
-func WorkAttributes(w messages.Work) []attribute.KeyValue {
-	var list []attribute.KeyValue
-	count := func(name string, n int64) {
-		if n != 0 {
-			list = append(list, attribute.Int64(name, n))
-		}
-	}
-	count("pprflow.pushes", w.Pushes)
-	count("pprflow.edges", w.Edges)
-	count("pprflow.merges", w.Merges)
-	count("pprflow.walks", w.Walks)
-	count("pprflow.walks_unshared", w.WalksUnshared)
-	count("pprflow.walks_saved", max(0, w.WalksUnshared-w.Walks))
-	count("pprflow.multiplies", w.Multiplies)
-	if w.SigmaNorm != 0 {
-		list = append(list, attribute.Float64("pprflow.sigma_norm", w.SigmaNorm))
-	}
-	return list
-}
-
-// EndSpan ends a span, as a failure if err is not nil.
-func EndSpan(span trace.Span, err error) {
-	if err != nil && !errors.Is(err, context.Canceled) && span.IsRecording() {
-		kind := semconv.ErrorTypeOther
-		if failure, ok := errors.AsType[*messages.Error](err); ok {
-			kind = semconv.ErrorTypeKey.String(failure.Code)
-		}
-		span.SetAttributes(kind)
-		span.SetStatus(codes.Error, err.Error())
-	}
-	span.End()
-}
-
-// withSpanOf returns a context that lasts as long as ctx, with other's span.
-func withSpanOf(ctx, other context.Context) context.Context {
-	return trace.ContextWithSpan(ctx, trace.SpanFromContext(other))
-}
-
-func (w *instruments) startSend(ctx context.Context, b *Batch, next Encoded, parts []trace.Link) (context.Context, trace.Span) {
+func (w *instruments) startSend(ctx context.Context, b *runs.Batch, next runs.Encoded, parts []trace.Link) (context.Context, trace.Span) {
 	ctx, span := w.tracer.Start(ctx, "send "+string(next.Stage), trace.WithSpanKind(trace.SpanKindProducer), trace.WithLinks(parts...))
 	if span.IsRecording() {
-		span.SetAttributes(Messaging(semconv.MessagingOperationTypeSend, string(next.Stage), b.ID)...)
+		span.SetAttributes(spans.Messaging(semconv.MessagingOperationTypeSend, string(next.Stage), b.ID)...)
 		span.SetAttributes(semconv.MessagingMessageIDKey.String(next.Key), semconv.MessagingMessageBodySizeKey.Int(len(next.Body)))
 		if len(parts) > 0 {
 			span.SetAttributes(attribute.Int("pprflow.join.parts", len(parts)))
@@ -123,8 +62,8 @@ func (t *task) startSpan(sender context.Context) (context.Context, trace.Span) {
 // record reports a delivery in its span, the metrics and the log.
 func (t *task) record(ctx context.Context, span trace.Span, result outcome, err error) {
 	if span.IsRecording() {
-		span.SetAttributes(Messaging(semconv.MessagingOperationTypeProcess, string(t.stage), t.Batch.ID)...)
-		span.SetAttributes(WorkAttributes(t.work)...)
+		span.SetAttributes(spans.Messaging(semconv.MessagingOperationTypeProcess, string(t.stage), t.Batch.ID)...)
+		span.SetAttributes(spans.Work(t.work)...)
 		span.SetAttributes(
 			semconv.MessagingConsumerGroupNameKey.String(string(t.at.lane)),
 			semconv.MessagingMessageIDKey.String(t.Key), semconv.MessagingMessageBodySizeKey.Int(len(t.Body)),
@@ -134,7 +73,7 @@ func (t *task) record(ctx context.Context, span trace.Span, result outcome, err 
 			attribute.Int64("pprflow.bytes", t.sent),
 		)
 	}
-	EndSpan(span, err)
+	spans.End(span, err)
 
 	if t.watch.tasks.Enabled(ctx) {
 		where := labels(t.stage, t.at)

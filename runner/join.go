@@ -9,6 +9,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -19,7 +20,7 @@ import (
 // task is not acked until the joined one is sent. There is no lock or flag for a
 // dying worker to leave behind. Two may both see all, and the queue drops the
 // second's copy.
-func (t *task) join(ctx context.Context, next Encoded, mine, count int, cost *tally) error {
+func (t *task) join(ctx context.Context, next runs.Encoded, mine, count int, cost *tally) error {
 	scratch := bus.Scratch(t.Batch.Lane())
 	prefix := t.Batch.RunName() + ".join." + string(next.Stage) + "." + next.Key + "."
 	data, err := wire.Marshal(cost)

@@ -2,20 +2,17 @@ package runner
 
 import (
 	"context"
-	"math"
 	"strings"
 
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 )
 
 const noticeSubject = bus.Prefix + "notice"
-
-// AllRuns is the run number that stands for a whole batch.
-const AllRuns = math.MaxInt32
 
 // notice tells every process to drop some of a run's blobs or, if it names none,
 // to stop that run and the earlier ones. Missing one only wastes work or memory.
@@ -26,23 +23,23 @@ type notice struct {
 }
 
 // Stop cancels a batch's runs up to the given one, in every process.
-func (r *Runner) Stop(token string, run int) { r.announce(notice{Token: token, Run: run}) }
+func (r *runner) Stop(token string, run int) { r.announce(notice{Token: token, Run: run}) }
 
-func (r *Runner) announce(n notice) {
+func (r *runner) announce(n notice) {
 	r.obey(n)
 	if data, err := wire.Marshal(n); err == nil && !r.bus.Local() {
 		_ = r.bus.Conn.Publish(noticeSubject, data) // see notice
 	}
 }
 
-func (r *Runner) hear(msg *nats.Msg) {
+func (r *runner) hear(msg *nats.Msg) {
 	var n notice
-	if wire.Unmarshal(msg.Data, &n) == nil && isName(n.Token) {
+	if wire.Unmarshal(msg.Data, &n) == nil && runs.IsName(n.Token) {
 		r.obey(n)
 	}
 }
 
-func (r *Runner) obey(n notice) {
+func (r *runner) obey(n notice) {
 	if len(n.Drop) > 0 {
 		r.cache.drop(n.Token, n.Run, n.Drop)
 		return
@@ -69,35 +66,27 @@ func (s *stoppedRuns) add(token string, run int) {
 	s.young[token] = max(s.young[token], run)
 }
 
-func (s *stoppedRuns) has(b *Batch) bool {
+func (s *stoppedRuns) has(b *runs.Batch) bool {
 	return b.Run > 0 && b.Run <= max(s.young[b.Token], s.old[b.Token])
 }
 
-// runs is the pattern for the batch's run, which may be AllRuns.
-func (b *Batch) runs() string {
-	if b.Run == AllRuns {
-		return b.Token + ".*"
-	}
-	return b.RunName()
-}
-
 // PurgeTasks takes a run's tasks off the queues.
-func (r *Runner) PurgeTasks(ctx context.Context, b *Batch) error {
+func (r *runner) PurgeTasks(ctx context.Context, b *runs.Batch) error {
 	return each(ctx, len(flow.Stages), len(flow.Stages), func(ctx context.Context, i int) error {
-		return r.bus.Purge(ctx, bus.Queue(flow.Stages[i]), string(b.Lane())+"."+b.runs())
+		return r.bus.Purge(ctx, bus.Queue(flow.Stages[i]), string(b.Lane())+"."+b.RunPattern())
 	})
 }
 
 // PurgeScratch removes a run's intermediate data.
-func (r *Runner) PurgeScratch(ctx context.Context, b *Batch) error {
-	return r.bus.Purge(ctx, bus.Scratch(b.Lane()), b.runs()+".>")
+func (r *runner) PurgeScratch(ctx context.Context, b *runs.Batch) error {
+	return r.bus.Purge(ctx, bus.Scratch(b.Lane()), b.RunPattern()+".>")
 }
 
 // ActiveRuns returns the names of the runs that have a task on some queue.
 //
 // The queues are read in the pipeline's order, so work that moves forward cannot
 // slip past. Work that goes back to an earlier stage can: see LastWrite.
-func (r *Runner) ActiveRuns(ctx context.Context) (map[string]bool, error) {
+func (r *runner) ActiveRuns(ctx context.Context) (map[string]bool, error) {
 	active := map[string]bool{}
 	for _, stage := range flow.Stages {
 		queue, err := r.bus.List(ctx, bus.Queue(stage), ">")
@@ -114,7 +103,7 @@ func (r *Runner) ActiveRuns(ctx context.Context) (map[string]bool, error) {
 
 // LastWrite returns a number that changes when a run writes to scratch, as one
 // that is under way does all the time.
-func (r *Runner) LastWrite(ctx context.Context, lane bus.Lane, run string) (uint64, error) {
+func (r *runner) LastWrite(ctx context.Context, lane bus.Lane, run string) (uint64, error) {
 	m, err := r.bus.GetCurrent(ctx, bus.Scratch(lane), run+".>")
 	if m == nil {
 		return 0, err

@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 )
 
@@ -29,7 +30,7 @@ func TestAStoredEnvelopeCanStillBeRead(t *testing.T) {
 
 func FuzzReadEnvelope(f *testing.F) {
 	f.Add([]byte(sampleEnvelope))
-	wild, _ := wire.Marshal(envelope{Version: formatVersion, Batch: Batch{ID: "i", Token: ">", Run: 1}, Key: "k"})
+	wild, _ := wire.Marshal(envelope{Version: formatVersion, Batch: runs.Batch{ID: "i", Token: ">", Run: 1}, Key: "k"})
 	f.Add(wild)
 	f.Fuzz(func(t *testing.T, data []byte) {
 		e, err := readEnvelope(data)
@@ -109,8 +110,8 @@ func TestSlotsAreNeverOverdrawnNorSharedWithATaskThatRunsAlone(t *testing.T) {
 
 func TestTheCacheIsBoundedAndForgetsWhatIsOver(t *testing.T) {
 	c, fills := newCache(3*(1000+entryOverhead)), 0
-	first, second := &Batch{Token: "a", Run: 1}, &Batch{Token: "a", Run: 2}
-	wantFills := func(want int, b *Batch, names ...string) {
+	first, second := &runs.Batch{Token: "a", Run: 1}, &runs.Batch{Token: "a", Run: 2}
+	wantFills := func(want int, b *runs.Batch, names ...string) {
 		t.Helper()
 		fills = 0
 		for _, name := range names {

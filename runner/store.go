@@ -12,6 +12,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -51,10 +52,10 @@ func newStore(b *bus.Bus) *store {
 	return s
 }
 
-func blobPrefix(b *Batch, name string) string { return b.RunName() + ".blob." + name + "." }
+func blobPrefix(b *runs.Batch, name string) string { return b.RunName() + ".blob." + name + "." }
 
 // put encodes a value straight into chunks, and returns its size.
-func (s *store) put(ctx context.Context, b *Batch, name string, value any) (int, error) {
+func (s *store) put(ctx context.Context, b *runs.Batch, name string, value any) (int, error) {
 	w := &chunkWriter{store: s, stream: bus.Scratch(b.Lane()), gate: s.writing[b.Lane()], prefix: blobPrefix(b, name), buffer: s.buffer()}
 	w.group, w.ctx = errgroup.WithContext(ctx)
 	defer func() { s.buffers.Put(w.buffer) }()
@@ -146,7 +147,7 @@ func enter(ctx context.Context, gate chan struct{}) error {
 }
 
 // get returns a blob's chunks, or errGone.
-func (s *store) get(ctx context.Context, b *Batch, name string) ([][]byte, error) {
+func (s *store) get(ctx context.Context, b *runs.Batch, name string) ([][]byte, error) {
 	stream, prefix := bus.Scratch(b.Lane()), blobPrefix(b, name)
 	fetch := func(ctx context.Context, key string) (*bus.Message, error) {
 		gate := s.reading[b.Lane()]
@@ -169,7 +170,7 @@ func (s *store) get(ctx context.Context, b *Batch, name string) ([][]byte, error
 		return [][]byte{head.Data}, nil
 	}
 	count, err := strconv.Atoi(head.Header.Get(chunksHeader))
-	if err != nil || count < 1 || count > maxChunks || !isName(copyName) {
+	if err != nil || count < 1 || count > maxChunks || !runs.IsName(copyName) {
 		return nil, messages.ErrBadMessage.Withf("the blob %s has a damaged head", name)
 	}
 	chunks := make([][]byte, count+1)

@@ -17,9 +17,9 @@ import (
 const cacheIdle = 5 * time.Minute
 
 // beat keeps this process on the list of workers until it stops.
-func (r *Runner) beat() {
+func (r *runner) beat() {
 	host, _ := os.Hostname() // the id is what tells workers apart
-	self := messages.Worker{ID: r.ID, Host: host, PID: os.Getpid(), Cores: r.options.Cores, Started: time.Now()}
+	self := messages.Worker{ID: r.id, Host: host, PID: os.Getpid(), Cores: r.options.Cores, Started: time.Now()}
 	for _, stage := range flow.Stages {
 		if r.handlers[stage] != nil {
 			self.Stages = append(self.Stages, string(stage))
@@ -28,15 +28,15 @@ func (r *Runner) beat() {
 	r.every(bus.HeartbeatEvery, func() {
 		self.Busy, self.Tasks = r.slots.busy(), r.finished.Load()
 		if data, err := wire.Marshal(self); err == nil && r.bus.Conn.IsConnected() {
-			r.bus.Note(bus.Workers, r.ID, data)
+			r.bus.Note(bus.Workers, r.id, data)
 		}
 		r.cache.expire(time.Now().Add(-cacheIdle))
 	})
-	r.bus.Note(bus.Workers, r.ID, nil) // gone
+	r.bus.Note(bus.Workers, r.id, nil) // gone
 }
 
 // Workers returns the processes that serve stages, oldest first.
-func (r *Runner) Workers(ctx context.Context) ([]messages.Worker, error) {
+func (r *runner) Workers(ctx context.Context) ([]messages.Worker, error) {
 	listing, err := r.bus.List(ctx, bus.Workers, "*")
 	if err != nil {
 		return nil, err

@@ -8,14 +8,15 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
 
 // blobs is the flow.Blobs of one task.
 type blobs struct {
-	*Runner
-	batch *Batch
+	*runner
+	batch *runs.Batch
 	// gone names a blob that was not there, whatever the handler made of that.
 	gone atomic.Pointer[string]
 }
@@ -64,14 +65,14 @@ func (b *blobs) Derive(ctx context.Context, name string, build func() (any, int,
 }
 
 func checkBlobName(name string) error {
-	if !isName(name) {
-		return messages.ErrInternal.Withf("there can be no blob %q: %v", name, errBadName)
+	if !runs.IsName(name) {
+		return messages.ErrInternal.Withf("there can be no blob %q: %v", name, runs.ErrBadName)
 	}
 	return nil
 }
 
 // putBlob writes through the cache, and returns the blob's size.
-func (r *Runner) putBlob(ctx context.Context, b *Batch, blob flow.Blob) (int, error) {
+func (r *runner) putBlob(ctx context.Context, b *runs.Batch, blob flow.Blob) (int, error) {
 	if err := checkBlobName(blob.Name); err != nil {
 		return 0, err
 	}
@@ -83,7 +84,7 @@ func (r *Runner) putBlob(ctx context.Context, b *Batch, blob flow.Blob) (int, er
 }
 
 // dropBlobs removes blobs from scratch and from every process's cache.
-func (r *Runner) dropBlobs(ctx context.Context, b *Batch, names []string) error {
+func (r *runner) dropBlobs(ctx context.Context, b *runs.Batch, names []string) error {
 	for some := range slices.Chunk(names, 32) {
 		r.announce(notice{Token: b.Token, Run: b.Run, Drop: some})
 	}

@@ -20,39 +20,15 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// Batches is the runner's view of whatever keeps the batches. Each method may be
-// called again with the same arguments. A *messages.Error fails the batch.
-type Batches interface {
-	// Job returns the parts of a submitted batch's encoded job, or nil if the
-	// batch is over.
-	Job(ctx context.Context, b *Batch) ([][]byte, error)
-	// Publish hands a chunk to the client, and returns its size in bytes.
-	Publish(ctx context.Context, b *Batch, result flow.Result) (int, error)
-	// End ends the batch unless it has ended: as done, or else with a failure.
-	End(ctx context.Context, b *Batch, stats *messages.Stats, failure *messages.Error) error
-}
-
-// Options tune a Runner. Zero picks a default.
-type Options struct {
-	// Cores is how many tasks of each lane may be at work at once: GOMAXPROCS.
-	Cores int
-	// CacheBytes bounds the blobs kept in this process: 512 MiB.
-	CacheBytes int64
-	// DeliverTwice queues two copies of every task, and NoCache makes every load
-	// of a blob go to the bus. Both are for tests.
-	DeliverTwice, NoCache bool
-}
-
-// Runner is one process's share of the pipeline.
-type Runner struct {
-	// ID tells this process from the others.
-	ID string
-
+// runner is one process's share of the pipeline.
+type runner struct {
+	id      string
 	bus     *bus.Bus
-	options Options
+	options runs.Options
 	slots   *slots
 	store   *store
 	cache   *cache
@@ -60,7 +36,7 @@ type Runner struct {
 	notices *nats.Subscription
 
 	handlers map[flow.Stage]flow.Handler
-	batches  Batches
+	batches  runs.Batches
 	onStop   func(token string)
 
 	// taking ends when the runner takes no more tasks, and living when it
@@ -76,10 +52,10 @@ type Runner struct {
 }
 
 // New returns a runner that takes no tasks until Serve.
-func New(b *bus.Bus, options Options) *Runner {
+func New(b *bus.Bus, options runs.Options) runs.Runner {
 	options.Cores = cmp.Or(options.Cores, runtime.GOMAXPROCS(0))
-	r := &Runner{
-		ID: rand.Text()[:12], bus: b, options: options,
+	r := &runner{
+		id: rand.Text()[:12], bus: b, options: options,
 		slots: newSlots(options.Cores), store: newStore(b), cache: newCache(cmp.Or(options.CacheBytes, 512<<20)),
 		watch: newInstruments(), inHand: map[*task]struct{}{},
 	}
@@ -88,12 +64,15 @@ func New(b *bus.Bus, options Options) *Runner {
 	return r
 }
 
+// ID tells this process from the others.
+func (r *runner) ID() string { return r.id }
+
 // Cores is how many tasks of each lane may be at work at once.
-func (r *Runner) Cores() int { return r.options.Cores }
+func (r *runner) Cores() int { return r.options.Cores }
 
 // Serve starts taking tasks for the given stages. onStop hears of every run that
 // any process stops, and must not block. Call Close even if Serve fails.
-func (r *Runner) Serve(handlers map[flow.Stage]flow.Handler, batches Batches, onStop func(token string)) (err error) {
+func (r *runner) Serve(handlers map[flow.Stage]flow.Handler, batches runs.Batches, onStop func(token string)) (err error) {
 	r.handlers, r.batches, r.onStop = handlers, batches, onStop
 	if r.notices, err = r.bus.Conn.Subscribe(noticeSubject, r.hear); err != nil {
 		return err
@@ -119,7 +98,7 @@ func (r *Runner) Serve(handlers map[flow.Stage]flow.Handler, batches Batches, on
 }
 
 // take pulls a task whenever there is room for one.
-func (r *Runner) take(puller *bus.Puller, stage flow.Stage, at place) {
+func (r *runner) take(puller *bus.Puller, stage flow.Stage, at place) {
 	defer puller.Close()
 	for r.slots.awaitRoom(r.taking, at) == nil {
 		msg, err := puller.Next(r.taking)
@@ -134,7 +113,7 @@ func (r *Runner) take(puller *bus.Puller, stage flow.Stage, at place) {
 }
 
 // keepTasks tells the server that the tasks in hand are still in good hands.
-func (r *Runner) keepTasks() {
+func (r *runner) keepTasks() {
 	r.every(r.bus.AckWait()/4, func() {
 		r.mu.Lock()
 		held := make([]*nats.Msg, 0, len(r.inHand))
@@ -148,7 +127,7 @@ func (r *Runner) keepTasks() {
 	})
 }
 
-func (r *Runner) every(period time.Duration, do func()) {
+func (r *runner) every(period time.Duration, do func()) {
 	ticker := time.NewTicker(period)
 	defer ticker.Stop()
 	for {
@@ -163,7 +142,7 @@ func (r *Runner) every(period time.Duration, do func()) {
 
 // Drain takes no more tasks, and waits for those at work. If ctx ends first it
 // hands them back, and returns ctx's error.
-func (r *Runner) Drain(ctx context.Context) error {
+func (r *runner) Drain(ctx context.Context) error {
 	r.stopTaking()
 	defer context.AfterFunc(ctx, r.abandon)()
 	r.tasks.Wait()
@@ -171,7 +150,7 @@ func (r *Runner) Drain(ctx context.Context) error {
 }
 
 // Close hands back the tasks in hand, and waits for their handlers to return.
-func (r *Runner) Close() {
+func (r *runner) Close() {
 	r.abandon()
 	r.tasks.Wait()
 	r.pulse.Wait()
@@ -182,19 +161,19 @@ func (r *Runner) Close() {
 
 // Launch starts a run by sending its first task. Doing so again is harmless.
 // spent is what accepting the batch cost.
-func (r *Runner) Launch(ctx context.Context, b *Batch, first Encoded, spent messages.StageStats) error {
+func (r *runner) Launch(ctx context.Context, b *runs.Batch, first runs.Encoded, spent messages.StageStats) error {
 	cost := new(tally)
 	cost.addStage(string(flow.Intake), spent)
 	return r.enqueue(ctx, b, first, cost)
 }
 
 // StoreJob stores the job of a query that has an Owner, and returns its size.
-func (r *Runner) StoreJob(ctx context.Context, b *Batch, job any) (int, error) {
+func (r *runner) StoreJob(ctx context.Context, b *runs.Batch, job any) (int, error) {
 	return r.putBlob(ctx, b, flow.Blob{Name: flow.JobBlob, Value: job})
 }
 
 // CacheJob spares this process reading back a job that it has just submitted.
-func (r *Runner) CacheJob(ctx context.Context, b *Batch, job any, size int) {
+func (r *runner) CacheJob(ctx context.Context, b *runs.Batch, job any, size int) {
 	if !r.options.NoCache {
 		r.cache.put(ctx, keyOf(b, flow.JobBlob), job, size)
 	}

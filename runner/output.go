@@ -3,8 +3,6 @@ package runner
 import (
 	"context"
 	"errors"
-	"fmt"
-	"slices"
 	"sync/atomic"
 	"time"
 
@@ -14,46 +12,21 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/runs"
+	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
-
-// Encoded is a task whose body is ready for the wire.
-type Encoded struct {
-	Stage flow.Stage `json:"stage"`
-	Key   string     `json:"key"`
-	Body  []byte     `json:"body"`
-}
-
-// Encode checks and encodes a task.
-func Encode(t flow.Task) (Encoded, error) {
-	body, err := wire.Marshal(t.Body)
-	switch {
-	case err != nil:
-	case t.Stage != flow.End && !slices.Contains(flow.Stages, t.Stage):
-		err = errors.New("there is no such stage")
-	case !isName(t.Key):
-		err = errBadName
-	case t.Parts > 1 && (t.Part < 0 || t.Part >= t.Parts):
-		err = fmt.Errorf("it is part %d of %d", t.Part, t.Parts)
-	}
-	if err != nil {
-		return Encoded{}, messages.ErrInternal.Withf("the %s task %q cannot be sent: %v", t.Stage, t.Key, err)
-	}
-	return Encoded{t.Stage, t.Key, body}, nil
-}
-
-var errBadName = errors.New("a name is 1 to 128 letters, digits and hyphens")
 
 // send stores the blobs, publishes the results, sends the tasks and drops the
 // blobs that are done with, in that order.
 func (t *task) send(ctx context.Context, out *flow.Output) error {
 	t.work = out.Work
-	tasks := make([]Encoded, len(out.Tasks))
+	tasks := make([]runs.Encoded, len(out.Tasks))
 	var sent atomic.Int64
 	for i, next := range out.Tasks {
 		var err error
-		if tasks[i], err = Encode(next); err != nil {
+		if tasks[i], err = runs.Encode(next); err != nil {
 			return err
 		}
 		sent.Add(int64(len(tasks[i].Body)))
@@ -69,8 +42,8 @@ func (t *task) send(ctx context.Context, out *flow.Output) error {
 	var rows atomic.Int64
 	err = each(ctx, len(out.Results), 2, func(ctx context.Context, i int) error {
 		result := out.Results[i]
-		if !isName(result.Key) {
-			return messages.ErrInternal.Withf("the result %q cannot be sent: %v", result.Key, errBadName)
+		if !runs.IsName(result.Key) {
+			return messages.ErrInternal.Withf("the result %q cannot be sent: %v", result.Key, runs.ErrBadName)
 		}
 		size, err := t.batches.Publish(ctx, &t.Batch, result)
 		sent.Add(int64(size))
@@ -113,9 +86,9 @@ func (t *task) send(ctx context.Context, out *flow.Output) error {
 func (t *task) waited() time.Duration { return max(0, t.started.Sub(t.queued)) }
 
 // enqueue puts a task on its stage's queue, or ends the batch.
-func (r *Runner) enqueue(ctx context.Context, b *Batch, next Encoded, cost *tally, parts ...trace.Link) (err error) {
+func (r *runner) enqueue(ctx context.Context, b *runs.Batch, next runs.Encoded, cost *tally, parts ...trace.Link) (err error) {
 	ctx, span := r.watch.startSend(ctx, b, next, parts)
-	defer func() { EndSpan(span, err) }()
+	defer func() { spans.End(span, err) }()
 	if next.Stage == flow.End {
 		return r.end(ctx, b, next, cost)
 	}
@@ -133,7 +106,7 @@ func (r *Runner) enqueue(ctx context.Context, b *Batch, next Encoded, cost *tall
 	return tooLong(err, "the "+string(next.Stage)+" task "+next.Key)
 }
 
-func (r *Runner) end(ctx context.Context, b *Batch, last Encoded, cost *tally) error {
+func (r *runner) end(ctx context.Context, b *runs.Batch, last runs.Encoded, cost *tally) error {
 	stats := new(messages.Stats)
 	if err := wire.Unmarshal(last.Body, stats); err != nil {
 		return messages.ErrInternal.Withf("the batch's statistics cannot be read: %v", err)
@@ -142,7 +115,7 @@ func (r *Runner) end(ctx context.Context, b *Batch, last Encoded, cost *tally) e
 	total.add(cost)
 	stats.Work, stats.Stages, stats.Seconds = total.Work, total.Stages, b.Age(time.Now())
 	// Ending the batch cancels its tasks, this one among them.
-	return r.batches.End(withSpanOf(r.living, ctx), b, stats, nil)
+	return r.batches.End(spans.WithSpanOf(r.living, ctx), b, stats, nil)
 }
 
 // tooLong makes a failure of the one error of the bus that is the sender's fault.
