@@ -58,18 +58,19 @@ func (s *Store[T, I]) remove(ctx context.Context, v stored[versionRecord]) (bool
 	return true, s.files.purge(ctx, s.subjects.upload(v.record.Upload))
 }
 
-// removeAbandoned deletes the uploads that are not settled and have long been silent.
-func (s *Store[T, I]) removeAbandoned(ctx context.Context, settled map[string]bool) error {
+// removeAbandoned deletes the uploads that are not recorded and have long been silent.
+func (s *Store[T, I]) removeAbandoned(ctx context.Context, recorded map[string]bool) error {
 	chunks, now, err := s.files.list(ctx, s.subjects.upload("*"))
 	if err != nil {
 		return err
 	}
+	checked := map[string]bool{}
 	for _, subject := range chunks {
 		upload := keyOf(subject)
-		if settled[upload] || !isHash(upload) {
+		if recorded[upload] || checked[upload] || !isHash(upload) {
 			continue
 		}
-		settled[upload] = true
+		checked[upload] = true
 		newest, err := s.files.last(ctx, s.subjects.upload(upload))
 		if err == nil && now.Sub(newest.Time) >= s.abandonAfter {
 			err = s.files.purge(ctx, s.subjects.upload(upload))

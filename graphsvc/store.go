@@ -59,7 +59,7 @@ func (s *Store[T, I]) put(ctx context.Context, entry *Entry[I], content T) (err 
 	if !isHash(entry.Version) {
 		return fmt.Errorf("its version %q is not a hash", entry.Version)
 	}
-	if entry.Bytes, err = s.secure(ctx, content); err != nil {
+	if entry.Bytes, err = s.ensureStored(ctx, content); err != nil {
 		return err
 	}
 	data, err := json.Marshal(nameRecord[I]{recordFormat, entry.Version, entry.Bytes, entry.Info})
@@ -72,13 +72,13 @@ func (s *Store[T, I]) put(ctx context.Context, entry *Entry[I], content T) (err 
 	}
 	// A Collect that read the names before this one was written may be about to
 	// act on the version. Writing its record again voids that.
-	_, err = s.secure(ctx, content)
+	_, err = s.ensureStored(ctx, content)
 	return err
 }
 
-// secure sees to it that content is stored whole, under a freshly written record.
+// ensureStored sees to it that content is stored whole, under a freshly written record.
 // It returns the file's size.
-func (s *Store[T, I]) secure(ctx context.Context, content T) (int64, error) {
+func (s *Store[T, I]) ensureStored(ctx context.Context, content T) (int64, error) {
 	var own versionRecord // this call's upload, if it needs one
 	for {
 		current, err := read[versionRecord](ctx, s.catalog, s.subjects.version(content.Version()))

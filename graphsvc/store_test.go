@@ -176,7 +176,7 @@ func TestKindsAreApartAndFailedPutsLeaveNothing(t *testing.T) {
 	wantError(t, err, messages.ErrUnknownIndex, "no index")
 }
 
-func TestPutMendsADamagedVersion(t *testing.T) {
+func TestPutRepairsADamagedVersion(t *testing.T) {
 	ctx, store := t.Context(), newStore(t)
 	entry, cache := putCycle(t, store, "g", 1000), newCache(t, store, CacheOptions{})
 	chunk := store.subjects.chunk(must(store.locate(ctx, entry.Version)).Upload, 2)

@@ -15,7 +15,7 @@ import (
 const aloneFromRun = 3
 
 // reserve makes room for one more open batch, or says that the service is busy.
-// Unless it fails, the caller must settle.
+// Unless it fails, the caller must call endReservation.
 func (r *Reconciler) reserve(ctx context.Context) error {
 	try := func() bool {
 		r.mu.Lock()
@@ -35,7 +35,8 @@ func (r *Reconciler) reserve(ctx context.Context) error {
 	return messages.ErrBusy.Withf("the service has its limit of %d open batches: try again when some have ended", r.limits.MaxOpen)
 }
 
-func (r *Reconciler) settle(accepted bool) {
+// endReservation gives the room back, or counts it as taken by an accepted batch.
+func (r *Reconciler) endReservation(accepted bool) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.reserved--; accepted {
@@ -59,7 +60,7 @@ func (r *Reconciler) count(ctx context.Context) (openKeys, error) {
 	return keys, err
 }
 
-// admit starts the queued and the halted, oldest first, as far as there is room.
+// admit starts the queued and the stalled, oldest first, as far as there is room.
 func (r *Reconciler) admit(ctx context.Context, open []*tracked) error {
 	large, replays := 0, 0 // that are running
 	for _, t := range open {
@@ -74,7 +75,7 @@ func (r *Reconciler) admit(ctx context.Context, open []*tracked) error {
 	}
 	full := false
 	for _, t := range open {
-		if t.running() || t.ended || r.verdict(t) != nil {
+		if t.running() || t.ended || r.reasonToEnd(t) != nil {
 			continue
 		}
 		if t.run.Run+1 >= aloneFromRun {
@@ -85,7 +86,7 @@ func (r *Reconciler) admit(ctx context.Context, open []*tracked) error {
 		}
 		if !t.run.Small && !full && large > 0 {
 			var err error
-			if full, err = r.crowded(ctx, large); err != nil {
+			if full, err = r.atCapacity(ctx, large); err != nil {
 				return err
 			}
 		}
@@ -104,8 +105,8 @@ func (r *Reconciler) admit(ctx context.Context, open []*tracked) error {
 	return nil
 }
 
-// crowded reports whether the large batches that are running leave no room.
-func (r *Reconciler) crowded(ctx context.Context, running int) (bool, error) {
+// atCapacity reports whether the large batches that are running leave no room.
+func (r *Reconciler) atCapacity(ctx context.Context, running int) (bool, error) {
 	limit := r.bus.ScratchBytes()
 	if running >= r.limits.MaxRunning || limit <= 0 {
 		return running >= r.limits.MaxRunning, nil
@@ -122,17 +123,17 @@ func (r *Reconciler) start(ctx context.Context, t *tracked) (err error) {
 	}
 	next := *t.run
 	next.Run++
-	ctx, span := r.watch.startRun(wire.ExtractTrace(ctx, next.Trace), &next)
+	ctx, span := r.telemetry.startRun(wire.ExtractTrace(ctx, next.Trace), &next)
 	defer func() { spans.End(span, err) }()
 	first, err := r.bus.Create(ctx, bus.OpenBatches, bus.Message{Key: runKey(&next)})
 	if err != nil {
 		return err
 	}
 	previous := t.run
-	t.run, t.vigil = &next, vigil{}
+	t.run, t.watchdog = &next, watchdog{}
 	if previous.Run > 0 && first != 0 {
 		r.bus.Log.WarnContext(ctx, "a batch came to a halt, and starts again", "batch", next.ID, "run", next.Run)
-		r.watch.replays.Add(ctx, 1)
+		r.telemetry.replays.Add(ctx, 1)
 		if err := r.abandonRun(ctx, previous); err != nil {
 			return err
 		}
@@ -142,5 +143,5 @@ func (r *Reconciler) start(ctx context.Context, t *tracked) (err error) {
 
 func (r *Reconciler) abandonRun(ctx context.Context, b *runs.Batch) error {
 	r.runner.Stop(b.Token, b.Run)
-	return r.tidy(ctx, b, messages.Failed)
+	return r.ledger.cleanUp(ctx, b, messages.Failed)
 }

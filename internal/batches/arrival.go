@@ -37,20 +37,20 @@ type arrival struct {
 	heavy    bool
 	uploaded bool
 
-	flow.Accepted
-	first runs.Encoded
-	spent messages.StageStats
+	accepted flow.Accepted
+	first    runs.Encoded
+	spent    messages.StageStats
 }
 
 // receive reads a query. The arrival is usable even with an error, and has the
 // client's id if there is any way to tell it. The caller must call its cancel,
-// and leave.
-func (d *Door) receive(ctx context.Context, msg *nats.Msg, timeout time.Duration) (*arrival, error) {
+// and finish it.
+func (f *Frontend) receive(ctx context.Context, msg *nats.Msg, timeout time.Duration) (*arrival, error) {
 	now := time.Now()
 	a := &arrival{cancel: func() {}, heavy: len(msg.Data) > heavyBytes, batch: runs.Batch{
 		Token: rand.Text()[:20], Run: 1, Encoding: wire.Detect(msg.Data), Arrived: now.UnixNano(), Trace: map[string][]string{},
 	}}
-	a.ctx, a.span = d.watch.startArrival(ctx, msg)
+	a.ctx, a.span = f.telemetry.startArrival(ctx, msg)
 	wire.InjectTrace(a.ctx, a.batch.Trace)
 
 	err := decode(msg.Data, &a.query)
@@ -68,10 +68,10 @@ func (d *Door) receive(ctx context.Context, msg *nats.Msg, timeout time.Duration
 		err = checkID(a.query.ID)
 	}
 	if err == nil {
-		err = d.checkLength(len(msg.Data))
+		err = f.checkLength(len(msg.Data))
 	}
 	if err == nil && a.query.Parts != 0 {
-		err = d.gather(a)
+		err = f.gather(a)
 	}
 	if err != nil {
 		return a, err
@@ -80,8 +80,8 @@ func (d *Door) receive(ctx context.Context, msg *nats.Msg, timeout time.Duration
 	switch seconds := a.query.Timeout; {
 	case !(seconds >= 0):
 		return a, messages.ErrBadQuery.Withf("timeout is %g, want 0 or more seconds", seconds)
-	case d.limits.MaxTimeout > 0 && seconds > d.limits.MaxTimeout.Seconds():
-		return a, messages.ErrTooLarge.Withf("timeout is %g s, past the limit of %g s", seconds, d.limits.MaxTimeout.Seconds())
+	case f.limits.MaxTimeout > 0 && seconds > f.limits.MaxTimeout.Seconds():
+		return a, messages.ErrTooLarge.Withf("timeout is %g s, past the limit of %g s", seconds, f.limits.MaxTimeout.Seconds())
 	case seconds > 0:
 		const century = 100 * 365 * 24 * 3600 // which a Duration can hold
 		timeout = time.Duration(math.Ceil(min(seconds, century) * 1e9))
@@ -114,29 +114,29 @@ func checkID(id string) error {
 	return nil
 }
 
-func (d *Door) checkLength(bytes int) error {
-	if limit := d.limits.MaxQueryBytes; limit > 0 && bytes > limit {
+func (f *Frontend) checkLength(bytes int) error {
+	if limit := f.limits.MaxQueryBytes; limit > 0 && bytes > limit {
 		return messages.ErrTooLarge.Withf("the query is longer than the limit of %d bytes: split it", limit)
 	}
 	return nil
 }
 
 // gather replaces a query that announces its parts with what they hold.
-func (d *Door) gather(a *arrival) error {
+func (f *Frontend) gather(a *arrival) error {
 	head := a.query
 	if head.Parts < 0 || !reflect.DeepEqual(head, messages.Query{Version: head.Version, ID: head.ID, Parts: head.Parts}) {
 		return messages.ErrBadQuery.Withf("parts must be 1 or more, and only id may come with it")
 	}
 	a.heavy, a.uploaded = true, true
-	leave, err := d.enterHeavy(a)
+	release, err := f.acquireHeavy(a)
 	if err != nil {
 		return err
 	}
-	defer leave()
+	defer release()
 	var data []byte
 	for n := range head.Parts {
 		ctx, cancel := context.WithTimeout(a.ctx, storeTimeout)
-		part, err := d.bus.GetCurrent(ctx, bus.Uploads, head.ID+"."+strconv.Itoa(n))
+		part, err := f.bus.GetCurrent(ctx, bus.Uploads, head.ID+"."+strconv.Itoa(n))
 		cancel()
 		if err != nil {
 			return err
@@ -144,7 +144,7 @@ func (d *Door) gather(a *arrival) error {
 		if part == nil {
 			return messages.ErrUnavailable.Withf("part %d of the query is not there: upload all parts again", n)
 		}
-		if err := d.checkLength(len(data) + len(part.Data)); err != nil {
+		if err := f.checkLength(len(data) + len(part.Data)); err != nil {
 			return err
 		}
 		data = append(data, part.Data...)
@@ -159,42 +159,42 @@ func (d *Door) gather(a *arrival) error {
 	return nil
 }
 
-func (d *Door) enterHeavy(a *arrival) (leave func(), err error) {
+func (f *Frontend) acquireHeavy(a *arrival) (release func(), err error) {
 	if !a.heavy {
 		return func() {}, nil
 	}
 	select {
-	case d.heavy <- struct{}{}:
-		return func() { <-d.heavy }, nil
+	case f.heavy <- struct{}{}:
+		return func() { <-f.heavy }, nil
 	case <-a.ctx.Done():
 		return nil, a.ctx.Err()
 	}
 }
 
 // accept has the query checked and planned.
-func (d *Door) accept(a *arrival, chunkBytes int, oneChunk bool) (err error) {
-	leave, err := d.enterHeavy(a)
+func (f *Frontend) accept(a *arrival, chunkBytes int, oneChunk bool) (err error) {
+	release, err := f.acquireHeavy(a)
 	if err != nil {
 		return err
 	}
-	defer leave()
+	defer release()
 	defer func() {
 		if cause := recover(); cause != nil {
-			d.bus.Log.ErrorContext(a.ctx, "intake panicked", "batch", a.batch.ID, "stack", string(debug.Stack()))
+			f.bus.Log.ErrorContext(a.ctx, "intake panicked", "batch", a.batch.ID, "stack", string(debug.Stack()))
 			err = messages.ErrInternal.Withf("intake panicked: %v", cause)
 		}
 	}()
 	start := time.Now()
 	request := flow.Request{Query: a.query, ChunkBytes: chunkBytes, JSON: a.batch.Encoding == wire.JSON, OneChunk: oneChunk}
 	request.Query.ID = a.batch.ID
-	if a.Accepted, err = d.acceptor(a.ctx, request); err != nil {
+	if a.accepted, err = f.acceptor(a.ctx, request); err != nil {
 		return err
 	}
-	a.batch.Small = a.Small
-	a.Receipt.Version, a.Receipt.ID = messages.Version, a.batch.ID
+	a.batch.Small = a.accepted.Small
+	a.accepted.Receipt.Version, a.accepted.Receipt.ID = messages.Version, a.batch.ID
 	seconds := time.Since(start).Seconds()
 	a.spent = messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, End: a.batch.Age(time.Now())}
-	a.first, err = runs.Encode(a.First)
+	a.first, err = runs.Encode(a.accepted.First)
 	return err
 }
 
@@ -206,12 +206,12 @@ func (a *arrival) failure(err error) *messages.Error {
 	return failureOf(err)
 }
 
-// leave ends an arrival, after its client has been answered.
-func (d *Door) leave(a *arrival, accepted bool, failure *messages.Error) {
-	d.endArrival(a, accepted, failure)
+// finish ends an arrival, after its client has been answered.
+func (f *Frontend) finish(a *arrival, accepted bool, failure *messages.Error) {
+	f.ledger.endArrival(a, accepted, failure)
 	if a.uploaded {
-		ctx, cancel := context.WithTimeout(d.serving, storeTimeout)
+		ctx, cancel := context.WithTimeout(f.serving, storeTimeout)
 		defer cancel()
-		_ = d.bus.Purge(ctx, bus.Uploads, a.batch.ID+".*") // they expire as well
+		_ = f.bus.Purge(ctx, bus.Uploads, a.batch.ID+".*") // they expire as well
 	}
 }

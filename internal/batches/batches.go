@@ -1,9 +1,9 @@
 // Package batches sees every accepted query to exactly one end.
 //
-// The Door takes queries in. The Ledger records submitted ones on disk, with
+// The Frontend takes queries in. The Ledger records submitted ones on disk, with
 // their results and their end, and hands the others' results to the process
 // that holds them in memory. The Reconciler compares the ledger with the queues,
-// and does whatever is due: it starts, replays, times out and tidies up.
+// and does whatever is due: it starts, replays, times out and cleans up.
 //
 // None of them has a leader or a lock. Where two processes could disagree, the
 // first write to a key decides, and every other step is safe to repeat.

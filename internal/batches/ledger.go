@@ -14,33 +14,33 @@ import (
 
 // Ledger is the runs.Batches of a process. Any worker may end a batch.
 type Ledger struct {
-	bus     *bus.Bus
-	runner  runs.Runner
-	watch   *instruments
-	queries queries
+	bus       *bus.Bus
+	runner    runs.Runner
+	telemetry *instruments
+	queries   queries
 
-	living  context.Context
-	abandon context.CancelFunc
-	closers sync.WaitGroup
-	closing sync.Map // of tokens
+	background     context.Context
+	stopBackground context.CancelFunc
+	closers        sync.WaitGroup
+	closing        sync.Map // of tokens
 }
 
 // NewLedger returns a ledger, which the caller must close.
 func NewLedger(b *bus.Bus, r runs.Runner) *Ledger {
-	l := &Ledger{bus: b, runner: r, watch: newInstruments()}
-	l.living, l.abandon = context.WithCancel(context.Background())
+	l := &Ledger{bus: b, runner: r, telemetry: newInstruments()}
+	l.background, l.stopBackground = context.WithCancel(context.Background())
 	return l
 }
 
 // Drain waits for the endings under way, or for ctx. None may start meanwhile.
 func (l *Ledger) Drain(ctx context.Context) {
-	defer context.AfterFunc(ctx, l.abandon)()
+	defer context.AfterFunc(ctx, l.stopBackground)()
 	l.closers.Wait()
 }
 
 // Close leaves the endings under way to a reconciler.
 func (l *Ledger) Close() {
-	l.abandon()
+	l.stopBackground()
 	l.closers.Wait()
 }
 
@@ -67,7 +67,7 @@ func (l *Ledger) Publish(ctx context.Context, b *runs.Batch, result flow.Result)
 	chunk := result.Chunk
 	chunk.Version, chunk.ID = messages.Version, b.ID
 	if b.Owner != "" {
-		return l.handOver(ctx, b, handover{Key: result.Key, Result: chunk})
+		return l.sendToOwner(ctx, b, ownerMessage{Key: result.Key, Result: chunk})
 	}
 	data, err := b.Encoding.Marshal(chunk)
 	if err != nil {
@@ -77,22 +77,22 @@ func (l *Ledger) Publish(ctx context.Context, b *runs.Batch, result flow.Result)
 	return len(data), err
 }
 
-// End records the batch's end unless it has one. The end marker and the tidying
-// up follow in the background.
+// End records the batch's end unless it has one. The end marker and the
+// cleanup follow in the background.
 func (l *Ledger) End(ctx context.Context, b *runs.Batch, stats *messages.Stats, failure *messages.Error) error {
 	if b.Owner != "" {
-		_, err := l.handOver(ctx, b, handover{Result: messages.Result{End: true, Stats: stats, Error: failure}})
+		_, err := l.sendToOwner(ctx, b, ownerMessage{Result: messages.Result{End: true, Stats: stats, Error: failure}})
 		return err
 	}
 	open, err := readOpen(ctx, l.bus, b.ID)
 	if open == nil || open.Batch.Token != b.Token {
-		if unusable(err) {
+		if isRecordError(err) {
 			return nil // nothing can be done for such a batch from here
 		}
 		return err
 	}
 	end := &endRecord{
-		Version: recordVersion, Batch: open.Batch, Question: open.Question,
+		Version: recordVersion, Batch: open.Batch, QueryHash: open.QueryHash,
 		Report: open.report(b.Run), Stats: stats, Refused: open.Receipt.Error != nil,
 	}
 	if failure == nil {
@@ -131,11 +131,11 @@ func (l *Ledger) close(end *endRecord) {
 	}
 	l.closers.Go(func() {
 		defer l.closing.Delete(b.Token)
-		ctx := l.living
+		ctx := l.background
 		l.runner.Stop(b.Token, b.Run)
-		err := l.mark(ctx, end)
+		err := l.publishMarker(ctx, end)
 		if err == nil {
-			err = l.tidy(ctx, &b, end.Report.State)
+			err = l.cleanUp(ctx, &b, end.Report.State)
 		}
 		if err == nil {
 			err = l.bus.Purge(ctx, bus.OpenBatches, b.ID+".>")
@@ -149,8 +149,8 @@ func (l *Ledger) close(end *endRecord) {
 	})
 }
 
-// mark publishes the end marker.
-func (l *Ledger) mark(ctx context.Context, end *endRecord) error {
+// publishMarker publishes the end marker.
+func (l *Ledger) publishMarker(ctx context.Context, end *endRecord) error {
 	if _, expired := end.report(l.bus.Keep()); expired {
 		return nil // the stream may have forgotten that it had the marker
 	}
@@ -167,8 +167,8 @@ func (l *Ledger) mark(ctx context.Context, end *endRecord) error {
 	return err
 }
 
-// tidy removes what a stopped run leaves in memory.
-func (l *Ledger) tidy(ctx context.Context, b *runs.Batch, state messages.State) error {
+// cleanUp removes what a stopped run leaves in memory.
+func (l *Ledger) cleanUp(ctx context.Context, b *runs.Batch, state messages.State) error {
 	if state != messages.Done {
 		if err := l.runner.PurgeTasks(ctx, b); err != nil {
 			return err

@@ -21,15 +21,15 @@ import (
 // them, so the end always arrives last.
 const ownerPrefix = bus.Prefix + "owner."
 
-// handover is a chunk or an end on its way to an owner.
-type handover struct {
+// ownerMessage is a chunk or an end on its way to an owner.
+type ownerMessage struct {
 	Token  string          `json:"token"`
 	Key    string          `json:"key,omitempty"`
 	Result messages.Result `json:"result"`
 }
 
-// queries are those that this process owns, by token.
-type queries struct{ sync.Map }
+// queries are those that this process owns.
+type queries struct{ byToken sync.Map }
 
 type query struct {
 	batch    *runs.Batch
@@ -45,26 +45,26 @@ func errTooLong() *messages.Error {
 	return messages.ErrTooLarge.Withf("the answer does not fit one message: submit the query as a batch, or ask for the top few")
 }
 
-func (qs *queries) receive(h *handover, size int) {
-	found, ok := qs.Load(h.Token)
+func (qs *queries) receive(m *ownerMessage, size int) {
+	found, ok := qs.byToken.Load(m.Token)
 	if !ok {
 		return
 	}
 	q := found.(*query)
-	if h.Result.End {
-		q.finish(&h.Result)
+	if m.Result.End {
+		q.finish(&m.Result)
 		return
 	}
 	q.mu.Lock()
 	defer q.mu.Unlock()
-	if q.chunks[h.Key] != nil {
+	if q.chunks[m.Key] != nil {
 		return
 	}
 	if q.room -= size; q.room < 0 {
 		q.finish(&messages.Result{Error: errTooLong()})
 		return
 	}
-	q.chunks[h.Key] = &h.Result
+	q.chunks[m.Key] = &m.Result
 }
 
 func (q *query) finish(end *messages.Result) {
@@ -94,15 +94,15 @@ func (q *query) rows(want int) ([]messages.Row, error) {
 	return all, nil
 }
 
-// handOver gives a chunk or an end to the query's owner, and returns its size.
-func (l *Ledger) handOver(ctx context.Context, b *runs.Batch, h handover) (int, error) {
-	h.Token = b.Token
+// sendToOwner gives a chunk or an end to the query's owner, and returns its size.
+func (l *Ledger) sendToOwner(ctx context.Context, b *runs.Batch, m ownerMessage) (int, error) {
+	m.Token = b.Token
 	if b.Owner == l.runner.ID() {
-		size, err := wire.Size(&h)
-		l.queries.receive(&h, size)
+		size, err := wire.Size(&m)
+		l.queries.receive(&m, size)
 		return size, err
 	}
-	data, err := wire.Marshal(&h)
+	data, err := wire.Marshal(&m)
 	if err != nil {
 		return 0, err
 	}
@@ -111,7 +111,7 @@ func (l *Ledger) handOver(ctx context.Context, b *runs.Batch, h handover) (int, 
 		_, err := l.bus.Conn.RequestWithContext(limited, ownerPrefix+b.Owner, data)
 		cancel()
 		if errors.Is(err, nats.ErrNoResponders) {
-			l.orphaned(b)
+			l.failOrphan(b)
 			return 0, nil
 		}
 		if ctx.Err() != nil || !errors.Is(err, context.DeadlineExceeded) {
@@ -120,8 +120,8 @@ func (l *Ledger) handOver(ctx context.Context, b *runs.Batch, h handover) (int, 
 	}
 }
 
-// orphaned stops a query whose owner has gone, and tells its client to ask again.
-func (l *Ledger) orphaned(b *runs.Batch) {
+// failOrphan stops a query whose owner has gone, and tells its client to ask again.
+func (l *Ledger) failOrphan(b *runs.Batch) {
 	l.runner.Stop(b.Token, runs.AllRuns)
 	l.reply(b.Reply, b.Encoding, messages.Result{
 		Version: messages.Version, ID: b.ID, End: true, State: messages.Failed,
@@ -129,11 +129,11 @@ func (l *Ledger) orphaned(b *runs.Batch) {
 	})
 }
 
-// takeOver is the owner's side of handOver.
-func (l *Ledger) takeOver(msg *nats.Msg) {
-	h := new(handover)
-	if wire.Unmarshal(msg.Data, h) == nil && mayReplyTo(msg.Reply) {
-		l.queries.receive(h, len(msg.Data))
+// receiveFromWorker is the owner's side of sendToOwner.
+func (l *Ledger) receiveFromWorker(msg *nats.Msg) {
+	m := new(ownerMessage)
+	if wire.Unmarshal(msg.Data, m) == nil && mayReplyTo(msg.Reply) {
+		l.queries.receive(m, len(msg.Data))
 		_ = msg.Respond(nil) // the worker asks again if it hears nothing
 	}
 }
@@ -142,63 +142,63 @@ func (l *Ledger) takeOver(msg *nats.Msg) {
 const statsBytes = 2 << 10
 
 // ask answers a request-and-reply query.
-func (d *Door) ask(ctx context.Context, msg *nats.Msg) {
+func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 	if msg.Reply == "" {
 		return
 	}
-	a, err := d.receive(ctx, msg, d.limits.QueryTimeout)
+	a, err := f.receive(ctx, msg, f.limits.QueryTimeout)
 	defer a.cancel()
 	b := &a.batch
-	b.Owner, b.Reply = d.runner.ID(), msg.Reply
-	q := &query{batch: b, end: make(chan *messages.Result, 1), room: 2 * d.bus.MaxPayload(), chunks: map[string]*messages.Result{}}
+	b.Owner, b.Reply = f.runner.ID(), msg.Reply
+	q := &query{batch: b, end: make(chan *messages.Result, 1), room: 2 * f.bus.MaxPayload(), chunks: map[string]*messages.Result{}}
 	reply := messages.Result{Version: messages.Version, ID: b.ID, End: true}
 	if err == nil {
-		err = d.accept(a, d.bus.MaxData()-statsBytes, true)
+		err = f.accept(a, f.bus.MaxData()-statsBytes, true)
 	}
 	accepted := err == nil
 	if accepted {
-		reply.Skipped = a.Receipt.Skipped
-		if reply.Stats, err = d.await(a, q); err == nil {
-			reply.Rows, err = q.rows(a.Receipt.Rows)
+		reply.Skipped = a.accepted.Receipt.Skipped
+		if reply.Stats, err = f.await(a, q); err == nil {
+			reply.Rows, err = q.rows(a.accepted.Receipt.Rows)
 		}
 	}
 
 	var data []byte
 	if err == nil {
 		reply.State = messages.Done
-		if data, err = b.Encoding.Marshal(reply); len(data) > d.bus.MaxPayload() {
+		if data, err = b.Encoding.Marshal(reply); len(data) > f.bus.MaxPayload() {
 			err = errTooLong()
 		}
 	}
 	if err == nil {
-		_ = d.bus.Conn.Publish(msg.Reply, data) // a client that hears nothing asks again
+		_ = f.bus.Conn.Publish(msg.Reply, data) // a client that hears nothing asks again
 	} else {
 		reply.Rows, reply.Stats, reply.Error = nil, nil, a.failure(err)
 		reply.State = stateOf(reply.Error)
-		d.reply(msg.Reply, b.Encoding, reply)
+		f.ledger.reply(msg.Reply, b.Encoding, reply)
 	}
 
 	if accepted {
-		d.ended(a.ctx, b, reply.Stats, reply.Error)
-		d.runner.Stop(b.Token, runs.AllRuns)
+		f.ledger.ended(a.ctx, b, reply.Stats, reply.Error)
+		f.runner.Stop(b.Token, runs.AllRuns)
 		limited, cancel := context.WithTimeout(ctx, storeTimeout)
 		defer cancel()
-		_ = d.tidy(limited, b, reply.State) // the reconciler sweeps up after a failure
+		_ = f.ledger.cleanUp(limited, b, reply.State) // the reconciler cleans up after a failure
 	}
-	d.leave(a, accepted, reply.Error)
+	f.finish(a, accepted, reply.Error)
 }
 
 // await starts a query and waits for its end.
-func (d *Door) await(a *arrival, q *query) (*messages.Stats, error) {
+func (f *Frontend) await(a *arrival, q *query) (*messages.Stats, error) {
 	b := q.batch
-	d.queries.Store(b.Token, q)
-	defer d.queries.Delete(b.Token)
-	size, err := d.runner.StoreJob(a.ctx, b, a.Job)
+	f.ledger.queries.byToken.Store(b.Token, q)
+	defer f.ledger.queries.byToken.Delete(b.Token)
+	size, err := f.runner.StoreJob(a.ctx, b, a.accepted.Job)
 	if err != nil {
 		return nil, err
 	}
 	a.spent.Bytes = int64(size)
-	if err := d.runner.Launch(a.ctx, b, a.first, a.spent); err != nil {
+	if err := f.runner.Launch(a.ctx, b, a.first, a.spent); err != nil {
 		return nil, err
 	}
 	q.launched.Store(true)

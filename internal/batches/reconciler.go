@@ -14,19 +14,22 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
-// haltedTicks is for how many ticks in a row a run must show no sign of life.
-const haltedTicks = 3
+// stalledTicks is for how many ticks in a row a run must show no sign of life.
+const stalledTicks = 3
 
 // Reconciler brings what is happening into line with the ledger. It works from
 // the state of the streams alone, so a missed event costs a tick and no more,
 // and any number may run at once.
 type Reconciler struct {
-	*Ledger
-	limits Limits
-	woken  chan struct{}
-	stop   context.CancelFunc
-	done   sync.WaitGroup
-	unhook func()
+	bus        *bus.Bus
+	runner     runs.Runner
+	telemetry  *instruments
+	ledger     *Ledger
+	limits     Limits
+	wakeups    chan struct{}
+	stop       context.CancelFunc
+	done       sync.WaitGroup
+	unregister func()
 
 	// large holds the tokens of the open large batches, whose end makes room.
 	large sync.Map
@@ -36,60 +39,63 @@ type Reconciler struct {
 	reserved int // batches being accepted here
 
 	// The rest belongs to the loop.
-	known  map[string]*tracked // by id
-	vigils map[string]*vigil   // of this process's queries, by token
-	ticks  int
-	sweeper
+	known     map[string]*tracked  // by id
+	watchdogs map[string]*watchdog // of this process's queries, by token
+	ticks     int
+	cleanup   cleanupState
 }
 
 // tracked is an open batch.
 type tracked struct {
-	record *openRecord
-	run    *runs.Batch
-	vigil  vigil
+	record   *openRecord
+	run      *runs.Batch
+	watchdog watchdog
 	// ended says that the last tick found the batch's end recorded.
 	ended bool
 }
 
-func (t *tracked) halted() bool { return t.vigil.quiet >= haltedTicks }
+func (t *tracked) stalled() bool { return t.watchdog.idleChecks >= stalledTicks }
 func (t *tracked) running() bool {
-	return t.run.Run > 0 && !t.halted() && !t.ended
+	return t.run.Run > 0 && !t.stalled() && !t.ended
 }
 
-// vigil counts the looks in a row at which a run showed no sign of life.
-type vigil struct {
-	quiet     int
-	lastWrite uint64
+// watchdog counts the checks in a row at which a run showed no sign of life.
+type watchdog struct {
+	idleChecks int
+	lastWrite  uint64
 }
 
-func (r *Reconciler) look(ctx context.Context, v *vigil, active map[string]bool, lane bus.Lane, run string) error {
+// checkProgress updates a run's watchdog. A task on a queue or a new write to
+// scratch is a sign of life.
+func (r *Reconciler) checkProgress(ctx context.Context, w *watchdog, active map[string]bool, lane bus.Lane, run string) error {
 	if active[run] {
-		v.quiet = 0
+		w.idleChecks = 0
 		return nil
 	}
 	lastWrite, err := r.runner.LastWrite(ctx, lane, run)
 	if err != nil {
 		return err
 	}
-	if lastWrite != v.lastWrite {
-		*v = vigil{lastWrite: lastWrite}
+	if lastWrite != w.lastWrite {
+		*w = watchdog{lastWrite: lastWrite}
 	}
-	v.quiet++
+	w.idleChecks++
 	return nil
 }
 
 // NewReconciler returns a reconciler that does nothing until Start.
 func NewReconciler(l *Ledger, limits Limits) *Reconciler {
 	return &Reconciler{
-		Ledger: l, limits: limits.withDefaults(), woken: make(chan struct{}, 1),
-		known: map[string]*tracked{}, stop: func() {}, unhook: func() {},
+		bus: l.bus, runner: l.runner, telemetry: l.telemetry, ledger: l,
+		limits: limits.withDefaults(), wakeups: make(chan struct{}, 1),
+		known: map[string]*tracked{}, stop: func() {}, unregister: func() {},
 	}
 }
 
 // Start runs the reconciler until Close.
 func (r *Reconciler) Start() {
 	ctx, stop := context.WithCancel(context.Background())
-	r.stop, r.unhook = stop, r.observe()
+	r.stop, r.unregister = stop, r.observe()
 	if !r.bus.Local() {
 		r.wake()
 	}
@@ -101,7 +107,7 @@ func (r *Reconciler) Start() {
 			select {
 			case <-ctx.Done():
 				return
-			case <-r.woken:
+			case <-r.wakeups:
 			case <-ticker.C:
 				tick = true
 				// A slow pass must not bring the next tick forward.
@@ -123,7 +129,7 @@ func (r *Reconciler) Start() {
 func (r *Reconciler) Close() {
 	r.stop()
 	r.done.Wait()
-	r.unhook()
+	r.unregister()
 }
 
 // Stopped tells the reconciler that a batch may have ended.
@@ -135,7 +141,7 @@ func (r *Reconciler) Stopped(token string) {
 
 func (r *Reconciler) wake() {
 	select {
-	case r.woken <- struct{}{}:
+	case r.wakeups <- struct{}{}:
 	default:
 	}
 }
@@ -159,7 +165,7 @@ func (r *Reconciler) pass(ctx context.Context, tick bool) error {
 	if err := r.admit(ctx, open); err != nil || !tick {
 		return err
 	}
-	return r.sweep(ctx, keys, open)
+	return r.removeLeftovers(ctx, keys, open)
 }
 
 // track brings the known batches up to date, and returns them oldest first.
@@ -173,11 +179,11 @@ func (r *Reconciler) track(ctx context.Context, keys openKeys) ([]*tracked, erro
 		t := r.known[id]
 		if t == nil && accepted {
 			record, err := readOpen(ctx, r.bus, id)
-			if err != nil && !unusable(err) {
+			if err != nil && !isRecordError(err) {
 				return nil, err
 			}
 			if errors.Is(err, errUnreadable) {
-				keys.accepted[id] = false // so it is swept up
+				keys.accepted[id] = false // so it is removed as a stray
 			}
 			if record != nil {
 				record.Job = nil
@@ -189,7 +195,7 @@ func (r *Reconciler) track(ctx context.Context, keys openKeys) ([]*tracked, erro
 		}
 		if t != nil {
 			if run := t.record.current(keys); run.Run > t.run.Run {
-				t.run, t.vigil = run, vigil{}
+				t.run, t.watchdog = run, watchdog{}
 			}
 		}
 	}
@@ -203,16 +209,16 @@ func (r *Reconciler) forget(t *tracked) {
 	r.large.Delete(t.run.Token)
 }
 
-// inspect finds the runs that have halted, and ends what must end.
+// inspect finds the runs that have stalled, and ends what must end.
 func (r *Reconciler) inspect(ctx context.Context, open []*tracked) error {
 	var owned []*query
-	for _, q := range r.queries.Range {
+	for _, q := range r.ledger.queries.byToken.Range {
 		if q := q.(*query); q.launched.Load() {
 			owned = append(owned, q)
 		}
 	}
 	if len(open)+len(owned) == 0 {
-		r.vigils = nil
+		r.watchdogs = nil
 		return nil
 	}
 	active, err := r.runner.ActiveRuns(ctx)
@@ -227,30 +233,30 @@ func (r *Reconciler) inspect(ctx context.Context, open []*tracked) error {
 			}
 		}
 		if t.run.Run > 0 && !t.ended {
-			if err := r.look(ctx, &t.vigil, active, t.run.Lane(), t.run.RunName()); err != nil {
+			if err := r.checkProgress(ctx, &t.watchdog, active, t.run.Lane(), t.run.RunName()); err != nil {
 				return err
 			}
 		}
-		if failure := r.verdict(t); failure != nil {
-			if err := r.End(ctx, t.run, nil, failure); err != nil {
+		if failure := r.reasonToEnd(t); failure != nil {
+			if err := r.ledger.End(ctx, t.run, nil, failure); err != nil {
 				return err
 			}
 			t.ended = true
 		}
 	}
 
-	vigils := map[string]*vigil{}
+	watchdogs := map[string]*watchdog{}
 	for _, q := range owned {
-		v := cmp.Or(r.vigils[q.batch.Token], new(vigil))
-		vigils[q.batch.Token] = v
-		if err := r.look(ctx, v, active, q.batch.Lane(), q.batch.RunName()); err != nil {
+		w := cmp.Or(r.watchdogs[q.batch.Token], new(watchdog))
+		watchdogs[q.batch.Token] = w
+		if err := r.checkProgress(ctx, w, active, q.batch.Lane(), q.batch.RunName()); err != nil {
 			return err
 		}
-		if v.quiet >= haltedTicks {
+		if w.idleChecks >= stalledTicks {
 			q.finish(&messages.Result{Error: messages.ErrUnavailable.Withf("the query's work in progress was lost: ask again")})
 		}
 	}
-	r.vigils = vigils
+	r.watchdogs = watchdogs
 	return nil
 }
 
@@ -261,11 +267,11 @@ func (r *Reconciler) completeEnd(ctx context.Context, t *tracked) error {
 	if errors.Is(err, errUnreadable) { // and would keep the real end from being recorded
 		err = r.bus.Purge(ctx, bus.EndedBatches, t.run.ID)
 	}
-	if err != nil && !unusable(err) {
+	if err != nil && !isRecordError(err) {
 		return err
 	}
 	if t.ended && end != nil {
-		r.close(end)
+		r.ledger.close(end)
 	}
 	if t.ended && end == nil {
 		r.forget(t) // the record in hand is of an earlier batch with this id
@@ -274,8 +280,8 @@ func (r *Reconciler) completeEnd(ctx context.Context, t *tracked) error {
 	return nil
 }
 
-// verdict returns why an open batch must end now, or nil.
-func (r *Reconciler) verdict(t *tracked) *messages.Error {
+// reasonToEnd returns why an open batch must end now, or nil.
+func (r *Reconciler) reasonToEnd(t *tracked) *messages.Error {
 	switch {
 	case t.ended:
 		return nil
@@ -283,7 +289,7 @@ func (r *Reconciler) verdict(t *tracked) *messages.Error {
 		return t.record.Receipt.Error
 	case t.run.Deadline != 0 && time.Now().UnixNano() > t.run.Deadline:
 		return messages.ErrDeadlineExceeded
-	case t.halted() && t.run.Run >= r.limits.MaxRuns:
+	case t.stalled() && t.run.Run >= r.limits.MaxRuns:
 		return messages.ErrInternal.Withf("the batch came to a halt on run %d, and is given up: its work in progress was lost, or a stage sent nothing on", t.run.Run)
 	}
 	return nil

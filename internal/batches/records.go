@@ -35,9 +35,9 @@ func runKey(b *runs.Batch) string        { return fmt.Sprintf("%s.%s.run.%d", b.
 type openRecord struct {
 	Version int        `json:"version"`
 	Batch   runs.Batch `json:"batch"`
-	// Question is a hash of the query.
-	Question []byte `json:"question"`
-	Graph    string `json:"graph"`
+	// QueryHash is a hash of the query.
+	QueryHash []byte `json:"question"`
+	Graph     string `json:"graph"`
 	// Receipt has an Error if the batch is recorded only so as to be refused.
 	Receipt messages.Receipt    `json:"receipt"`
 	First   runs.Encoded        `json:"first"`
@@ -51,11 +51,11 @@ type openRecord struct {
 
 // endRecord is how a batch ended.
 type endRecord struct {
-	Version  int             `json:"version"`
-	Batch    runs.Batch      `json:"batch"`
-	Question []byte          `json:"question"`
-	Report   messages.Batch  `json:"report"`
-	Stats    *messages.Stats `json:"stats,omitempty"`
+	Version   int             `json:"version"`
+	Batch     runs.Batch      `json:"batch"`
+	QueryHash []byte          `json:"question"`
+	Report    messages.Batch  `json:"report"`
+	Stats     *messages.Stats `json:"stats,omitempty"`
 	// Refused says that the batch was never accepted.
 	Refused bool `json:"refused,omitempty"`
 }
@@ -108,8 +108,8 @@ func decodeEnd(m *bus.Message) (*endRecord, error) {
 	return r, nil
 }
 
-// unusable reports whether err is about one record, and not about the bus.
-func unusable(err error) bool {
+// isRecordError reports whether err is about one record, and not about the bus.
+func isRecordError(err error) bool {
 	_, ok := errors.AsType[*messages.Error](err)
 	return ok
 }

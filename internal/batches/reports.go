@@ -14,7 +14,7 @@ import (
 )
 
 // report makes a handler of a function that answers a BatchRequest.
-func (d *Door) report(answer func(context.Context, messages.BatchRequest) (messages.BatchList, error)) func(context.Context, *nats.Msg) {
+func (f *Frontend) report(answer func(context.Context, messages.BatchRequest) (messages.BatchList, error)) func(context.Context, *nats.Msg) {
 	return func(ctx context.Context, msg *nats.Msg) {
 		ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 		defer cancel()
@@ -28,16 +28,16 @@ func (d *Door) report(answer func(context.Context, messages.BatchRequest) (messa
 			list.Batches = []messages.Batch{}
 		}
 		encoding := wire.Detect(msg.Data)
-		for len(list.Batches) > 1 && !d.fits(encoding, list) {
+		for len(list.Batches) > 1 && !f.fits(encoding, list) {
 			list.Batches, list.More = list.Batches[:len(list.Batches)*3/4], true
 		}
-		d.reply(msg.Reply, encoding, list)
+		f.ledger.reply(msg.Reply, encoding, list)
 	}
 }
 
-func (d *Door) fits(encoding wire.Encoding, v any) bool {
+func (f *Frontend) fits(encoding wire.Encoding, v any) bool {
 	data, _ := encoding.Marshal(v) // reply reports a failure
-	return len(data) <= d.bus.MaxPayload()
+	return len(data) <= f.bus.MaxPayload()
 }
 
 func readRequest(data []byte) (request messages.BatchRequest, err error) {
@@ -53,32 +53,32 @@ func readRequest(data []byte) (request messages.BatchRequest, err error) {
 	return request, checkVersion(request.Version)
 }
 
-func (d *Door) show(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
+func (f *Frontend) show(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
 	if err := checkID(request.ID); err != nil {
 		return list, err
 	}
 	// In the order that they are written, so that neither is missed.
-	open, err := readOpen(ctx, d.bus, request.ID)
+	open, err := readOpen(ctx, f.bus, request.ID)
 	if err != nil {
 		return list, err
 	}
 	var report messages.Batch
 	if open != nil {
-		keys, err := listOpen(ctx, d.bus, request.ID+".*.run.*")
+		keys, err := listOpen(ctx, f.bus, request.ID+".*.run.*")
 		if err != nil {
 			return list, err
 		}
-		if report, err = d.describe(ctx, open, keys); err != nil {
+		if report, err = f.describe(ctx, open, keys); err != nil {
 			return list, err
 		}
 	}
-	end, err := readEnd(ctx, d.bus, request.ID)
+	end, err := readEnd(ctx, f.bus, request.ID)
 	if err != nil {
 		return list, err
 	}
 	unknown := open == nil
 	if end != nil {
-		report, unknown = end.report(d.bus.Keep())
+		report, unknown = end.report(f.bus.Keep())
 	}
 	if unknown {
 		return list, messages.ErrUnknownBatch.Withf("there is no batch %s, or its results have expired", request.ID)
@@ -87,30 +87,30 @@ func (d *Door) show(ctx context.Context, request messages.BatchRequest) (list me
 }
 
 // describe reports an open batch with its progress.
-func (d *Door) describe(ctx context.Context, open *openRecord, keys openKeys) (report messages.Batch, err error) {
+func (f *Frontend) describe(ctx context.Context, open *openRecord, keys openKeys) (report messages.Batch, err error) {
 	run := open.current(keys)
 	if report = open.report(run.Run); run.Run > 0 {
-		report.RowsDone, report.Stages, err = d.runner.Progress(ctx, run)
+		report.RowsDone, report.Stages, err = f.runner.Progress(ctx, run)
 	}
 	return report, err
 }
 
 // cancel ends a batch unless it has ended, and shows it.
-func (d *Door) cancel(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
+func (f *Frontend) cancel(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
 	if err := checkID(request.ID); err != nil {
 		return list, err
 	}
-	open, err := readOpen(ctx, d.bus, request.ID)
+	open, err := readOpen(ctx, f.bus, request.ID)
 	if open != nil {
 		var keys openKeys
-		if keys, err = listOpen(ctx, d.bus, request.ID+".*.run.*"); err == nil {
-			err = d.End(ctx, open.current(keys), nil, messages.ErrCancelled)
+		if keys, err = listOpen(ctx, f.bus, request.ID+".*.run.*"); err == nil {
+			err = f.ledger.End(ctx, open.current(keys), nil, messages.ErrCancelled)
 		}
 	}
 	if err != nil {
 		return list, err
 	}
-	return d.show(ctx, request)
+	return f.show(ctx, request)
 }
 
 // openRecords returns the records of the open batches, oldest first.
@@ -122,7 +122,7 @@ func (l *Ledger) openRecords(ctx context.Context) ([]*openRecord, openKeys, erro
 	var records []*openRecord
 	for id := range keys.accepted {
 		record, err := readOpen(ctx, l.bus, id)
-		if err != nil && !unusable(err) {
+		if err != nil && !isRecordError(err) {
 			return nil, keys, err
 		}
 		if record != nil {
@@ -134,13 +134,13 @@ func (l *Ledger) openRecords(ctx context.Context) ([]*openRecord, openKeys, erro
 	return records, keys, nil
 }
 
-func (d *Door) list(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
+func (f *Frontend) list(ctx context.Context, request messages.BatchRequest) (list messages.BatchList, err error) {
 	limit := min(cmp.Or(request.Limit, 100), 5000)
-	open, keys, err := d.openRecords(ctx)
+	open, keys, err := f.ledger.openRecords(ctx)
 	if err != nil {
 		return list, err
 	}
-	latest, total, err := d.bus.Latest(ctx, bus.EndedBatches, limit)
+	latest, total, err := f.bus.Latest(ctx, bus.EndedBatches, limit)
 	if err != nil {
 		return list, err
 	}
@@ -149,7 +149,7 @@ func (d *Door) list(ctx context.Context, request messages.BatchRequest) (list me
 	for _, m := range latest {
 		if end, err := decodeEnd(m); err == nil {
 			over[end.Batch.ID] = true
-			if report, expired := end.report(d.bus.Keep()); !expired {
+			if report, expired := end.report(f.bus.Keep()); !expired {
 				ended = append(ended, report)
 			}
 		}
@@ -157,7 +157,7 @@ func (d *Door) list(ctx context.Context, request messages.BatchRequest) (list me
 	open = slices.DeleteFunc(open, func(r *openRecord) bool { return over[r.Batch.ID] })
 	list.More = len(open)+len(ended) > limit || len(ended) == limit && total > limit
 	for _, record := range open[:min(len(open), limit)] {
-		report, err := d.describe(ctx, record, keys)
+		report, err := f.describe(ctx, record, keys)
 		if err != nil {
 			return list, err
 		}
@@ -167,28 +167,28 @@ func (d *Door) list(ctx context.Context, request messages.BatchRequest) (list me
 	return list, nil
 }
 
-func (d *Door) status(ctx context.Context, msg *nats.Msg) {
+func (f *Frontend) status(ctx context.Context, msg *nats.Msg) {
 	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
 	status := messages.Status{Version: messages.Version}
 	_, err := readRequest(msg.Data)
 	if err == nil {
-		err = d.fillStatus(ctx, &status)
+		err = f.fillStatus(ctx, &status)
 	}
 	status.Error = failureOf(err)
 	encoding := wire.Detect(msg.Data)
-	for len(status.SetAside)+len(status.Workers) > 0 && !d.fits(encoding, status) {
+	for len(status.SetAside)+len(status.Workers) > 0 && !f.fits(encoding, status) {
 		if len(status.SetAside) > 0 {
 			status.SetAside = status.SetAside[:len(status.SetAside)/2]
 		} else {
 			status.Workers = status.Workers[:len(status.Workers)/2]
 		}
 	}
-	d.reply(msg.Reply, encoding, status)
+	f.ledger.reply(msg.Reply, encoding, status)
 }
 
-func (d *Door) fillStatus(ctx context.Context, status *messages.Status) (err error) {
-	if status.Workers, err = d.runner.Workers(ctx); err != nil {
+func (f *Frontend) fillStatus(ctx context.Context, status *messages.Status) (err error) {
+	if status.Workers, err = f.runner.Workers(ctx); err != nil {
 		return err
 	}
 	for _, stage := range flow.Stages {
@@ -199,7 +199,7 @@ func (d *Door) fillStatus(ctx context.Context, status *messages.Status) (err err
 			}
 		}
 		for _, lane := range bus.Lanes {
-			waiting, active, err := d.bus.Backlog(ctx, stage, lane)
+			waiting, active, err := f.bus.Backlog(ctx, stage, lane)
 			if err != nil {
 				return err
 			}
@@ -207,7 +207,7 @@ func (d *Door) fillStatus(ctx context.Context, status *messages.Status) (err err
 		}
 		status.Stages = append(status.Stages, s)
 	}
-	open, keys, err := d.openRecords(ctx)
+	open, keys, err := f.ledger.openRecords(ctx)
 	if err != nil {
 		return err
 	}
@@ -218,6 +218,6 @@ func (d *Door) fillStatus(ctx context.Context, status *messages.Status) (err err
 			status.Queued++
 		}
 	}
-	status.SetAside, status.SetAsideTotal, err = d.runner.SetAside(ctx, 20)
+	status.SetAside, status.SetAsideTotal, err = f.runner.SetAside(ctx, 20)
 	return err
 }

@@ -16,16 +16,16 @@ import (
 )
 
 // submit answers a submission, once the batch is on disk.
-func (d *Door) submit(ctx context.Context, msg *nats.Msg) {
-	a, err := d.receive(ctx, msg, d.limits.Timeout)
+func (f *Frontend) submit(ctx context.Context, msg *nats.Msg) {
+	a, err := f.receive(ctx, msg, f.limits.Timeout)
 	defer a.cancel()
 	if msg.Reply == "" && !a.named {
-		d.leave(a, false, messages.ErrBadQuery.Withf("a query with no reply subject needs an id, or nobody could find its results"))
+		f.finish(a, false, messages.ErrBadQuery.Withf("a query with no reply subject needs an id, or nobody could find its results"))
 		return
 	}
 	receipt, fresh := messages.Receipt{}, false
 	if err == nil {
-		receipt, fresh, err = d.admit(a)
+		receipt, fresh, err = f.admit(a)
 	}
 	if err != nil {
 		receipt = messages.Receipt{Version: messages.Version, Error: a.failure(err)}
@@ -33,75 +33,75 @@ func (d *Door) submit(ctx context.Context, msg *nats.Msg) {
 			receipt.ID = a.batch.ID
 		}
 	}
-	d.reply(msg.Reply, wire.Detect(msg.Data), receipt)
+	f.ledger.reply(msg.Reply, wire.Detect(msg.Data), receipt)
 
 	// The reconciler takes over from any of these that fails.
 	ctx, cancel := context.WithTimeout(spans.WithSpanOf(ctx, a.ctx), storeTimeout)
 	defer cancel()
 	switch {
 	case fresh && a.batch.Small:
-		_ = d.runner.Launch(ctx, &a.batch, a.first, a.spent)
+		_ = f.runner.Launch(ctx, &a.batch, a.first, a.spent)
 	case fresh:
-		d.reconciler.wake()
+		f.reconciler.wake()
 	case err != nil && msg.Reply == "":
-		d.recordRefusal(ctx, a, receipt)
+		f.recordRefusal(ctx, a, receipt)
 	}
-	d.leave(a, err == nil, receipt.Error)
+	f.finish(a, err == nil, receipt.Error)
 }
 
 // admit returns the receipt of the arrival's batch, and whether that is new.
-func (d *Door) admit(a *arrival) (receipt messages.Receipt, fresh bool, err error) {
-	question, err := hash(a.query)
+func (f *Frontend) admit(a *arrival) (receipt messages.Receipt, fresh bool, err error) {
+	queryHash, err := hash(a.query)
 	if err != nil {
 		return receipt, false, err
 	}
-	ctx, cancel := context.WithTimeout(spans.WithSpanOf(d.serving, a.ctx), storeTimeout)
+	ctx, cancel := context.WithTimeout(spans.WithSpanOf(f.serving, a.ctx), storeTimeout)
 	defer cancel()
 	if a.named {
-		if earlier, err := d.earlier(ctx, a.batch.ID, question); earlier != nil || err != nil {
-			return deref(earlier), false, err
+		if earlier, err := f.earlier(ctx, a.batch.ID, queryHash); earlier != nil || err != nil {
+			return orZero(earlier), false, err
 		}
 	}
-	if err := d.reconciler.reserve(ctx); err != nil {
+	if err := f.reconciler.reserve(ctx); err != nil {
 		return receipt, false, err
 	}
-	defer func() { d.reconciler.settle(fresh) }()
-	if err := d.accept(a, d.bus.MaxData(), false); err != nil {
+	defer func() { f.reconciler.endReservation(fresh) }()
+	if err := f.accept(a, f.bus.MaxData(), false); err != nil {
 		return receipt, false, err
 	}
 
 	// The batch's own deadline must not interrupt its recording.
-	ctx, cancel = context.WithTimeout(spans.WithSpanOf(d.serving, a.ctx), storeTimeout)
+	ctx, cancel = context.WithTimeout(spans.WithSpanOf(f.serving, a.ctx), storeTimeout)
 	defer cancel()
-	record := &openRecord{Question: question, Graph: a.query.Graph, Receipt: a.Receipt, First: a.first}
-	size, err := d.storeJob(ctx, a, record)
+	record := &openRecord{QueryHash: queryHash, Graph: a.query.Graph, Receipt: a.accepted.Receipt, First: a.first}
+	size, err := f.storeJob(ctx, a, record)
 	if err != nil {
 		return receipt, false, err
 	}
 	a.spent.Bytes = int64(size)
 	record.Spent = a.spent
-	if fresh, err = d.create(ctx, a, record); err != nil {
+	if fresh, err = f.create(ctx, a, record); err != nil {
 		return receipt, false, err
 	}
 	if fresh {
-		d.runner.CacheJob(ctx, &a.batch, a.Job, size)
-		return a.Receipt, true, nil
+		f.runner.CacheJob(ctx, &a.batch, a.accepted.Job, size)
+		return a.accepted.Receipt, true, nil
 	}
-	earlier, err := d.earlier(ctx, a.batch.ID, question)
+	earlier, err := f.earlier(ctx, a.batch.ID, queryHash)
 	if earlier == nil && err == nil {
 		err = messages.ErrUnavailable.Withf("an earlier batch with this id is just expiring: try again")
 	}
-	return deref(earlier), false, err
+	return orZero(earlier), false, err
 }
 
-func deref(receipt *messages.Receipt) messages.Receipt {
+func orZero(receipt *messages.Receipt) messages.Receipt {
 	if receipt == nil {
 		return messages.Receipt{}
 	}
 	return *receipt
 }
 
-// hash identifies a question, whichever way it came and however long it may take.
+// hash identifies a query, whichever way it came and however long it may take.
 func hash(q messages.Query) ([]byte, error) {
 	q.Version, q.ID, q.Timeout = 0, "", 0
 	data, err := wire.Msgpack.Marshal(q)
@@ -111,31 +111,31 @@ func hash(q messages.Query) ([]byte, error) {
 
 // earlier returns the receipt of a batch that has the id already, or nil. It
 // reads the records in the order that they are written, so it misses neither.
-func (d *Door) earlier(ctx context.Context, id string, question []byte) (*messages.Receipt, error) {
-	open, err := readOpen(ctx, d.bus, id)
+func (f *Frontend) earlier(ctx context.Context, id string, queryHash []byte) (*messages.Receipt, error) {
+	open, err := readOpen(ctx, f.bus, id)
 	if err != nil {
 		return nil, err
 	}
 	var receipt messages.Receipt
-	var asked []byte
+	var earlierHash []byte
 	if open != nil {
-		receipt, asked = open.Receipt, open.Question
+		receipt, earlierHash = open.Receipt, open.QueryHash
 	} else {
-		end, err := readEnd(ctx, d.bus, id)
+		end, err := readEnd(ctx, f.bus, id)
 		if end == nil {
 			return nil, err
 		}
-		if _, expired := end.report(d.bus.Keep()); expired {
+		if _, expired := end.report(f.bus.Keep()); expired {
 			return nil, messages.ErrConflict.Withf("the results of batch %s have just expired: use a new id", id)
 		}
-		if receipt, asked = end.Report.Receipt, end.Question; !end.Refused {
+		if receipt, earlierHash = end.Report.Receipt, end.QueryHash; !end.Refused {
 			receipt.Error = nil
 		}
 	}
 	if receipt.Error != nil {
 		return nil, messages.ErrConflict.Withf("the id %s belongs to a query that was refused: use a new one", id)
 	}
-	if !bytes.Equal(asked, question) {
+	if !bytes.Equal(earlierHash, queryHash) {
 		return nil, messages.ErrConflict.Withf("the id %s belongs to a different query", id)
 	}
 	return &receipt, nil
@@ -143,17 +143,17 @@ func (d *Door) earlier(ctx context.Context, id string, question []byte) (*messag
 
 // storeJob puts the job in the record, or else in parts ahead of it, and returns
 // its size.
-func (d *Door) storeJob(ctx context.Context, a *arrival, record *openRecord) (int, error) {
-	job, err := wire.Marshal(a.Job)
+func (f *Frontend) storeJob(ctx context.Context, a *arrival, record *openRecord) (int, error) {
+	job, err := wire.Marshal(a.accepted.Job)
 	if err != nil {
 		return 0, fmt.Errorf("encode the job: %w", err)
 	}
-	if len(job) <= min(64<<10, d.bus.MaxData()/2) {
+	if len(job) <= min(64<<10, f.bus.MaxData()/2) {
 		record.Job = job
 		return len(job), nil
 	}
-	for part := range slices.Chunk(job, d.bus.MaxData()) {
-		if _, err := d.bus.Put(ctx, bus.OpenBatches, bus.Message{Key: jobKey(&a.batch, record.JobParts), Data: part}); err != nil {
+	for part := range slices.Chunk(job, f.bus.MaxData()) {
+		if _, err := f.bus.Put(ctx, bus.OpenBatches, bus.Message{Key: jobKey(&a.batch, record.JobParts), Data: part}); err != nil {
 			return 0, err
 		}
 		record.JobParts++
@@ -162,40 +162,40 @@ func (d *Door) storeJob(ctx context.Context, a *arrival, record *openRecord) (in
 }
 
 // create records the batch as open, unless its id is taken.
-func (d *Door) create(ctx context.Context, a *arrival, record *openRecord) (bool, error) {
+func (f *Frontend) create(ctx context.Context, a *arrival, record *openRecord) (bool, error) {
 	record.Version, record.Batch = recordVersion, a.batch
 	data, err := wire.Marshal(record)
 	if err != nil {
 		return false, err
 	}
 	id := a.batch.ID
-	first, err := d.bus.Create(ctx, bus.OpenBatches, bus.Message{Key: acceptedKey(id), Data: data})
+	first, err := f.bus.Create(ctx, bus.OpenBatches, bus.Message{Key: acceptedKey(id), Data: data})
 	if first == 0 || !a.named {
 		return first != 0, err
 	}
 	// The key is also free if another batch with this id has come and gone since
 	// the caller looked.
-	end, err := readEnd(ctx, d.bus, id)
+	end, err := readEnd(ctx, f.bus, id)
 	if end != nil && end.Batch.Token != a.batch.Token {
-		return false, d.bus.Purge(ctx, bus.OpenBatches, id+".>")
+		return false, f.bus.Purge(ctx, bus.OpenBatches, id+".>")
 	}
 	return err == nil, err
 }
 
 // recordRefusal tells a client with no reply subject of a refusal, in the only
 // place that it looks: the end marker. An id that is taken stays as it is.
-func (d *Door) recordRefusal(ctx context.Context, a *arrival, receipt messages.Receipt) {
+func (f *Frontend) recordRefusal(ctx context.Context, a *arrival, receipt messages.Receipt) {
 	if receipt.Error.Is(messages.ErrConflict) {
 		return
 	}
 	a.batch.Small = false // so that it counts as never started
-	fresh, err := d.create(ctx, a, &openRecord{Graph: fmt.Sprintf("%.128s", a.query.Graph), Receipt: receipt})
+	fresh, err := f.create(ctx, a, &openRecord{Graph: fmt.Sprintf("%.128s", a.query.Graph), Receipt: receipt})
 	if fresh {
 		queued := a.batch
 		queued.Run = 0
-		err = d.End(ctx, &queued, nil, receipt.Error)
+		err = f.ledger.End(ctx, &queued, nil, receipt.Error)
 	}
 	if err != nil {
-		d.bus.Log.WarnContext(ctx, "a refusal could not be recorded", "batch", a.batch.ID, "error", err)
+		f.bus.Log.WarnContext(ctx, "a refusal could not be recorded", "batch", a.batch.ID, "error", err)
 	}
 }

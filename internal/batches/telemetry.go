@@ -47,9 +47,9 @@ func newInstruments() *instruments {
 	return w
 }
 
-// observe reads the gauges whenever metrics are collected, until it is unhooked.
-func (r *Reconciler) observe() (unhook func()) {
-	w := r.watch
+// observe reads the gauges whenever metrics are collected, until it is unregistered.
+func (r *Reconciler) observe() (unregister func()) {
+	w := r.telemetry
 	registration, err := w.meter.RegisterCallback(func(ctx context.Context, o metric.Observer) error {
 		ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 		defer cancel()
@@ -70,7 +70,7 @@ func (r *Reconciler) observe() (unhook func()) {
 }
 
 func (r *Reconciler) readGauges(ctx context.Context, o metric.Observer) error {
-	w := r.watch
+	w := r.telemetry
 	for _, lane := range bus.Lanes {
 		inLane := metric.WithAttributes(attribute.String("lane", string(lane)))
 		for _, stage := range flow.Stages {
@@ -115,10 +115,10 @@ func (l *Ledger) endArrival(a *arrival, accepted bool, failure *messages.Error) 
 			subject = messages.QuerySubject
 		}
 		a.span.SetAttributes(spans.Messaging(semconv.MessagingOperationTypeProcess, subject, a.batch.ID)...)
-		if a.Receipt.ID != "" {
+		if a.accepted.Receipt.ID != "" {
 			a.span.SetAttributes(
-				attribute.String("pprflow.graph", a.query.Graph), attribute.String("pprflow.graph_version", a.Receipt.GraphVersion),
-				attribute.String("pprflow.method", a.Receipt.Method), attribute.Int("pprflow.rows", a.Receipt.Rows),
+				attribute.String("pprflow.graph", a.query.Graph), attribute.String("pprflow.graph_version", a.accepted.Receipt.GraphVersion),
+				attribute.String("pprflow.method", a.accepted.Receipt.Method), attribute.Int("pprflow.rows", a.accepted.Receipt.Rows),
 				attribute.String("pprflow.lane", string(a.batch.Lane())),
 			)
 		}
@@ -128,7 +128,7 @@ func (l *Ledger) endArrival(a *arrival, accepted bool, failure *messages.Error) 
 		return
 	}
 	if !accepted {
-		l.watch.refused(a.ctx, failure)
+		l.telemetry.refused(a.ctx, failure)
 		l.bus.Log.InfoContext(a.ctx, "query refused", "batch", a.batch.ID, "code", failure.Code, "error", failure.Message)
 	}
 	spans.End(a.span, failure)
@@ -142,7 +142,7 @@ func (w *instruments) startRun(ctx context.Context, b *runs.Batch) (context.Cont
 // ended reports a batch's end, once, with a span that covers all of it.
 func (l *Ledger) ended(ctx context.Context, b *runs.Batch, stats *messages.Stats, failure *messages.Error) {
 	state, seconds := string(stateOf(failure)), b.Age(time.Now())
-	ctx, span := l.watch.tracer.Start(wire.ExtractTrace(ctx, b.Trace), "batch", trace.WithTimestamp(time.Unix(0, b.Arrived)))
+	ctx, span := l.telemetry.tracer.Start(wire.ExtractTrace(ctx, b.Trace), "batch", trace.WithTimestamp(time.Unix(0, b.Arrived)))
 	if span.IsRecording() {
 		span.SetAttributes(semconv.MessagingMessageConversationIDKey.String(b.ID), attribute.String("pprflow.state", state), attribute.Int("pprflow.run", b.Run))
 		if stats != nil {
@@ -153,10 +153,10 @@ func (l *Ledger) ended(ctx context.Context, b *runs.Batch, stats *messages.Stats
 	if b.Owner != "" {
 		kind, level = "query", slog.LevelDebug
 	}
-	if l.watch.batches.Enabled(ctx) {
+	if l.telemetry.batches.Enabled(ctx) {
 		labels := metric.WithAttributes(attribute.String("kind", kind), attribute.String("lane", string(b.Lane())), attribute.String("state", state))
-		l.watch.batches.Add(ctx, 1, labels)
-		l.watch.duration.Record(ctx, seconds, labels)
+		l.telemetry.batches.Add(ctx, 1, labels)
+		l.telemetry.duration.Record(ctx, seconds, labels)
 	}
 	if failure == nil {
 		span.End()

@@ -24,8 +24,8 @@ func ClientSubjects() []string {
 	}
 }
 
-// secure sets up TLS, and refuses to leave the server open to a network.
-func (o *ServerOptions) secure(options *server.Options) error {
+// configureAccess sets up TLS, and refuses to leave the server open to a network.
+func (o *ServerOptions) configureAccess(options *server.Options) error {
 	if o.TLSCert != "" || o.TLSKey != "" || o.TLSCA != "" {
 		if o.TLSCert == "" || o.TLSKey == "" {
 			return errors.New("TLS needs both a certificate and its key")
@@ -42,18 +42,18 @@ func (o *ServerOptions) secure(options *server.Options) error {
 	}
 	credentials := options.Authorization != "" || options.Username != "" || users && options.NoAuthUser == ""
 	certificates := options.TLSVerify && !options.AllowNonTLS
-	for _, door := range []struct {
-		host    string
-		open    bool
-		guarded bool
+	for _, listener := range []struct {
+		host          string
+		enabled       bool
+		authenticated bool
 	}{
 		{options.Host, true, credentials || certificates},
 		{options.Websocket.Host, options.Websocket.Port != 0, credentials && options.Websocket.NoAuthUser == ""},
 		{options.MQTT.Host, options.MQTT.Port != 0, credentials && options.MQTT.NoAuthUser == ""},
 		{options.LeafNode.Host, options.LeafNode.Port != 0, credentials},
 	} {
-		if door.open && !door.guarded && !o.AllowOpen && !loopback(door.host) {
-			return fmt.Errorf("will not listen on %s without credentials: %w", door.host, ErrOpen)
+		if listener.enabled && !listener.authenticated && !o.AllowOpen && !loopback(listener.host) {
+			return fmt.Errorf("will not listen on %s without credentials: %w", listener.host, ErrOpen)
 		}
 	}
 	return nil
@@ -76,9 +76,9 @@ func serviceAccount(options *server.Options) *server.Account {
 	return nil
 }
 
-// admitSelf returns how this process logs in to its own server. Where the server
+// ownLogin returns how this process logs in to its own server. Where the server
 // has users, it adds one that works only from inside the process.
-func admitSelf(options *server.Options) (nats.Option, error) {
+func ownLogin(options *server.Options) (nats.Option, error) {
 	if options.TLSMap {
 		return nil, errors.New("verify_and_map needs nats-server itself: run it, and connect to that")
 	}

@@ -37,8 +37,8 @@ type Bus struct {
 	keep, scratchBytes atomic.Int64
 	replicated         atomic.Bool
 
-	mending  sync.Mutex
-	mendedAt time.Time
+	restoring  sync.Mutex
+	restoredAt time.Time
 }
 
 // leastPayload leaves room for a task's envelope and a batch's statistics.
@@ -117,20 +117,20 @@ func (b *Bus) ScratchBytes() int64 { return b.scratchBytes.Load() }
 // Local reports whether the layout is that of a one-off command.
 func (b *Bus) Local() bool { return b.layout.Local }
 
-// Mend creates again whatever the server has lost, as a restart loses the
+// RestoreStreams creates again whatever the server has lost, as a restart loses the
 // streams in memory. Calls in quick succession count as one.
-func (b *Bus) Mend(ctx context.Context) {
-	if !b.mending.TryLock() {
+func (b *Bus) RestoreStreams(ctx context.Context) {
+	if !b.restoring.TryLock() {
 		return
 	}
-	defer b.mending.Unlock()
-	if time.Since(b.mendedAt) < 500*time.Millisecond || !b.Conn.IsConnected() {
+	defer b.restoring.Unlock()
+	if time.Since(b.restoredAt) < 500*time.Millisecond || !b.Conn.IsConnected() {
 		return
 	}
 	if err := b.ensure(ctx, false); err != nil && ctx.Err() == nil {
 		b.Log.Warn("the streams cannot be checked", "error", err)
 	}
-	b.mendedAt = time.Now()
+	b.restoredAt = time.Now()
 }
 
 func (b *Bus) ensure(ctx context.Context, update bool) error {
@@ -138,7 +138,7 @@ func (b *Bus) ensure(ctx context.Context, update bool) error {
 	defer cancel()
 	streams := []Stream{OpenBatches, EndedBatches, Results, Uploads, Scratch(Small)}
 	if !b.layout.Local || b.keep.Load() != 0 {
-		// A one-off command seldom needs these, so it leaves them to Mend.
+		// A one-off command seldom needs these, so it leaves them to RestoreStreams.
 		streams = append(streams, SetAside, Strikes, Workers)
 	}
 	var group errgroup.Group

@@ -14,9 +14,9 @@ import (
 // dataFormat is the content of a data folder's format file.
 const dataFormat = "pprflow data 1"
 
-// claimFolder creates a data folder, or checks its format, and locks it. The
+// lockFolder creates a data folder, or checks its format, and locks it. The
 // system drops the lock if the process dies.
-func claimFolder(folder string) (release func(), err error) {
+func lockFolder(folder string) (release func(), err error) {
 	if err := os.MkdirAll(folder, 0o700); err != nil {
 		return nil, fmt.Errorf("make the data folder: %w", err)
 	}

@@ -46,7 +46,7 @@ func (p *Puller) Next(ctx context.Context) (*nats.Msg, error) {
 	if p.bus.Conn.IsReconnecting() {
 		wait = 100 * time.Millisecond
 	} else if len(p.answers) == 0 {
-		if err := p.bus.Conn.PublishRequest(p.subject, p.inbox.Subject, p.request); hopeless(err) {
+		if err := p.bus.Conn.PublishRequest(p.subject, p.inbox.Subject, p.request); permanent(err) {
 			return nil, err
 		}
 	}
@@ -63,7 +63,7 @@ func (p *Puller) Next(ctx context.Context) (*nats.Msg, error) {
 			return nil, nil
 		}
 	}
-	p.bus.Mend(ctx)
+	p.bus.RestoreStreams(ctx)
 	rest := backoff(100 * time.Millisecond)
 	return nil, rest.pause(ctx)
 }

@@ -36,20 +36,20 @@ const attemptTimeout = 3 * time.Second
 
 // retry calls attempt until it succeeds, fails for good, or ctx ends.
 func (b *Bus) retry(ctx context.Context, s Stream, attempt func(context.Context) error) error {
-	complainAt := time.Now().Add(5 * time.Second)
+	warnAt := time.Now().Add(5 * time.Second)
 	for wait := newBackoff(); ; {
 		limited, cancel := context.WithTimeout(ctx, attemptTimeout)
 		err := attempt(limited)
 		cancel()
-		if err == nil || hopeless(err) {
+		if err == nil || permanent(err) {
 			return err
 		}
 		if missing(err) {
-			b.Mend(ctx)
+			b.RestoreStreams(ctx)
 		}
-		if time.Now().After(complainAt) && ctx.Err() == nil {
+		if time.Now().After(warnAt) && ctx.Err() == nil {
 			b.Log.WarnContext(ctx, "waiting for the bus", "stream", s.Name, "error", err)
-			complainAt = time.Now().Add(time.Minute)
+			warnAt = time.Now().Add(time.Minute)
 		}
 		if stop := wait.pause(ctx); stop != nil {
 			return fmt.Errorf("%w (%s: %s)", stop, s.Name, err.Error())
@@ -57,7 +57,7 @@ func (b *Bus) retry(ctx context.Context, s Stream, attempt func(context.Context)
 	}
 }
 
-func hopeless(err error) bool {
+func permanent(err error) bool {
 	return errors.Is(err, nats.ErrConnectionClosed) || errors.Is(err, nats.ErrMaxPayload) ||
 		errors.Is(err, nats.ErrBadSubject) || code(err) == codeTooLong || code(err) == codeWrongSequence
 }

@@ -42,7 +42,7 @@ type ServerOptions struct {
 }
 
 // ErrOpen is why StartServer will not listen beyond loopback. The caller knows
-// which flags would mend it.
+// which flags would fix it.
 var ErrOpen = errors.New("anyone who can reach that address could use the service")
 
 // Server is a nats-server inside this process. It handles no signals.
@@ -59,11 +59,11 @@ func StartServer(o ServerOptions) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	login, err := admitSelf(options)
+	login, err := ownLogin(options)
 	if err != nil {
 		return nil, err
 	}
-	release, err := claimFolder(o.Data)
+	release, err := lockFolder(o.Data)
 	if err != nil {
 		return nil, err
 	}
@@ -134,7 +134,7 @@ func (o *ServerOptions) options() (*server.Options, error) {
 	for _, host := range []*string{&options.Websocket.Host, &options.MQTT.Host, &options.LeafNode.Host} {
 		*host = cmp.Or(*host, options.Host)
 	}
-	if err := o.secure(options); err != nil {
+	if err := o.configureAccess(options); err != nil {
 		return nil, err
 	}
 	return options, nil
@@ -145,10 +145,10 @@ func start(options *server.Options, log *slog.Logger) (*server.Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("start the NATS server: %w", err)
 	}
-	heard := &serverLog{log: cmp.Or(log, slog.New(slog.DiscardHandler))}
-	s.SetLogger(heard, false, false)
+	logger := &serverLog{log: cmp.Or(log, slog.New(slog.DiscardHandler))}
+	s.SetLogger(logger, false, false)
 	s.Start()
-	if err = heard.failure(); err == nil && !s.ReadyForConnections(10*time.Second) {
+	if err = logger.failure(); err == nil && !s.ReadyForConnections(10*time.Second) {
 		err = errors.New("it did not become ready")
 	}
 	if err != nil {

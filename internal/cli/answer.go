@@ -35,7 +35,7 @@ func (f *answerFlags) register(cmd *cobra.Command) {
 
 func (f *answerFlags) toStdout() bool { return f.path == "" || f.path == "-" }
 
-// check settles the formats. No output may be one of the inputs.
+// check chooses the formats. No output may be one of the inputs.
 func (f *answerFlags) check(inputs ...string) (err error) {
 	if f.toStdout() {
 		f.path = ""

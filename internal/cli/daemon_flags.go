@@ -32,7 +32,7 @@ func (f *daemonFlags) register(cmd *cobra.Command) {
 	flags, c := cmd.Flags(), &f.config
 	f.server.register(flags)
 	flags.StringVar(&c.HTTP, "http", "", "serve /metrics, /healthz and /readyz on `HOST:PORT` (default off)")
-	flags.IntVar(&c.Service.Cores, "cores", 0, "work on `N` tasks at once (default all cores)")
+	flags.IntVar(&c.Service.Options.Cores, "cores", 0, "work on `N` tasks at once (default all cores)")
 	flags.StringVar(&c.Cache.Dir, "cache", "", "keep copies of graphs and indexes in `DIR` (default under --data, or else the user's cache)")
 	sizeFlag(flags, &c.Cache.MemoryBytes, "cache-memory", 4<<30, "the `SIZE` of idle graphs to keep open, and again of indexes")
 	sizeFlag(flags, &c.Cache.DiskBytes, "cache-disk", 16<<30, "the `SIZE` of idle graphs to keep in --cache, and again of indexes")
@@ -53,8 +53,8 @@ func (f *daemonFlags) register(cmd *cobra.Command) {
 	flags.DurationVar(&limits.MaxTimeout, "max-timeout", 24*time.Hour, "intake refuses a timeout of over this `TIME`")
 }
 
-// settle checks the flags, and returns the configuration of a process with the named stages.
-func (f *daemonFlags) settle(cmd *cobra.Command, stageNames []string) (c daemon.Config, err error) {
+// resolve checks the flags, and returns the configuration of a process with the named stages.
+func (f *daemonFlags) resolve(cmd *cobra.Command, stageNames []string) (c daemon.Config, err error) {
 	c = f.config
 	if err := positive(cmd.Flags(), "cores", "drain-timeout", "max-seconds", "max-scores", "max-open", "max-running", "max-queries", "batch-timeout", "max-timeout"); err != nil {
 		return c, err
@@ -69,13 +69,13 @@ func (f *daemonFlags) settle(cmd *cobra.Command, stageNames []string) (c daemon.
 		return c, badInput(err)
 	}
 	if !cmd.Flags().Changed("batch-timeout") {
-		c.Service.Timeout = min(c.Service.Timeout, c.Service.MaxTimeout)
+		c.Service.Limits.Timeout = min(c.Service.Limits.Timeout, c.Service.Limits.MaxTimeout)
 	}
-	c.Service.MaxQueryBytes = int(f.maxQueryBytes)
-	c.Service.Cores = cmp.Or(c.Service.Cores, machine.Prepare())
+	c.Service.Limits.MaxQueryBytes = int(f.maxQueryBytes)
+	c.Service.Options.Cores = cmp.Or(c.Service.Options.Cores, machine.Prepare())
 	c.Connect, c.Version = f.server.ConnectOptions, currentVersion()
 	c.Connect.Name = cmd.CommandPath()
-	return c, badInput(c.Service.Check())
+	return c, badInput(c.Service.Limits.Check())
 }
 
 // positive refuses a number or a duration that was given as zero or less, since

@@ -57,17 +57,17 @@ or later. Those flags then say how to log in, and a cluster's streams are replic
 }
 
 func (c *serveCommand) run(cmd *cobra.Command) error {
-	config, err := c.settle(cmd, c.stages)
+	config, err := c.resolve(cmd, c.stages)
 	if err = cmp.Or(err, positive(cmd.Flags(), "keep", "replicas")); err != nil {
 		return err
 	}
-	if config.Service.Keep < time.Second {
-		return badInputf("--keep is %v, want 1s or more", config.Service.Keep)
+	if config.Service.Layout.Keep < time.Second {
+		return badInputf("--keep is %v, want 1s or more", config.Service.Layout.Keep)
 	}
 	if err := c.page.mount(cmd.Flags(), &config, c.embedded.AllowOpen); err != nil {
 		return err
 	}
-	config.Service.Update = true
+	config.Service.Layout.Update = true
 	if cmd.Flags().Changed("server") {
 		err = refuseFlags(cmd.Flags(), "is for the embedded NATS server, which --server replaces", "listen", "data", "config", "fsync")
 	} else {

@@ -24,7 +24,7 @@ it finish the tasks in hand.`,
 		ValidArgs: append(stageNames(), "all"),
 		Args:      cobra.ArbitraryArgs,
 		RunE: func(cmd *cobra.Command, args []string) error {
-			config, err := flags.settle(cmd, args)
+			config, err := flags.resolve(cmd, args)
 			if err != nil {
 				return err
 			}

@@ -48,7 +48,7 @@ type Config struct {
 
 // process holds what Run has started so far.
 type process struct {
-	Config
+	config  Config
 	log     *slog.Logger
 	mux     *http.ServeMux
 	address net.Addr // that mux is served on
@@ -61,7 +61,7 @@ type process struct {
 
 // Run serves until ctx ends, and then drains. Being told to stop is no error.
 func Run(ctx context.Context, config Config) error {
-	p := &process{Config: config, log: config.Service.Logger, mux: http.NewServeMux(), failed: make(chan error, 1)}
+	p := &process{config: config, log: config.Service.Logger, mux: http.NewServeMux(), failed: make(chan error, 1)}
 	defer p.stop()
 	err := p.start(ctx)
 	if err == nil {
@@ -95,7 +95,7 @@ func (p *process) fail(err error) {
 // start opens the HTTP listener first, so that a process that waits for NATS is
 // seen to be alive and not ready.
 func (p *process) start(ctx context.Context) error {
-	identity := telemetry.Options{Version: p.Version, Logger: p.log}
+	identity := telemetry.Options{Version: p.config.Version, Logger: p.log}
 	p.onStop(telemetry.StartTracing(identity))
 	httpURL, err := p.listen(identity)
 	if err != nil {
@@ -109,14 +109,14 @@ func (p *process) start(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	if p.Mount != nil && httpURL != "" {
-		if err := p.Mount(p.mux, nc, p.address); err != nil {
+	if p.config.Mount != nil && httpURL != "" {
+		if err := p.config.Mount(p.mux, nc, p.address); err != nil {
 			return err
 		}
 	}
 	p.service.Store(s)
 
-	about := []any{"nats", natsURL, "stages", p.Service.Stages, "cores", p.Service.Cores, "version", p.Version}
+	about := []any{"nats", natsURL, "stages", p.config.Service.Stages, "cores", p.config.Service.Options.Cores, "version", p.config.Version}
 	if httpURL != "" {
 		about = append(about, "http", httpURL)
 	}
@@ -125,7 +125,7 @@ func (p *process) start(ctx context.Context) error {
 }
 
 func (p *process) listen(identity telemetry.Options) (url string, err error) {
-	if p.HTTP == "" {
+	if p.config.HTTP == "" {
 		return "", nil
 	}
 	metrics, err := telemetry.StartMetrics(identity)
@@ -138,7 +138,7 @@ func (p *process) listen(identity telemetry.Options) (url string, err error) {
 		}
 		return errors.New("the service is starting")
 	})
-	listener, err := net.Listen("tcp", p.HTTP)
+	listener, err := net.Listen("tcp", p.config.HTTP)
 	if err != nil {
 		return "", fmt.Errorf("serve HTTP: %w", err)
 	}
@@ -155,15 +155,15 @@ func (p *process) listen(identity telemetry.Options) (url string, err error) {
 }
 
 func (p *process) connect(ctx context.Context) (nc *nats.Conn, url string, err error) {
-	if p.Embedded == nil {
-		options := p.Connect
+	if p.config.Embedded == nil {
+		options := p.config.Connect
 		options.Wait, options.Logger = true, p.log
 		if nc, err = bus.Connect(ctx, options); err != nil {
 			return nil, "", err
 		}
 		url = "nats://" + nc.ConnectedAddr() // the URL as given may hold a token
 	} else {
-		options := *p.Embedded
+		options := *p.config.Embedded
 		options.Logger = p.log
 		server, err := bus.StartServer(options)
 		if err != nil {
@@ -189,37 +189,37 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 		return nil, err
 	}
 	stored := newStores(js, graphsvc.StoreOptions{})
-	graphs, err := graphsvc.NewCache(stored.graphs, p.Cache)
+	graphs, err := graphsvc.NewCache(stored.graphs, p.config.Cache)
 	if err != nil {
 		return nil, err
 	}
 	p.onStop(graphs.Close)
-	indexes, err := graphsvc.NewCache(stored.indexes, p.Cache)
+	indexes, err := graphsvc.NewCache(stored.indexes, p.config.Cache)
 	if err != nil {
 		return nil, err
 	}
 	p.onStop(indexes.Close)
 
-	p.Work.Indexes = indexes
-	all := stages.New(graphs, p.Work)
-	s, err := service.Start(ctx, nc, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()}, p.Service)
+	p.config.Work.Indexes = indexes
+	all := stages.New(graphs, p.config.Work)
+	s, err := service.Start(ctx, nc, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()}, p.config.Service)
 	if err != nil {
 		return nil, err
 	}
 	p.onStop(s.Close)
 	// This comes second because Start waits for a cluster to form.
-	if err := graphsvc.CreateStreams(ctx, js, cmp.Or(p.Service.Replicas, bus.DefaultReplicas(nc))); err != nil {
+	if err := graphsvc.CreateStreams(ctx, js, cmp.Or(p.config.Service.Layout.Replicas, bus.DefaultReplicas(nc))); err != nil {
 		return nil, fmt.Errorf("set up the store of graphs: %w", err)
 	}
-	if p.Service.Update || slices.Contains(p.Service.Stages, flow.Intake) {
+	if p.config.Service.Layout.Update || slices.Contains(p.config.Service.Stages, flow.Intake) {
 		p.onStop(stored.startCollecting(s, p.log))
 	}
 	return s, nil
 }
 
 func (p *process) drain() {
-	p.log.Info("draining", "timeout", p.DrainTimeout.String())
-	ctx, cancel := context.WithTimeout(context.Background(), p.DrainTimeout)
+	p.log.Info("draining", "timeout", p.config.DrainTimeout.String())
+	ctx, cancel := context.WithTimeout(context.Background(), p.config.DrainTimeout)
 	defer cancel()
 	if err := p.service.Load().Drain(ctx); err != nil {
 		p.log.Warn("handed unfinished tasks back to other workers")

@@ -27,10 +27,10 @@ func must[T any](value T, err error) T {
 
 func TestOnlyVersionsThatNoBatchIsOnAreCollected(t *testing.T) {
 	ctx, quiet := t.Context(), slog.New(slog.DiscardHandler)
-	p := &process{log: quiet, Config: Config{
+	p := &process{log: quiet, config: Config{
 		Embedded: &bus.ServerOptions{Listen: "127.0.0.1:0", Data: t.TempDir()}, Cache: graphsvc.CacheOptions{Dir: t.TempDir()},
 	}}
-	p.Service.Stages = []flow.Stage{flow.Intake} // so that a batch stays open
+	p.config.Service.Stages = []flow.Stage{flow.Intake} // so that a batch stays open
 	defer p.stop()
 	nc, _, err := p.connect(ctx)
 	running := must(p.startStages(ctx, must(nc, err)))

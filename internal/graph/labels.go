@@ -14,7 +14,7 @@ type labels struct {
 	text    []byte
 	// slots is a hash table with linear probing, a power of two long and at most
 	// half full. A slot is 0, or holds node+1 in the bits that index the table
-	// and part of the label's hash above them, which settles most mismatches
+	// and part of the label's hash above them, which rules out most mismatches
 	// without a look at the text.
 	slots []uint32
 	// indexed counts the nodes in slots, while a graph is being built.

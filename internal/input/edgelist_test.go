@@ -70,7 +70,7 @@ func edgeListFixtures() []fixture {
 		{name: "thousands points", file: "a;b;1.500\na;c;500,0\n", want: "a>b:75 a>c:25"},
 		{name: "thousands commas", file: "a,b,\"1,500\"\na,c,500.0\n", want: "a>b:75 a>c:25"},
 		{name: "an ambiguous comma", file: "a\tb\t1,500\na\tc\t500\n", says: "line 1: the comma in the weight \"1,500\" may mark decimals or thousands: give --decimal"},
-		{name: "a settled comma", file: "a\tb\t1,500\na\tc\t500\n", opts: Options{Decimal: "point"}, want: "a>b:75 a>c:25"},
+		{name: "a declared comma", file: "a\tb\t1,500\na\tc\t500\n", opts: Options{Decimal: "point"}, want: "a>b:75 a>c:25"},
 		{name: "both marks", file: "a;b;1.5\na;c;0,5\n", says: "line 2"},
 		{name: "zero weight", file: "a b 0\nc a 1\n", want: "b c>a", says: "1 zero weight"},
 		{name: "negative weight", file: "a b 1\nb c 2\nc a -1\n", says: `line 3: the weight "-1" is negative`},

@@ -1,6 +1,6 @@
 // Package input reads graphs, and lists of their labels, from files as people
 // have them. It tells formats apart by content, reports every guess that it
-// makes, and refuses an ambiguous file with the flag that settles it.
+// makes, and refuses an ambiguous file with the flag that resolves it.
 // docs/files.md states the rules.
 //
 // A file passes through layers: source undoes compression, text turns any
@@ -42,7 +42,7 @@ type Options struct {
 	Columns string
 	// Encoding names the character set of a file that has no byte-order mark.
 	Encoding string
-	// Decimal is "point" or "comma", and settles what a weight like 1,234 means.
+	// Decimal is "point" or "comma", and decides what a weight like 1,234 means.
 	Decimal string
 }
 

@@ -51,7 +51,7 @@ func cluster(t *testing.T) (*site, []*server.Server) {
 	}
 	s := &site{t: t, url: strings.Join(urls, ",")}
 	s.conn = s.connect()
-	s.Client = client.New(s.conn)
+	s.client = client.New(s.conn)
 	return s, nodes
 }
 
@@ -59,7 +59,7 @@ func TestThreeNodes(t *testing.T) {
 	t.Parallel()
 	s, nodes := cluster(t)
 	p, config := new(toy), Config{}
-	config.NoCache, config.AckWait = true, 2*time.Second
+	config.Options.NoCache, config.Layout.AckWait = true, 2*time.Second
 	w := s.start(p, config)
 	s.start(p, config)
 	s.start(p, config)
@@ -73,7 +73,7 @@ func TestThreeNodes(t *testing.T) {
 	}
 
 	// A join or a blob missed through a stale replica would halt its batch.
-	churn(t, s, func() worker { return w }, 24, func(int) { wantQueryAnswer(t, s.Client, small("asked", 1)) })
+	churn(t, s, func() worker { return w }, 24, func(int) { wantQueryAnswer(t, s.client, small("asked", 1)) })
 	for i := range 24 {
 		if runs := p.count(step{fmt.Sprint("g", i), flow.Intake, 0}); runs != 1 {
 			t.Errorf("batch %d ran %d times on a healthy cluster", i, runs)

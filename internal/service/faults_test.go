@@ -37,16 +37,16 @@ func TestEachKindOfFailureEndsOnlyItsOwnBatch(t *testing.T) {
 		return nil
 	}
 	config := Config{}
-	config.Cores = 2
+	config.Options.Cores = 2
 	s, w := serve(t, p, config)
 	innocent := small("blames the bus", 1)
-	innocentID := submit(t, s.Client, innocent)
+	innocentID := submit(t, s.client, innocent)
 	for _, c := range []struct {
 		graph, words string
 		want         *messages.Error
 		attempts     int
 	}{{"panics", "a bug", messages.ErrInternal, 1}, {"fails", "no luck", messages.ErrInternal, 5}, {"refuses", "too much", messages.ErrTooLarge, 1}} {
-		failure := wantFailure(t, s.Client, submit(t, s.Client, large(c.graph, 1)), c.want)
+		failure := wantFailure(t, s.client, submit(t, s.client, large(c.graph, 1)), c.want)
 		if got := p.count(step{c.graph, flow.Sampler, 0}); failure.Stage != "sampler" || !strings.Contains(failure.Message, c.words) || got != c.attempts {
 			t.Errorf("%s: got %+v after %d attempts, want %d", c.graph, failure, got, c.attempts)
 		}
@@ -54,11 +54,11 @@ func TestEachKindOfFailureEndsOnlyItsOwnBatch(t *testing.T) {
 	if status := s.status(); status.SetAsideTotal != 2 || status.SetAside[0].Stage != "sampler" || !strings.Contains(status.SetAside[0].Cause, "no luck") {
 		t.Errorf("the status is %+v", status)
 	}
-	if _, err := s.Query(patient(t), small("refuses", 1)); !errors.Is(err, messages.ErrTooLarge) {
+	if _, err := s.client.Query(patient(t), small("refuses", 1)); !errors.Is(err, messages.ErrTooLarge) {
 		t.Errorf("by request and reply: %v", err)
 	}
-	wantAnswer(t, s.Client, innocentID, innocent)
-	w.wantTidy(t)
+	wantAnswer(t, s.client, innocentID, innocent)
+	w.wantCleanedUp(t)
 }
 
 func TestATaskThatKillsItsWorkersIsSetAsideAlone(t *testing.T) {
@@ -77,41 +77,41 @@ func TestATaskThatKillsItsWorkersIsSetAsideAlone(t *testing.T) {
 	})
 	s, w := serve(t, p, brisk(allBut(flow.Sampler)...))
 	config := brisk(flow.Sampler)
-	config.Cores = 4
+	config.Options.Cores = 4
 	sampler, q := s.start(p, config), large("bystander", 3)
-	bystander := submit(t, s.Client, q)
+	bystander := submit(t, s.client, q)
 	eventually(t, "the bystanders are at work", func() bool { return working.Load() == 3 })
-	poison := submit(t, s.Client, small("poison", 1))
+	poison := submit(t, s.client, small("poison", 1))
 	for range 5 {
 		next(t, poisoned.reached)
 		sampler.kill()
 		sampler = s.start(p, config)
 	}
-	if failure := wantFailure(t, s.Client, poison, messages.ErrInternal); failure.Stage != "sampler" || !strings.Contains(failure.Message, "worker died") {
+	if failure := wantFailure(t, s.client, poison, messages.ErrInternal); failure.Stage != "sampler" || !strings.Contains(failure.Message, "worker died") {
 		t.Errorf("got %+v", failure)
 	}
-	wantAnswer(t, s.Client, bystander, q)
+	wantAnswer(t, s.client, bystander, q)
 	if status := s.status(); status.SetAsideTotal != 1 || status.SetAside[0].Batch != poison {
 		t.Errorf("set aside: %+v", status.SetAside)
 	}
-	w.wantTidy(t)
+	w.wantCleanedUp(t)
 }
 
 func TestASlowTaskStaysWithItsWorker(t *testing.T) {
 	t.Parallel()
 	config := brisk()
-	config.AckWait = time.Second
+	config.Layout.AckWait = time.Second
 	p := &toy{hook: func(_ context.Context, s step) error {
 		if s.Stage == flow.Sampler {
-			time.Sleep(5 * config.AckWait / 2)
+			time.Sleep(5 * config.Layout.AckWait / 2)
 		}
 		return nil
 	}}
 	s, _ := serve(t, p, config)
 	s.start(p, config)
 	q := large("g", 1)
-	id := submit(t, s.Client, q)
-	wantAnswer(t, s.Client, id, q)
+	id := submit(t, s.client, q)
+	wantAnswer(t, s.client, id, q)
 	if tasks, runs := p.count(step{"g", flow.Sampler, 0}), s.batch(id).Runs; tasks != 1 || runs != 1 {
 		t.Errorf("the task ran %d times in %d runs", tasks, runs)
 	}
@@ -123,46 +123,46 @@ func TestAWorkerTakesOnlyWhatItHasCoresFor(t *testing.T) {
 	p := &toy{hook: g.hook}
 	s, _ := serve(t, p, Config{Stages: allBut(flow.Sampler)})
 	config := Config{Stages: []flow.Stage{flow.Sampler}}
-	config.Cores = 1
+	config.Options.Cores = 1
 	first, q := s.start(p, config), large("g", 6)
-	id := submit(t, s.Client, q)
+	id := submit(t, s.client, q)
 	next(t, g.reached)
 	eventually(t, "five tasks wait", func() bool { sampler := s.status().Stages[4]; return sampler.Waiting == 5 && sampler.Active == 1 })
 	s.start(p, config) // joins in mid-batch
 	next(t, g.reached)
 
 	drained := make(chan error)
-	go func() { drained <- first.Drain(patient(t)) }()
-	eventually(t, "the worker is not ready", func() bool { return first.Ready(patient(t)) != nil })
+	go func() { drained <- first.service.Drain(patient(t)) }()
+	eventually(t, "the worker is not ready", func() bool { return first.service.Ready(patient(t)) != nil })
 	g.open()
 	if err := next(t, drained); err != nil || len(g.aborted) > 0 {
 		t.Errorf("draining gave %v and cancelled %d tasks", err, len(g.aborted))
 	}
-	wantAnswer(t, s.Client, id, q)
+	wantAnswer(t, s.client, id, q)
 	eventually(t, "the worker is off the list", func() bool { return len(s.status().Workers) == 2 })
 }
 
 func TestADrainThatRunsOutOfTimeHandsTasksBack(t *testing.T) {
 	t.Parallel()
 	g, config := newGate(at("g", flow.Sampler)), Config{}
-	config.AckWait = time.Hour
+	config.Layout.AckWait = time.Hour
 	s, first := serve(t, &toy{hook: g.hook}, config)
 	q := large("g", 1)
-	id := submit(t, s.Client, q)
+	id := submit(t, s.client, q)
 	next(t, g.reached)
 	answer := make(chan error)
 	go func() {
-		_, err := s.Query(patient(t), small("g", 1))
+		_, err := s.client.Query(patient(t), small("g", 1))
 		answer <- err
 	}()
 	next(t, g.reached)
 	ctx, cancel := context.WithCancel(t.Context())
 	cancel()
-	if err := first.Drain(ctx); !errors.Is(err, context.Canceled) {
+	if err := first.service.Drain(ctx); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v", err)
 	}
 	s.start(new(toy), config)
-	wantAnswer(t, s.Client, id, q)
+	wantAnswer(t, s.client, id, q)
 	if err := next(t, answer); err != nil {
 		t.Errorf("the query that was in hand: %v", err)
 	}
@@ -175,7 +175,7 @@ func TestAQueryWhoseOwnerDiesIsAskedAgain(t *testing.T) {
 	s, _ := serve(t, p, brisk(allBut(flow.Intake)...))
 	owner, answer := s.start(p, brisk(flow.Intake)), make(chan error)
 	go func() {
-		_, err := s.Query(patient(t), small("g", 1))
+		_, err := s.client.Query(patient(t), small("g", 1))
 		answer <- err
 	}()
 	next(t, g.reached)
@@ -185,16 +185,16 @@ func TestAQueryWhoseOwnerDiesIsAskedAgain(t *testing.T) {
 	if err := next(t, answer); err != nil {
 		t.Error(err)
 	}
-	w.wantTidy(t)
+	w.wantCleanedUp(t)
 }
 
 func TestAFullQueueIsWaitedOn(t *testing.T) {
 	t.Parallel()
 	p, config := new(toy), Config{}
-	config.QueueTasks, config.Cores = 2, 1
+	config.Layout.QueueTasks, config.Options.Cores = 2, 1
 	s, w := serve(t, p, config)
 	q := large("g", 12)
-	wantAnswer(t, s.Client, submit(t, s.Client, q), q)
+	wantAnswer(t, s.client, submit(t, s.client, q), q)
 	if runs, strikes := p.count(step{"g", flow.Intake, 0}), w.held(t, bus.Strikes, ">"); runs != 1 || strikes != 0 {
 		t.Errorf("the task that filled the queue ran %d times, with %d strikes", runs, strikes)
 	}
@@ -205,24 +205,24 @@ func TestAFullScratchIsSharedOutInTurn(t *testing.T) {
 	// Each batch needs 4 of the 6 MB, and both have 2 before either goes on.
 	g := newGate(func(s step) bool { return s.Stage == flow.Forward && s.Row > 0 })
 	config := brisk()
-	config.ScratchBytes, config.Cores, config.AckWait = 6<<20, 8, 0
+	config.Layout.ScratchBytes, config.Options.Cores, config.Layout.AckWait = 6<<20, 8, 0
 	p := &toy{hook: g.hook}
 	s, w := serve(t, p, config)
 	q := large("g", 3)
 	q.Groups = 250_000
-	ids := []string{submit(t, s.Client, q), submit(t, s.Client, q)}
+	ids := []string{submit(t, s.client, q), submit(t, s.client, q)}
 	for range 4 {
 		next(t, g.reached)
 	}
 	g.open()
 	for _, id := range ids {
-		wantAnswer(t, s.Client, id, q)
+		wantAnswer(t, s.client, id, q)
 	}
 	q.Groups *= 4
-	id := submit(t, s.Client, q)
-	wantQueryAnswer(t, s.Client, small("small", 1))
-	wantFailure(t, s.Client, id, messages.ErrTooLarge)
-	w.wantTidy(t)
+	id := submit(t, s.client, q)
+	wantQueryAnswer(t, s.client, small("small", 1))
+	wantFailure(t, s.client, id, messages.ErrTooLarge)
+	w.wantCleanedUp(t)
 }
 
 func TestSubmittedBatchesSurviveARestart(t *testing.T) {
@@ -232,16 +232,16 @@ func TestSubmittedBatchesSurviveARestart(t *testing.T) {
 			t.Parallel()
 			g := newGate(func(s step) bool { return s.Stage == flow.Aggregator && s.Row == 2 })
 			config := brisk()
-			config.MaxRunning, config.Cores = 1, 2
+			config.Limits.MaxRunning, config.Options.Cores = 1, 2
 			p := &toy{hook: g.hook}
 			s, w := serve(t, p, config)
 			queries := []messages.Query{large("running", 3), large("queued", 3), small("small", 3)}
 			var ids []string
 			for _, q := range queries {
-				ids = append(ids, submit(t, s.Client, q))
+				ids = append(ids, submit(t, s.client, q))
 			}
 			eventually(t, "some rows are out", func() bool { return w.held(t, bus.Results, ">") == 4 })
-			results, err := s.Results(patient(t), ids[0])
+			results, err := s.client.Results(patient(t), ids[0])
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -269,9 +269,9 @@ func TestSubmittedBatchesSurviveARestart(t *testing.T) {
 				}
 			}
 			for i, id := range ids {
-				wantAnswer(t, s.Client, id, queries[i])
+				wantAnswer(t, s.client, id, queries[i])
 			}
-			w.wantTidy(t)
+			w.wantCleanedUp(t)
 			if stored, runs := w.held(t, bus.Results, ">"), s.batch(ids[0]).Runs; rest != 2 || stored != 3*4 || runs < 2 {
 				t.Errorf("read %d more rows of %d messages, after %d runs", rest, stored, runs)
 			}
@@ -288,14 +288,14 @@ func TestABatchThatAlwaysHaltsIsGivenUp(t *testing.T) {
 		return flow.Output{}, nil
 	}
 	s, config := newSite(t, bus.ServerOptions{}), brisk()
-	config.MaxRuns, config.AckWait = 4, 0
+	config.Limits.MaxRuns, config.Layout.AckWait = 4, 0
 	service, err := Start(patient(t), s.connect(), pipeline, config)
 	if err != nil {
 		t.Fatal(err)
 	}
 	defer service.Close()
-	id := submit(t, s.Client, large("g", 1))
-	if wantFailure(t, s.Client, id, messages.ErrInternal); s.batch(id).Runs != 4 || runs.Load() == 0 || runs.Load() > 4 {
+	id := submit(t, s.client, large("g", 1))
+	if wantFailure(t, s.client, id, messages.ErrInternal); s.batch(id).Runs != 4 || runs.Load() == 0 || runs.Load() > 4 {
 		t.Errorf("it was run %d times: %+v", runs.Load(), s.batch(id))
 	}
 }
@@ -304,19 +304,19 @@ func TestAHalfDoneEndingIsCompleted(t *testing.T) {
 	t.Parallel()
 	// With no room for the marker, the ending gets no further than its record.
 	g, config := newGate(at("g", flow.Sampler)), brisk()
-	config.ResultBytes = 1
+	config.Layout.ResultBytes = 1
 	s, first := serve(t, &toy{hook: g.hook}, config)
-	id := submit(t, s.Client, large("g", 1))
+	id := submit(t, s.client, large("g", 1))
 	next(t, g.reached)
-	if _, err := s.Cancel(patient(t), id); err != nil {
+	if _, err := s.client.Cancel(patient(t), id); err != nil {
 		t.Fatal(err)
 	}
 	first.kill()
-	config.ResultBytes, config.Update = 0, true
+	config.Layout.ResultBytes, config.Layout.Update = 0, true
 	w := s.start(new(toy), config)
 	s.start(new(toy), config)
-	wantFailure(t, s.Client, id, messages.ErrCancelled)
-	w.wantTidy(t)
+	wantFailure(t, s.client, id, messages.ErrCancelled)
+	w.wantCleanedUp(t)
 	if markers := w.held(t, bus.Results, id); markers != 1 {
 		t.Errorf("there are %d end markers", markers)
 	}
@@ -330,14 +330,14 @@ func churn(t *testing.T, s *site, w func() worker, batches int, disturb func(i i
 	for i := range batches {
 		q := small(fmt.Sprint("g", i), 1+i%8)
 		q.Exact = i%2 == 0
-		q.ID = submit(t, s.Client, q)
+		q.ID = submit(t, s.client, q)
 		queries = append(queries, q)
 		disturb(i)
 	}
 	for _, q := range queries {
-		wantAnswer(t, s.Client, q.ID, q)
+		wantAnswer(t, s.client, q.ID, q)
 	}
-	w().wantTidy(t)
+	w().wantCleanedUp(t)
 	for _, q := range queries {
 		if got := w().held(t, bus.Results, q.ID); got != len(q.Sources)+1 {
 			t.Errorf("%s has %d messages for %d rows", q.Graph, got, len(q.Sources))
@@ -350,7 +350,7 @@ func TestKillingWorkersAtRandomLosesNothing(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
 	p := &toy{hook: func(context.Context, step) error { time.Sleep(time.Millisecond); return nil }}
 	config := brisk()
-	config.Tick = 100 * time.Millisecond
+	config.Limits.Tick = 100 * time.Millisecond
 	s, first := serve(t, p, config)
 	workers := []worker{first, s.start(p, config), s.start(p, config)}
 	churn(t, s, func() worker { return workers[0] }, 40, func(i int) {

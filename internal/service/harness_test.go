@@ -24,7 +24,7 @@ type site struct {
 	server  *bus.Server
 	url     string
 	conn    *nats.Conn
-	*client.Client
+	client  *client.Client
 }
 
 func newSite(t testing.TB, options bus.ServerOptions) *site {
@@ -35,7 +35,7 @@ func newSite(t testing.TB, options bus.ServerOptions) *site {
 	t.Cleanup(func() { s.server.Close() })
 	s.options.Listen = strings.TrimPrefix(s.url, "nats://")
 	s.conn = s.connect()
-	s.Client = client.New(s.conn)
+	s.client = client.New(s.conn)
 	return s
 }
 
@@ -64,8 +64,8 @@ func brisk(stages ...flow.Stage) Config {
 }
 
 type worker struct {
-	*Service
-	conn *nats.Conn
+	service *Service
+	conn    *nats.Conn
 }
 
 func (s *site) start(p *toy, config Config) worker {
@@ -85,7 +85,7 @@ func (s *site) start(p *toy, config Config) worker {
 // kill is what the bus sees of a process that dies: silence, with no ack or nak.
 func (w worker) kill() {
 	w.conn.Close()
-	w.Close()
+	w.service.Close()
 }
 
 func allBut(stage flow.Stage) (others []flow.Stage) {
@@ -104,7 +104,7 @@ func serve(t testing.TB, p *toy, config Config) (*site, worker) {
 
 func (s *site) batch(id string) messages.Batch {
 	s.t.Helper()
-	batch, err := s.Batch(patient(s.t), id)
+	batch, err := s.client.Batch(patient(s.t), id)
 	if err != nil {
 		s.t.Fatal(err)
 	}
@@ -113,7 +113,7 @@ func (s *site) batch(id string) messages.Batch {
 
 func (s *site) status() *messages.Status {
 	s.t.Helper()
-	status, err := s.Status(patient(s.t))
+	status, err := s.client.Status(patient(s.t))
 	if err != nil {
 		s.t.Fatal(err)
 	}
@@ -134,7 +134,7 @@ func (s *site) request(subject, data string, into any) {
 
 func (w worker) held(t testing.TB, stream bus.Stream, pattern string) (count int) {
 	t.Helper()
-	listing, err := w.bus.List(patient(t), stream, pattern)
+	listing, err := w.service.bus.List(patient(t), stream, pattern)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -144,8 +144,8 @@ func (w worker) held(t testing.TB, stream bus.Stream, pattern string) (count int
 	return count
 }
 
-// wantTidy waits until nothing is left of any batch but its results.
-func (w worker) wantTidy(t testing.TB) {
+// wantCleanedUp waits until nothing is left of any batch but its results.
+func (w worker) wantCleanedUp(t testing.TB) {
 	t.Helper()
 	streams := []bus.Stream{bus.OpenBatches, bus.Uploads, bus.Scratch(bus.Small), bus.Scratch(bus.Large)}
 	for _, stage := range flow.Stages {

@@ -31,8 +31,8 @@ func TestRepliesNeverGoToTheServicesOwnSubjects(t *testing.T) {
 		}
 	}
 	q := small("g", 3)
-	wantQueryAnswer(t, s.Client, q)
-	wantAnswer(t, s.Client, submit(t, s.Client, q), q)
+	wantQueryAnswer(t, s.client, q)
+	wantAnswer(t, s.client, submit(t, s.client, q), q)
 	if ended, ran := w.held(t, bus.EndedBatches, ">"), p.count(step{"sly", flow.Intake, 0}); ended != 1 || ran != 0 {
 		t.Errorf("%d batches are recorded, want 1; %d of those requests ran", ended, ran)
 	}
@@ -42,15 +42,15 @@ func TestGarbageOnEverySubjectHarmsNoBatch(t *testing.T) {
 	t.Parallel()
 	g := newGate(at("g", flow.Partitioner))
 	config := brisk()
-	config.AckWait, config.Tick = 0, 20*time.Millisecond
+	config.Layout.AckWait, config.Limits.Tick = 0, 20*time.Millisecond
 	s, w := serve(t, &toy{hook: g.hook}, config)
 	q := large("g", 4)
-	id := submit(t, s.Client, q)
+	id := submit(t, s.client, q)
 	next(t, g.reached)
 
 	subjects := []string{
 		messages.QuerySubject, messages.SubmitSubject, messages.ListSubject, messages.ShowSubject, messages.CancelSubject,
-		messages.StatusSubject, bus.Prefix + "notice", bus.Prefix + "owner." + w.runner.ID(), bus.OpenBatches.Prefix + "x.accepted",
+		messages.StatusSubject, bus.Prefix + "notice", bus.Prefix + "owner." + w.service.runner.ID(), bus.OpenBatches.Prefix + "x.accepted",
 		bus.OpenBatches.Prefix + "x.y.run.-1", bus.EndedBatches.Prefix + id, bus.Workers.Prefix + "x",
 		bus.Scratch(bus.Large).Prefix + "x.1.blob", bus.SetAside.Prefix + "x",
 	}
@@ -72,15 +72,15 @@ func TestGarbageOnEverySubjectHarmsNoBatch(t *testing.T) {
 		}
 	}
 	eventually(t, "all that was queued is set aside", func() bool {
-		status, err := s.Status(patient(t))
+		status, err := s.client.Status(patient(t))
 		return err == nil && status.SetAsideTotal == 7*len(garbage) && len(status.Workers) == 1 && w.held(t, bus.EndedBatches, id) == 0
 	})
 	g.open()
-	wantAnswer(t, s.Client, id, q)
-	if list, err := s.Batches(patient(t)); err != nil || len(list) != 1 {
+	wantAnswer(t, s.client, id, q)
+	if list, err := s.client.Batches(patient(t)); err != nil || len(list) != 1 {
 		t.Errorf("got %+v, %v", list, err)
 	}
-	w.wantTidy(t)
+	w.wantCleanedUp(t)
 }
 
 func TestClientSubjectsAreEnoughForAClientAndNoMore(t *testing.T) {

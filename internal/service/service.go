@@ -1,5 +1,5 @@
 // Package service wires a pipeline to NATS, as a long-lived process or inside a
-// one-off command. Both get the same runner and the same front door.
+// one-off command. Both get the same runner and the same frontend.
 package service
 
 import (
@@ -30,16 +30,16 @@ type Pipeline struct {
 
 // Config says what a process does. The zero value runs every stage.
 type Config struct {
-	// Stages are those to serve. With intake come the front door and the
+	// Stages are those to serve. With intake come the frontend and the
 	// reconciler. Nil means every stage that has a handler.
 	Stages []flow.Stage
 	// Layout has Keep, Replicas and the streams' other settings. Only the process
 	// that is in charge of those should set Update.
-	bus.Layout
+	Layout bus.Layout
 	// Options has Cores and CacheBytes.
-	runs.Options
+	Options runs.Options
 	// Limits matter only with intake.
-	batches.Limits
+	Limits batches.Limits
 	// Logger may be nil, for silence.
 	Logger *slog.Logger
 }
@@ -51,7 +51,7 @@ type Service struct {
 	ledger *batches.Ledger
 	// These two are nil without intake.
 	reconciler *batches.Reconciler
-	door       *batches.Door
+	frontend   *batches.Frontend
 
 	stopping atomic.Bool
 	closed   sync.Once
@@ -64,10 +64,10 @@ func Start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config)
 	if err != nil {
 		return nil, err
 	}
-	if config.Cores < 0 {
-		return nil, fmt.Errorf("the number of cores is %d, want 1 or more", config.Cores)
+	if config.Options.Cores < 0 {
+		return nil, fmt.Errorf("the number of cores is %d, want 1 or more", config.Options.Cores)
 	}
-	if err := config.Check(); err != nil {
+	if err := config.Limits.Check(); err != nil {
 		return nil, err
 	}
 	b, err := bus.Open(ctx, nc, config.Layout, cmp.Or(config.Logger, slog.New(slog.DiscardHandler)))
@@ -83,7 +83,7 @@ func Start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config)
 	}
 	if err = s.runner.Serve(handlers, s.ledger, onStop); err == nil && s.reconciler != nil {
 		s.reconciler.Start()
-		s.door, err = batches.OpenDoor(s.reconciler, pipeline.Accept)
+		s.frontend, err = batches.StartFrontend(s.reconciler, pipeline.Accept)
 	}
 	if err != nil {
 		s.Close()
@@ -135,8 +135,8 @@ func (s *Service) Pinned(ctx context.Context) (map[string]bool, error) {
 // and returns ctx's error.
 func (s *Service) Drain(ctx context.Context) error {
 	s.stopping.Store(true)
-	if s.door != nil {
-		s.door.Drain(ctx)
+	if s.frontend != nil {
+		s.frontend.Drain(ctx)
 		s.reconciler.Close()
 	}
 	err := s.runner.Drain(ctx)
@@ -150,8 +150,8 @@ func (s *Service) Drain(ctx context.Context) error {
 func (s *Service) Close() {
 	s.closed.Do(func() {
 		s.stopping.Store(true)
-		if s.door != nil {
-			s.door.Close()
+		if s.frontend != nil {
+			s.frontend.Close()
 		}
 		if s.reconciler != nil {
 			s.reconciler.Close()

@@ -39,18 +39,18 @@ func TestABatchIsOneTraceAndShowsInTheMetrics(t *testing.T) {
 	sampler := s.start(p, Config{Stages: []flow.Stage{flow.Sampler}})
 	ctx, root := otel.Tracer("test").Start(patient(t), "client")
 	q := large("g", 3)
-	receipt, err := s.Submit(ctx, q)
+	receipt, err := s.client.Submit(ctx, q)
 	root.End()
 	if err != nil {
 		t.Fatal(err)
 	}
-	wantAnswer(t, s.Client, receipt.ID, q)
+	wantAnswer(t, s.client, receipt.ID, q)
 	if got, want := s.batch(receipt.ID).TraceID, root.SpanContext().TraceID().String(); got != want {
 		t.Errorf("the batch names the trace %q, want %s", got, want)
 	}
-	w.wantTidy(t)
+	w.wantCleanedUp(t)
 	var metrics metricdata.ResourceMetrics
-	if err := errors.Join(sampler.Drain(ctx), reader.Collect(ctx, &metrics), w.Drain(ctx)); err != nil {
+	if err := errors.Join(sampler.service.Drain(ctx), reader.Collect(ctx, &metrics), w.service.Drain(ctx)); err != nil {
 		t.Fatal(err)
 	}
 

@@ -19,7 +19,7 @@ const (
 type term struct {
 	// loop is the weight of its edges to itself, if its equation is solved for them.
 	loop float64
-	// lag is how far a change in its y unsettles the equations already solved. Going
+	// lag is how far a change in its y disturbs the equations already solved. Going
 	// forward that is the weight of its other edges to the nodes up to itself. Going
 	// backward the error that counts is the largest, for which 1 is enough.
 	lag float64

@@ -52,7 +52,7 @@ func TestJSONClientsNeedOnlyCoreNATS(t *testing.T) {
 			t.Errorf("%s ended with %+v", refused, end)
 		}
 	}
-	w.wantTidy(t)
+	w.wantCleanedUp(t)
 }
 
 func TestBadRequestsAreToldWhy(t *testing.T) {
@@ -86,10 +86,10 @@ func TestBadRequestsAreToldWhy(t *testing.T) {
 			}
 		}
 	}
-	if _, err := s.Batch(patient(t), id); !errors.Is(err, messages.ErrUnknownBatch) {
+	if _, err := s.client.Batch(patient(t), id); !errors.Is(err, messages.ErrUnknownBatch) {
 		t.Errorf("a batch that never was: %v", err)
 	}
-	if _, err := s.Cancel(patient(t), "*"); !errors.Is(err, messages.ErrBadQuery) {
+	if _, err := s.client.Cancel(patient(t), "*"); !errors.Is(err, messages.ErrBadQuery) {
 		t.Errorf("cancelling a wildcard: %v", err)
 	}
 }
@@ -104,19 +104,19 @@ func TestAnIDRunsOnce(t *testing.T) {
 	var clients sync.WaitGroup
 	for range 8 {
 		clients.Go(func() {
-			if receipt, err := s.Submit(patient(t), q); err != nil || receipt.Rows != 2 {
+			if receipt, err := s.client.Submit(patient(t), q); err != nil || receipt.Rows != 2 {
 				t.Errorf("got %+v, %v", receipt, err)
 			}
 		})
 	}
 	clients.Wait()
-	wantAnswer(t, s.Client, q.ID, q)
+	wantAnswer(t, s.client, q.ID, q)
 	other := large("other", 3)
-	other.ID = submit(t, s.Client, q)
-	if _, err := s.Submit(patient(t), other); !errors.Is(err, messages.ErrConflict) {
+	other.ID = submit(t, s.client, q)
+	if _, err := s.client.Submit(patient(t), other); !errors.Is(err, messages.ErrConflict) {
 		t.Errorf("another question under the same id: %v", err)
 	}
-	wantAnswer(t, s.Client, q.ID, q)
+	wantAnswer(t, s.client, q.ID, q)
 	if runs, stored := p.count(step{"g", flow.Intake, 0}), w.held(t, bus.Results, q.ID); runs != 1 || stored != 3 {
 		t.Errorf("the batch ran %d times and left %d messages, want 1 and 3", runs, stored)
 	}
@@ -125,16 +125,16 @@ func TestAnIDRunsOnce(t *testing.T) {
 func TestAnIDIsFreeOnceItsResultsHaveExpired(t *testing.T) {
 	t.Parallel()
 	p, config := new(toy), Config{}
-	config.Keep = time.Second
+	config.Layout.Keep = time.Second
 	s, w := serve(t, p, config)
 	other := large("other", 1)
-	other.ID = submit(t, s.Client, large("g", 1))
-	w.wantTidy(t)
+	other.ID = submit(t, s.client, large("g", 1))
+	w.wantCleanedUp(t)
 	eventually(t, "the id is forgotten", func() bool { return w.held(t, bus.EndedBatches, ">")+w.held(t, bus.Results, ">") == 0 })
-	if _, err := s.Results(patient(t), other.ID); !errors.Is(err, messages.ErrUnknownBatch) {
+	if _, err := s.client.Results(patient(t), other.ID); !errors.Is(err, messages.ErrUnknownBatch) {
 		t.Errorf("reading expired results: %v", err)
 	}
-	submit(t, s.Client, other)
+	submit(t, s.client, other)
 	eventually(t, "the other question has run", func() bool { return p.count(step{"other", flow.Aggregator, 0}) > 0 })
 }
 
@@ -142,24 +142,24 @@ func TestExpiredRowsAreAnError(t *testing.T) {
 	t.Parallel()
 	s, w := serve(t, new(toy), Config{})
 	q := small("g", 2)
-	id := submit(t, s.Client, q)
-	wantAnswer(t, s.Client, id, q)
+	id := submit(t, s.client, q)
+	wantAnswer(t, s.client, id, q)
 	if _, err := s.conn.Request("$JS.API.STREAM.PURGE."+bus.Results.Name, []byte(`{"keep":2}`), time.Minute); err != nil {
 		t.Fatal(err)
 	}
-	wantFailure(t, s.Client, id, messages.ErrUnknownBatch)
-	w.wantTidy(t)
+	wantFailure(t, s.client, id, messages.ErrUnknownBatch)
+	w.wantCleanedUp(t)
 }
 
 func TestBatchesQueueInOrderAndSmallOnesPass(t *testing.T) {
 	t.Parallel()
 	g := newGate(func(s step) bool { return strings.HasPrefix(s.Graph, "large") && s.Stage == flow.Sampler && s.Row == 1 })
 	config := Config{}
-	config.Cores, config.MaxRunning, config.MaxOpen = 2, 2, 4
+	config.Options.Cores, config.Limits.MaxRunning, config.Limits.MaxOpen = 2, 2, 4
 	s, w := serve(t, &toy{hook: g.hook}, config)
 	var ids []string
 	for i := range 3 {
-		ids = append(ids, submit(t, s.Client, large(fmt.Sprint("large", i), 2)))
+		ids = append(ids, submit(t, s.client, large(fmt.Sprint("large", i), 2)))
 		if i < 2 {
 			next(t, g.reached)
 			eventually(t, "a row is done", func() bool { return i == 1 || s.batch(ids[0]).RowsDone == 1 })
@@ -168,16 +168,16 @@ func TestBatchesQueueInOrderAndSmallOnesPass(t *testing.T) {
 
 	// Both cores are taken, and yet:
 	q := small("small", 3)
-	wantQueryAnswer(t, s.Client, q)
-	smallID := submit(t, s.Client, q)
-	wantAnswer(t, s.Client, smallID, q)
+	wantQueryAnswer(t, s.client, q)
+	smallID := submit(t, s.client, q)
+	wantAnswer(t, s.client, smallID, q)
 	eventually(t, "the small batch is closed", func() bool { return w.held(t, bus.OpenBatches, smallID+".>") == 0 })
 
-	ids = append(ids, submit(t, s.Client, large("large3", 2)))
-	if _, err := s.Submit(patient(t), q); !errors.Is(err, messages.ErrBusy) {
+	ids = append(ids, submit(t, s.client, large("large3", 2)))
+	if _, err := s.client.Submit(patient(t), q); !errors.Is(err, messages.ErrBusy) {
 		t.Errorf("a fifth open batch: %v", err)
 	}
-	list, err := s.Batches(patient(t))
+	list, err := s.client.Batches(patient(t))
 	if err != nil || len(list) != 5 {
 		t.Fatalf("got %+v, %v", list, err)
 	}
@@ -192,25 +192,25 @@ func TestBatchesQueueInOrderAndSmallOnesPass(t *testing.T) {
 	if status := s.status(); status.Queued != 2 || status.Running != 2 || status.Stages[4].Active < 2 || status.Stages[4].Cores != 2 {
 		t.Errorf("the status is %+v", status)
 	}
-	if versions, err := w.Pinned(patient(t)); err != nil || len(versions) != 4 || !versions["v-large3"] {
+	if versions, err := w.service.Pinned(patient(t)); err != nil || len(versions) != 4 || !versions["v-large3"] {
 		t.Errorf("the versions in use are %v, %v", versions, err)
 	}
 	g.open()
 	for i, id := range ids {
-		wantAnswer(t, s.Client, id, large(fmt.Sprint("large", i), 2))
+		wantAnswer(t, s.client, id, large(fmt.Sprint("large", i), 2))
 	}
-	w.wantTidy(t)
+	w.wantCleanedUp(t)
 }
 
 func TestASlowAcceptHoldsUpNoOtherQuery(t *testing.T) {
 	t.Parallel()
 	g, config := newGate(at("slow", "accept")), Config{}
-	config.Cores = 1
+	config.Options.Cores = 1
 	s, _ := serve(t, &toy{hook: g.hook}, config)
 	answers := make(chan error, 4)
 	ask := func() {
 		go func() {
-			_, err := s.Query(patient(t), small("slow", 1))
+			_, err := s.client.Query(patient(t), small("slow", 1))
 			answers <- err
 		}()
 		next(t, g.reached)
@@ -218,7 +218,7 @@ func TestASlowAcceptHoldsUpNoOtherQuery(t *testing.T) {
 	for range 3 {
 		ask()
 	}
-	wantQueryAnswer(t, s.Client, small("quick", 1))
+	wantQueryAnswer(t, s.client, small("quick", 1))
 	g.open()
 	for range 3 {
 		if err := next(t, answers); err != nil {
@@ -227,16 +227,16 @@ func TestASlowAcceptHoldsUpNoOtherQuery(t *testing.T) {
 	}
 }
 
-func TestAFullDoorIsBusy(t *testing.T) {
+func TestAFullFrontendIsBusy(t *testing.T) {
 	t.Parallel()
 	g, config := newGate(at("slow", "accept")), Config{}
-	config.MaxQueries = 1
+	config.Limits.MaxQueries = 1
 	s, _ := serve(t, &toy{hook: g.hook}, config)
 	if err := s.conn.PublishRequest(messages.QuerySubject, nats.NewInbox(), []byte(`{"graph":"slow"}`)); err != nil {
 		t.Fatal(err)
 	}
 	next(t, g.reached)
-	if _, err := s.Query(patient(t), small("g", 1)); !errors.Is(err, messages.ErrBusy) {
+	if _, err := s.client.Query(patient(t), small("g", 1)); !errors.Is(err, messages.ErrBusy) {
 		t.Errorf("got %v", err)
 	}
 }
@@ -247,46 +247,46 @@ func TestCancellingStopsHandlersInOtherProcesses(t *testing.T) {
 	p := &toy{hook: g.hook}
 	s, w := serve(t, p, Config{Stages: allBut(flow.Sampler)})
 	s.start(p, Config{Stages: []flow.Stage{flow.Sampler}})
-	id := submit(t, s.Client, large("g", 20))
+	id := submit(t, s.client, large("g", 20))
 	next(t, g.reached)
 	for range 2 {
-		if batch, err := s.Cancel(patient(t), id); err != nil || batch.State != messages.Cancelled || batch.Stages["forward"].Tasks != 20 {
+		if batch, err := s.client.Cancel(patient(t), id); err != nil || batch.State != messages.Cancelled || batch.Stages["forward"].Tasks != 20 {
 			t.Fatalf("got %+v, %v", batch, err)
 		}
 	}
 	next(t, g.aborted)
-	wantFailure(t, s.Client, id, messages.ErrCancelled)
+	wantFailure(t, s.client, id, messages.ErrCancelled)
 
 	q := small("done", 1)
-	id = submit(t, s.Client, q)
-	wantAnswer(t, s.Client, id, q)
-	if batch, err := s.Cancel(patient(t), id); err != nil || batch.State != messages.Done || batch.RowsDone != 1 {
+	id = submit(t, s.client, q)
+	wantAnswer(t, s.client, id, q)
+	if batch, err := s.client.Cancel(patient(t), id); err != nil || batch.State != messages.Done || batch.RowsDone != 1 {
 		t.Errorf("cancelling what is done: %+v, %v", batch, err)
 	}
-	w.wantTidy(t)
+	w.wantCleanedUp(t)
 }
 
 func TestDeadlinesEndRunningAndQueuedBatches(t *testing.T) {
 	t.Parallel()
 	g, config := newGate(func(s step) bool { return s.Stage == flow.Forward }), brisk()
-	config.MaxRunning = 1
+	config.Limits.MaxRunning = 1
 	s, w := serve(t, &toy{hook: g.hook}, config)
-	first := submit(t, s.Client, large("first", 1))
+	first := submit(t, s.client, large("first", 1))
 	next(t, g.reached)
 	for _, q := range []messages.Query{large("queued", 1), small("running", 1)} {
 		q.Timeout = 0.3
-		id := submit(t, s.Client, q)
-		wantFailure(t, s.Client, id, messages.ErrDeadlineExceeded)
+		id := submit(t, s.client, q)
+		wantFailure(t, s.client, id, messages.ErrDeadlineExceeded)
 		if batch := s.batch(id); batch.State != messages.DeadlineExceeded || (batch.Runs == 0) != q.Exact {
 			t.Errorf("got %+v", batch)
 		}
-		if _, err := s.Query(patient(t), q); !errors.Is(err, messages.ErrDeadlineExceeded) {
+		if _, err := s.client.Query(patient(t), q); !errors.Is(err, messages.ErrDeadlineExceeded) {
 			t.Errorf("by request and reply: %v", err)
 		}
 	}
 	g.open()
-	wantAnswer(t, s.Client, first, large("first", 1))
-	w.wantTidy(t)
+	wantAnswer(t, s.client, first, large("first", 1))
+	w.wantCleanedUp(t)
 }
 
 func BenchmarkServe(b *testing.B) {
@@ -304,7 +304,7 @@ func BenchmarkServe(b *testing.B) {
 	b.Run("SmallQuery", func(b *testing.B) {
 		b.ReportAllocs()
 		for q := small("g", 1); b.Loop(); {
-			if _, err := s.Query(b.Context(), q); err != nil {
+			if _, err := s.client.Query(b.Context(), q); err != nil {
 				b.Fatal(err)
 			}
 		}
@@ -312,7 +312,7 @@ func BenchmarkServe(b *testing.B) {
 	for name, q := range map[string]messages.Query{"SmallBatch": small("g", 1), "LightLargeBatch": large("g", 8), "BulkyBatch": bulky()} {
 		b.Run(name, func(b *testing.B) {
 			for b.Loop() {
-				wantAnswer(b, s.Client, submit(b, s.Client, q), q)
+				wantAnswer(b, s.client, submit(b, s.client, q), q)
 			}
 		})
 	}
