@@ -21,7 +21,7 @@ const releaseVersion = "v0.0.1-test"
 func TestReleaseArchive(t *testing.T) {
 	needTool(t, "tar", "apt-get install tar")
 	dist := t.TempDir()
-	toolOutput(t, toolIn(checkout, nil, "go", "run", "./internal/cmd/release", "-version", releaseVersion, "-targets", runtime.GOOS+"/"+runtime.GOARCH, "-o", dist))
+	toolOutput(t, toolIn(checkout, nil, "go", "-C", "tools", "run", "./release", "-version", releaseVersion, "-targets", runtime.GOOS+"/"+runtime.GOARCH, "-o", dist))
 	name := fmt.Sprintf("pprflow_%s_%s_%s", releaseVersion, runtime.GOOS, runtime.GOARCH)
 	archive, err := os.ReadFile(filepath.Join(dist, name+".tar.gz"))
 	rig.Check(t, err)

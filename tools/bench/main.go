@@ -4,7 +4,7 @@
 // checks pprflow's scores against igraph's, and prints the table of
 // docs/performance.md.
 //
-//	go run ./internal/cmd/bench [flags] FOLDER
+//	go -C tools run ./bench [flags] FOLDER
 //
 // Every file in the folder that is not Markdown is a graph. If sets/NAME.sources,
 // .targets and .cluster are there, for a NAME that is part of the graph's file

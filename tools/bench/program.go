@@ -18,6 +18,7 @@ import (
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/tools/internal/checkout"
 )
 
 // program is the pprflow binary, and a `serve` of it with default settings.
@@ -41,7 +42,11 @@ func startProgram(ctx context.Context) (*program, error) {
 }
 
 func (p *program) start(ctx context.Context) error {
-	build := exec.CommandContext(ctx, "go", "build", "-o", p.path("pprflow"), "github.com/pprflow/pprflow/cmd/pprflow")
+	root, err := checkout.Root(ctx)
+	if err != nil {
+		return err
+	}
+	build := exec.CommandContext(ctx, "go", "-C", root, "build", "-o", p.path("pprflow"), "./cmd/pprflow")
 	if out, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build pprflow: %w: %s", err, out)
 	}

@@ -1,6 +1,6 @@
 // Command release builds pprflow's static archives and their checksums:
 //
-//	go run ./internal/cmd/release -version v1.0.0
+//	go -C tools run ./release -version v1.0.0
 //
 // The same commit, version and Go toolchain give the same bytes.
 package main
@@ -19,12 +19,11 @@ import (
 	"strconv"
 	"strings"
 	"time"
+
+	"github.com/pprflow/pprflow/tools/internal/checkout"
 )
 
-const (
-	module     = "github.com/pprflow/pprflow"
-	allTargets = "linux/amd64,linux/arm64,darwin/amd64,darwin/arm64,windows/amd64"
-)
+const allTargets = "linux/amd64,linux/arm64,darwin/amd64,darwin/arm64,windows/amd64"
 
 func main() {
 	version := flag.String("version", "", "the release's `name` (default: what git describe says)")
@@ -96,9 +95,9 @@ func parseTargets(list string) ([]target, error) {
 }
 
 func describe(ctx context.Context, version string) (*release, error) {
-	root, err := output(exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}", module))
+	root, err := checkout.Root(ctx)
 	if err != nil {
-		return nil, fmt.Errorf("run this inside the checkout: %w", err)
+		return nil, err
 	}
 	if version == "" {
 		if version, err = output(exec.CommandContext(ctx, "git", "-C", root, "describe", "--tags", "--always", "--dirty")); err != nil {
@@ -131,7 +130,7 @@ func (r *release) build(ctx context.Context, t target) (name string, archive []b
 		program, extension, pack = "pprflow.exe", ".zip", packZip
 	}
 	compile := exec.CommandContext(ctx, "go", "build", "-trimpath", "-o", filepath.Join(scratch, program),
-		"-ldflags", "-s -w -X "+module+"/internal/cli.version="+r.version, "./cmd/pprflow")
+		"-ldflags", "-s -w -X "+checkout.Module+"/internal/cli.version="+r.version, "./cmd/pprflow")
 	compile.Dir = r.root
 	compile.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+t.os, "GOARCH="+t.arch, "GOAMD64=v1", "GOARM64=v8.0")
 	if _, err := output(compile); err != nil {

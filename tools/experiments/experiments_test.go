@@ -62,7 +62,7 @@ func writeFile(t *testing.T, name, text string) string {
 }
 
 func TestQuickRunShowsThePapersEffects(t *testing.T) {
-	published := readFile(t, "../../../docs/experiments.md")
+	published := readFile(t, "../../docs/experiments.md")
 	page := writeFile(t, "experiments.md", published)
 	folder, err := quick(t, "-page", page)
 	if err != nil {

@@ -1,7 +1,7 @@
 // Experiments reruns the experiments of Vial and Subramanian's paper through the
 // whole pipeline, and writes tables and plots. docs/experiments.md reads them.
 //
-//	go run ./internal/cmd/experiments [flags] [[NAME=]EDGE_FILE...]
+//	go -C tools run ./experiments [flags] [[NAME=]EDGE_FILE...]
 package main
 
 import (
