@@ -90,7 +90,7 @@ func (r *runner) Serve(handlers map[flow.Stage]flow.Handler, batches runs.Batche
 			r.tasks.Go(func() { r.take(puller, stage, place{lane, rank}) })
 		}
 	}
-	if !r.bus.Local() {
+	if !r.options.NoHeartbeats {
 		r.pulse.Go(r.beat)
 		r.pulse.Go(r.keepTasks)
 	}

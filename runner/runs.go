@@ -27,7 +27,7 @@ func (r *runner) Stop(token string, run int) { r.announce(notice{Token: token, R
 
 func (r *runner) announce(n notice) {
 	r.obey(n)
-	if data, err := wire.Marshal(n); err == nil && !r.bus.Local() {
+	if data, err := wire.Marshal(n); err == nil && !r.options.NoBroadcasts {
 		_ = r.bus.Conn.Publish(noticeSubject, data) // see notice
 	}
 }

@@ -44,9 +44,7 @@ func (r *Reconciler) removeLeftovers(ctx context.Context, keys openKeys, open []
 	if err := r.breakDeadlock(ctx, open); err != nil || r.ticks%cleanupTicks != 0 {
 		return err
 	}
-	if !r.bus.Local() {
-		r.bus.RestoreStreams(ctx) // which also learns of settings that another process changed
-	}
+	r.bus.RestoreStreams(ctx) // which also learns of settings that another process changed
 	return r.purgeIdleScratch(ctx, open)
 }
 

@@ -17,6 +17,7 @@ type Ledger struct {
 	bus       *bus.Bus
 	runner    runs.Runner
 	telemetry *instruments
+	options   LedgerOptions
 	queries   queries
 
 	background     context.Context
@@ -25,9 +26,16 @@ type Ledger struct {
 	closing        sync.Map // of tokens
 }
 
+// LedgerOptions tune a Ledger.
+type LedgerOptions struct {
+	// PurgeCancelled removes a cancelled batch's unread results. Where the stream
+	// waits for a reader, they could otherwise keep the end marker out for ever.
+	PurgeCancelled bool
+}
+
 // NewLedger returns a ledger, which the caller must close.
-func NewLedger(b *bus.Bus, r runs.Runner) *Ledger {
-	l := &Ledger{bus: b, runner: r, telemetry: newInstruments()}
+func NewLedger(b *bus.Bus, r runs.Runner, options LedgerOptions) *Ledger {
+	l := &Ledger{bus: b, runner: r, options: options, telemetry: newInstruments()}
 	l.background, l.stopBackground = context.WithCancel(context.Background())
 	return l
 }
@@ -154,8 +162,7 @@ func (l *Ledger) publishMarker(ctx context.Context, end *endRecord) error {
 	if _, expired := end.report(l.bus.Keep()); expired {
 		return nil // the stream may have forgotten that it had the marker
 	}
-	if l.bus.Local() && end.Report.State == messages.Cancelled {
-		// Nobody may ever read the rows that would keep the marker out.
+	if l.options.PurgeCancelled && end.Report.State == messages.Cancelled {
 		if err := l.bus.Purge(ctx, bus.Results, end.Batch.ID); err != nil {
 			return err
 		}

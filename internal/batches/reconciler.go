@@ -96,9 +96,6 @@ func NewReconciler(l *Ledger, limits Limits) *Reconciler {
 func (r *Reconciler) Start() {
 	ctx, stop := context.WithCancel(context.Background())
 	r.stop, r.unregister = stop, r.observe()
-	if !r.bus.Local() {
-		r.wake()
-	}
 	r.done.Go(func() {
 		ticker := time.NewTicker(r.limits.Tick)
 		defer ticker.Stop()
@@ -135,11 +132,12 @@ func (r *Reconciler) Close() {
 // Stopped tells the reconciler that a batch may have ended.
 func (r *Reconciler) Stopped(token string) {
 	if _, ok := r.large.Load(token); ok {
-		r.wake()
+		r.Wake()
 	}
 }
 
-func (r *Reconciler) wake() {
+// Wake has the reconciler do what is due now, ahead of its next tick.
+func (r *Reconciler) Wake() {
 	select {
 	case r.wakeups <- struct{}{}:
 	default:

@@ -42,7 +42,7 @@ func (f *Frontend) submit(ctx context.Context, msg *nats.Msg) {
 	case fresh && a.batch.Small:
 		_ = f.runner.Launch(ctx, &a.batch, a.first, a.spent)
 	case fresh:
-		f.reconciler.wake()
+		f.reconciler.Wake()
 	case err != nil && msg.Reply == "":
 		f.recordRefusal(ctx, a, receipt)
 	}

@@ -57,9 +57,7 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 	if err != nil {
 		return nil, err
 	}
-	if layout.Local {
-		layout.Keep, layout.AckWait = forever, forever
-	}
+	layout.CloseTimeout = cmp.Or(layout.CloseTimeout, time.Second)
 	layout.Keep = cmp.Or(layout.Keep, time.Hour)
 	layout.AckWait = cmp.Or(layout.AckWait, 6*time.Second)
 	layout.QueueTasks = cmp.Or(layout.QueueTasks, 4096)
@@ -71,7 +69,7 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 	b := &Bus{Conn: nc, Log: log, js: js, layout: layout, maxPayload: int(min(nc.MaxPayload(), 8<<20))}
 
 	for wait, start := newBackoff(), time.Now(); ; {
-		err := b.ensure(ctx, layout.Update)
+		err := b.ensure(ctx, layout.Update, layout.OnDemand)
 		if err == nil {
 			return b, nil
 		}
@@ -114,8 +112,14 @@ func (b *Bus) Keep() time.Duration { return time.Duration(b.keep.Load()) }
 // ScratchBytes is the limit of the large lane's scratch, or -1 for none.
 func (b *Bus) ScratchBytes() int64 { return b.scratchBytes.Load() }
 
-// Local reports whether the layout is that of a one-off command.
-func (b *Bus) Local() bool { return b.layout.Local }
+// Flush waits for the server to have what was sent, as long as CloseTimeout allows.
+func (b *Bus) Flush() {
+	if b.waitsToClose() {
+		_ = b.Conn.FlushTimeout(b.layout.CloseTimeout) // an ack that is lost costs a repeat
+	}
+}
+
+func (b *Bus) waitsToClose() bool { return b.layout.CloseTimeout > 0 && b.Conn.IsConnected() }
 
 // RestoreStreams creates again whatever the server has lost, as a restart loses the
 // streams in memory. Calls in quick succession count as one.
@@ -127,23 +131,21 @@ func (b *Bus) RestoreStreams(ctx context.Context) {
 	if time.Since(b.restoredAt) < 500*time.Millisecond || !b.Conn.IsConnected() {
 		return
 	}
-	if err := b.ensure(ctx, false); err != nil && ctx.Err() == nil {
+	if err := b.ensure(ctx, false, nil); err != nil && ctx.Err() == nil {
 		b.Log.Warn("the streams cannot be checked", "error", err)
 	}
 	b.restoredAt = time.Now()
 }
 
-func (b *Bus) ensure(ctx context.Context, update bool) error {
+// ensure creates the streams and consumers that are missing, except those to omit.
+func (b *Bus) ensure(ctx context.Context, update bool, omit []Stream) error {
 	ctx, cancel := context.WithTimeout(ctx, 2*attemptTimeout)
 	defer cancel()
-	streams := []Stream{OpenBatches, EndedBatches, Results, Uploads, Scratch(Small)}
-	if !b.layout.Local || b.keep.Load() != 0 {
-		// A one-off command seldom needs these, so it leaves them to RestoreStreams.
-		streams = append(streams, SetAside, Strikes, Workers)
-	}
 	var group errgroup.Group
-	for _, s := range streams {
-		group.Go(func() error { return b.ensureStream(ctx, s, update) })
+	for _, s := range []Stream{OpenBatches, EndedBatches, Results, Uploads, Scratch(Small), SetAside, Strikes, Workers} {
+		if !slices.Contains(omit, s) {
+			group.Go(func() error { return b.ensureStream(ctx, s, update) })
+		}
 	}
 	for _, stage := range flow.Stages {
 		group.Go(func() error { return b.ensureQueue(ctx, Queue(stage), update) })
@@ -158,7 +160,7 @@ func (b *Bus) ensureStream(ctx context.Context, s Stream, update bool) error {
 	config := b.layout.config(s)
 	var stream jetstream.Stream
 	err := error(jetstream.ErrStreamNotFound)
-	if !b.layout.Local { // where creating what exists is harmless, and looking first is slower
+	if !b.layout.SkipLookups {
 		stream, err = b.js.Stream(ctx, s.Name)
 	}
 	write := b.js.CreateStream
@@ -182,7 +184,7 @@ func (b *Bus) ensureStream(ctx context.Context, s Stream, update bool) error {
 	}
 	switch s {
 	case Results:
-		b.keep.Store(int64(cmp.Or(actual.MaxAge, forever)))
+		b.keep.Store(int64(cmp.Or(actual.MaxAge, Forever)))
 	case Scratch(Large):
 		b.scratchBytes.Store(actual.MaxBytes)
 	}
@@ -195,7 +197,7 @@ func (b *Bus) ensureQueue(ctx context.Context, queue Stream, update bool) error 
 	}
 	for _, lane := range Lanes {
 		err := error(jetstream.ErrConsumerNotFound)
-		if !update && !b.layout.Local {
+		if !update && !b.layout.SkipLookups {
 			_, err = b.js.Consumer(ctx, queue.Name, string(lane))
 		}
 		if errors.Is(err, jetstream.ErrConsumerNotFound) {

@@ -1,6 +1,7 @@
 package bus
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
@@ -76,19 +77,26 @@ type Layout struct {
 	QueueTasks int64
 	// Update brings streams that exist already into line with the above.
 	Update bool
-	// Local is for a server inside a one-off command. All streams are in memory,
-	// nothing times out, and results go as they are read.
-	Local bool
+
+	// Configure, if set, has the last word on each stream's configuration.
+	Configure func(Stream, *jetstream.StreamConfig)
+	// OnDemand are streams that Open leaves to be created when first needed.
+	OnDemand []Stream
+	// SkipLookups creates streams and consumers without asking whether they exist.
+	// That is quicker, and harmless if no process has other settings.
+	SkipLookups bool
+	// CloseTimeout is how long closing waits for the server to confirm what is
+	// handed back or acked: a second. A negative one means no wait.
+	CloseTimeout time.Duration
 }
 
 const (
 	// HeartbeatEvery is how often a process must write to Workers to stay listed.
 	HeartbeatEvery = time.Second
 
-	// forever is the limit of what must not expire, where NATS insists on one.
-	forever = 365 * 24 * time.Hour
-	// localChunks is how far a Local batch's results may run ahead of its reader.
-	localChunks  = 32
+	// Forever is the limit of what must not expire, where NATS insists on one.
+	Forever = 365 * 24 * time.Hour
+
 	leastScratch = 32 << 20
 )
 
@@ -98,10 +106,7 @@ func (l *Layout) config(s Stream) jetstream.StreamConfig {
 		Name: s.Name, Subjects: []string{s.Prefix + ">"}, Replicas: l.Replicas,
 		Storage: jetstream.MemoryStorage, Discard: jetstream.DiscardNew, AllowDirect: true,
 	}
-	disk := jetstream.FileStorage
-	if l.Local {
-		disk = jetstream.MemoryStorage
-	}
+	const disk = jetstream.FileStorage
 	switch s {
 	case OpenBatches:
 		c.Storage, c.MaxMsgsPerSubject = disk, 1
@@ -111,36 +116,24 @@ func (l *Layout) config(s Stream) jetstream.StreamConfig {
 		c.Storage, c.MaxAge = disk, l.Keep+min(l.Keep, time.Minute)
 	case Results:
 		c.Storage, c.MaxAge, c.Duplicates, c.MaxBytes, c.AllowDirect = disk, l.Keep, l.Keep, l.ResultBytes, false
-		if l.Local {
-			c.Retention, c.MaxMsgsPerSubject, c.DiscardNewPerSubject = jetstream.WorkQueuePolicy, localChunks, true
-		}
 	case SetAside:
 		c.Storage, c.MaxAge, c.MaxBytes, c.Discard = disk, 7*24*time.Hour, 16<<20, jetstream.DiscardOld
 	case Uploads:
-		c.MaxMsgsPerSubject = 1
-		if !l.Local {
-			c.MaxAge, c.MaxBytes = 2*time.Minute, 128<<20
-		}
+		c.MaxMsgsPerSubject, c.MaxAge, c.MaxBytes = 1, 2*time.Minute, 128<<20
 	case Strikes:
 		c.MaxMsgsPerSubject, c.MaxAge, c.MaxBytes, c.Discard = 1, time.Hour, 4<<20, jetstream.DiscardOld
 	case Workers:
 		c.MaxMsgsPerSubject, c.MaxAge, c.MaxBytes, c.Discard = 1, 4*HeartbeatEvery, 4<<20, jetstream.DiscardOld
 	case Scratch(Small):
-		c.MaxMsgsPerSubject = 1
-		if !l.Local {
-			c.MaxBytes = 256 << 20
-		}
+		c.MaxMsgsPerSubject, c.MaxBytes = 1, 256<<20
 	case Scratch(Large):
-		c.MaxMsgsPerSubject, c.MaxBytes = 1, l.ScratchBytes
-		if !l.Local && c.MaxBytes == 0 {
-			c.MaxBytes = 4 << 30
-		}
+		c.MaxMsgsPerSubject, c.MaxBytes = 1, cmp.Or(l.ScratchBytes, 4<<30)
 	default: // a queue
 		c.Retention, c.AllowDirect = jetstream.WorkQueuePolicy, false
-		c.MaxMsgsPerSubject, c.DiscardNewPerSubject = l.QueueTasks, true
-		if !l.Local {
-			c.MaxBytes = 32 << 20
-		}
+		c.MaxMsgsPerSubject, c.DiscardNewPerSubject, c.MaxBytes = l.QueueTasks, true, 32<<20
+	}
+	if l.Configure != nil {
+		l.Configure(s, &c)
 	}
 	return c
 }

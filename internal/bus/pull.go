@@ -30,7 +30,7 @@ type Puller struct {
 func (b *Bus) Pull(stage flow.Stage, lane Lane) (p *Puller, err error) {
 	queue := Queue(stage)
 	p = &Puller{
-		bus: b, queue: queue, answers: make(chan *nats.Msg, 32), timer: time.NewTimer(forever),
+		bus: b, queue: queue, answers: make(chan *nats.Msg, 32), timer: time.NewTimer(Forever),
 		subject: apiPrefix + "CONSUMER.MSG.NEXT." + queue.Name + "." + string(lane),
 		request: fmt.Appendf(nil, `{"batch":1,"expires":%d}`, pullExpiry),
 	}
@@ -76,8 +76,8 @@ func (p *Puller) isTask(msg *nats.Msg) bool {
 // would otherwise wait out AckWait.
 func (p *Puller) Close() {
 	closed := p.inbox.StatusChanged(nats.SubscriptionClosed)
-	if !p.bus.Local() && p.bus.Conn.IsConnected() && p.inbox.Drain() == nil {
-		p.timer.Reset(time.Second)
+	if p.bus.waitsToClose() && p.inbox.Drain() == nil {
+		p.timer.Reset(p.bus.layout.CloseTimeout)
 		select {
 		case <-closed:
 		case <-p.timer.C:

@@ -88,7 +88,7 @@ func StartPrivateServer(maxPayload int) (*Server, error) {
 		DontListen: true, NoSigs: true, MaxPayload: int32(min(maxPayload, server.MAX_PAYLOAD_MAX_SIZE)),
 		JetStream: true, StoreDir: folder, JetStreamMaxMemory: 1 << 50, JetStreamMaxStore: 1,
 		// A process that is suspended and resumed must not find itself cut off.
-		WriteDeadline: forever, PingInterval: forever, MaxPending: 1 << 30,
+		WriteDeadline: Forever, PingInterval: Forever, MaxPending: 1 << 30,
 	}, nil)
 	removed := make(chan struct{})
 	go func() { // some file systems take milliseconds

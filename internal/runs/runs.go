@@ -53,6 +53,10 @@ type Options struct {
 	Cores int
 	// CacheBytes bounds the blobs kept in this process: 512 MiB.
 	CacheBytes int64
+	// NoHeartbeats neither lists this process as a worker nor extends the ack
+	// deadlines of its tasks. NoBroadcasts tells no other process of stopped runs
+	// and dropped blobs. Both suit a process that has its server to itself.
+	NoHeartbeats, NoBroadcasts bool
 	// DeliverTwice queues two copies of every task, and NoCache makes every load
 	// of a blob go to the bus. Both are for tests.
 	DeliverTwice, NoCache bool

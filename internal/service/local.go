@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/batches"
@@ -51,18 +52,50 @@ func StartLocal(ctx context.Context, pipeline Pipeline, options LocalOptions) (_
 		}
 		l.undo = append(l.undo, conns[i].Close)
 	}
-	s, err := Start(ctx, conns[0], pipeline, Config{
-		Layout:  bus.Layout{Local: true},
-		Options: runs.Options{Cores: options.Cores, DeliverTwice: options.DeliverTwice, NoCache: options.NoCache},
-		// Nothing can be lost here, so a batch that halts would halt again.
-		Limits: batches.Limits{MaxOpen: math.MaxInt32, MaxQueryBytes: -1, Timeout: -1, QueryTimeout: -1, MaxTimeout: -1, MaxRuns: 1},
-	})
+	s, err := start(ctx, conns[0], pipeline, options.config())
 	if err != nil {
 		return nil, err
 	}
 	l.undo = append(l.undo, s.Close)
 	l.client = client.New(conns[1])
 	return l, nil
+}
+
+// config is that of a process with a server to itself, on which nothing is lost
+// and nothing times out.
+func (o LocalOptions) config() Config {
+	return Config{
+		Layout: bus.Layout{
+			Keep: bus.Forever, AckWait: bus.Forever, Configure: configureLocalStream,
+			OnDemand:    []bus.Stream{bus.SetAside, bus.Strikes, bus.Workers},
+			SkipLookups: true, CloseTimeout: -1,
+		},
+		Options: runs.Options{
+			Cores: o.Cores, DeliverTwice: o.DeliverTwice, NoCache: o.NoCache,
+			NoHeartbeats: true, NoBroadcasts: true,
+		},
+		Ledger: batches.LedgerOptions{PurgeCancelled: true},
+		// A batch that stalls would stall again, so it gets one run.
+		Limits: batches.Limits{MaxOpen: math.MaxInt32, MaxQueryBytes: -1, Timeout: -1, QueryTimeout: -1, MaxTimeout: -1, MaxRuns: 1},
+	}
+}
+
+// unreadChunks is how far a Local batch's results may run ahead of its reader.
+const unreadChunks = 32
+
+// configureLocalStream keeps a stream in memory, with no limit that could refuse
+// a batch's data. Results go as they are read.
+func configureLocalStream(s bus.Stream, c *jetstream.StreamConfig) {
+	c.Storage = jetstream.MemoryStorage
+	if c.Discard == jetstream.DiscardNew {
+		c.MaxBytes = 0
+	}
+	switch s {
+	case bus.Uploads:
+		c.MaxAge = 0
+	case bus.Results:
+		c.Retention, c.MaxMsgsPerSubject, c.DiscardNewPerSubject = jetstream.WorkQueuePolicy, unreadChunks, true
+	}
 }
 
 // Client returns the one client of the service.

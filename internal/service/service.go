@@ -38,6 +38,7 @@ type Config struct {
 	Layout bus.Layout
 	// Options has Cores and CacheBytes.
 	Options runs.Options
+	Ledger  batches.LedgerOptions
 	// Limits matter only with intake.
 	Limits batches.Limits
 	// Logger may be nil, for silence.
@@ -60,6 +61,14 @@ type Service struct {
 // Start creates the streams that are missing and starts serving. ctx bounds only
 // the start. The connection stays the caller's, and must outlast the service.
 func Start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config) (*Service, error) {
+	s, err := start(ctx, nc, pipeline, config)
+	if err == nil && s.reconciler != nil {
+		s.reconciler.Wake() // to take up the batches that earlier processes left open
+	}
+	return s, err
+}
+
+func start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config) (*Service, error) {
 	handlers, err := pipeline.choose(config.Stages)
 	if err != nil {
 		return nil, err
@@ -75,7 +84,7 @@ func Start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config)
 		return nil, err
 	}
 	s := &Service{bus: b, runner: runner.New(b, config.Options)}
-	s.ledger = batches.NewLedger(b, s.runner)
+	s.ledger = batches.NewLedger(b, s.runner, config.Ledger)
 	onStop := func(string) {}
 	if handlers[flow.Intake] != nil {
 		s.reconciler = batches.NewReconciler(s.ledger, config.Limits)
@@ -158,8 +167,6 @@ func (s *Service) Close() {
 		}
 		s.runner.Close()
 		s.ledger.Close()
-		if !s.bus.Local() && s.bus.Conn.IsConnected() {
-			_ = s.bus.Conn.FlushTimeout(time.Second) // an ack that is lost costs a repeat
-		}
+		s.bus.Flush()
 	})
 }
