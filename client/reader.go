@@ -9,6 +9,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/retry"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -61,7 +62,7 @@ func (r *reader) next(ctx context.Context) ([]byte, error) {
 			return nil, unavailable(err)
 		default:
 			r.close()
-			if err := sleep(ctx, pause); err != nil {
+			if err := retry.Sleep(ctx, pause); err != nil {
 				return nil, err
 			}
 		}

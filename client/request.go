@@ -3,7 +3,6 @@ package client
 import (
 	"context"
 	"errors"
-	"slices"
 	"strconv"
 	"time"
 
@@ -11,6 +10,8 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/chunk"
+	"github.com/pprflow/pprflow/internal/retry"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -79,7 +80,7 @@ func ask[T any](ctx context.Context, c *Client, subject string, body body, waits
 		if time.Now().After(giveUp) {
 			return nil, err
 		}
-		if err := sleep(ctx, pause); err != nil {
+		if err := retry.Sleep(ctx, pause); err != nil {
 			return nil, err
 		}
 	}
@@ -126,17 +127,18 @@ func (c *Client) question(q messages.Query) body {
 		if err != nil {
 			return nil, err
 		}
-		for part := range slices.Chunk(data, room) {
-			limited, cancel := context.WithTimeout(ctx, 10*time.Second)
-			_, err := js.Publish(limited, messages.UploadPrefix+head.ID+"."+strconv.Itoa(head.Parts), part)
-			cancel()
-			if _, refused := errors.AsType[*jetstream.APIError](err); refused {
-				return nil, messages.ErrBusy.Withf("the service has no room for a query of %d bytes: %v", len(data), err)
-			}
-			if err != nil {
-				return nil, err
-			}
-			head.Parts++
+		splitter := chunk.Splitter{Size: room, Put: func(ctx context.Context, i int, part []byte) error {
+			ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
+			defer cancel()
+			_, err := js.Publish(ctx, messages.UploadPrefix+head.ID+"."+strconv.Itoa(i), part)
+			return err
+		}}
+		head.Parts, err = splitter.SplitBytes(ctx, data)
+		if _, refused := errors.AsType[*jetstream.APIError](err); refused {
+			return nil, messages.ErrBusy.Withf("the service has no room for a query of %d bytes: %v", len(data), err)
+		}
+		if err != nil {
+			return nil, err
 		}
 		return wire.Msgpack.Marshal(head)
 	}
@@ -148,12 +150,4 @@ func unavailable(err error) error {
 		return err
 	}
 	return messages.ErrUnavailable.Withf("the service cannot be reached: %v", err)
-}
-
-func sleep(ctx context.Context, d time.Duration) error {
-	select {
-	case <-ctx.Done():
-	case <-time.After(d):
-	}
-	return ctx.Err()
 }

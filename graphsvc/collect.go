@@ -4,6 +4,8 @@ import (
 	"context"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/pprflow/pprflow/internal/retry"
 )
 
 // Collect removes the versions that have had no name and no use for the grace
@@ -33,7 +35,7 @@ func (s *Store[T, I]) Collect(ctx context.Context, inUse func(version string) bo
 		version := keyOf(v.subject)
 		switch unused := !named[version] && !inUse(version); {
 		case unused != v.record.Unused:
-			if err := s.rewrite(ctx, v, unused); err != nil && !isConflict(err) {
+			if err := s.rewrite(ctx, v, unused); err != nil && !retry.Conflict(err) {
 				return removed, err
 			}
 		case unused && now.Sub(v.written) >= s.grace:

@@ -119,8 +119,8 @@ func (k subjects) upload(upload string) string {
 	return SubjectPrefix + "chunk." + string(k) + "." + upload + ".*"
 }
 
-func (k subjects) chunk(upload string, i int64) string {
-	return strings.TrimSuffix(k.upload(upload), "*") + strconv.FormatInt(i, 10)
+func (k subjects) chunk(upload string, i int) string {
+	return strings.TrimSuffix(k.upload(upload), "*") + strconv.Itoa(i)
 }
 
 // keyOf returns the name, version or upload that a subject belongs to.

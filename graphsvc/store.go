@@ -12,6 +12,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/pprflow/pprflow/internal/retry"
 )
 
 // StoreOptions tune a Store. The zero value gives the defaults.
@@ -99,7 +101,7 @@ func (s *Store[T, I]) ensureStored(ctx context.Context, content T) (int64, error
 			}
 			current.record = own
 		}
-		if err := s.rewrite(ctx, current, false); isConflict(err) {
+		if err := s.rewrite(ctx, current, false); retry.Conflict(err) {
 			continue
 		} else if err != nil {
 			return 0, err

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/retry"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -26,7 +27,7 @@ func CreateStreams(ctx context.Context, js jetstream.JetStream, replicas int) er
 		{Name: FileStream, Subjects: []string{SubjectPrefix + "chunk.>"}, AllowDirect: true},
 	} {
 		config.Storage, config.Replicas, config.MaxMsgsPerSubject = jetstream.FileStorage, replicas, 1
-		err := retry(ctx, js, func(ctx context.Context) error {
+		err := request(ctx, js, func(ctx context.Context) error {
 			_, err := js.CreateStream(ctx, config)
 			return err
 		})
@@ -37,8 +38,7 @@ func CreateStreams(ctx context.Context, js jetstream.JetStream, replicas int) er
 	return nil
 }
 
-// stream wraps the few calls that the store makes. Each is safe to repeat, and is
-// repeated for as long as a cluster may take to elect a leader.
+// stream wraps the few calls that the store makes. Each is safe to repeat.
 type stream struct {
 	js     jetstream.JetStream
 	name   string
@@ -46,7 +46,7 @@ type stream struct {
 }
 
 func (s *stream) do(ctx context.Context, call func(context.Context, jetstream.Stream) error) error {
-	return retry(ctx, s.js, func(ctx context.Context) error {
+	return request(ctx, s.js, func(ctx context.Context) error {
 		if s.handle.Load() == nil {
 			handle, err := s.js.Stream(ctx, s.name)
 			if err != nil {
@@ -69,7 +69,7 @@ func (s *stream) last(ctx context.Context, subject string) (msg *jetstream.RawSt
 
 // list returns the stored subjects that match filter, sorted, and the server's time.
 func (s *stream) list(ctx context.Context, filter string) (subjects []string, now time.Time, err error) {
-	err = retry(ctx, s.js, func(ctx context.Context) error {
+	err = request(ctx, s.js, func(ctx context.Context) error {
 		handle, err := s.js.Stream(ctx, s.name) // its own, since Info writes to a handle
 		if err != nil {
 			return err
@@ -100,75 +100,38 @@ func (s *stream) purge(ctx context.Context, subject string, options ...jetstream
 	})
 }
 
-// errBehind asks retry for another attempt, which another replica may answer.
+// errBehind asks for another attempt, which another replica may answer.
 var errBehind = errors.New("the replica that answered is behind")
 
-// Error codes of the server that nats.go has no name for.
-const (
-	codeNoResources       = 10023
-	codeStoreFailed       = 10077
-	codeDuplicateInFlight = 10158
-	codeWriteInFlight     = 10164
-)
-
-// retry makes a call until the server gives a definite answer. A request sent to
-// a leader that has died is never answered, so the first timeout is short. It
-// then grows, for the sake of slow links.
-func retry(ctx context.Context, js jetstream.JetStream, call func(context.Context) error) error {
+// request makes a call until the server gives a definite answer, for as long as a
+// cluster may take to elect a leader.
+func request(ctx context.Context, js jetstream.JetStream, call func(context.Context) error) error {
 	const patience = 30 * time.Second
-	start, timeout, pause := time.Now(), time.Second, 2*time.Millisecond
-	for {
+	policy := retry.Policy{Timeout: time.Second, MaxTimeout: patience / 4, Patience: patience, Retryable: func(err error) bool {
+		return retry.Transient(err) || errors.Is(err, errBehind)
+	}}
+	err := policy.Do(ctx, func(ctx context.Context) error {
 		before := js.Conn().LastError()
-		attempt, cancel := context.WithTimeout(ctx, timeout)
-		err := call(attempt)
-		cancel()
-		switch {
-		case err == nil:
-			return nil
-		case ctx.Err() != nil:
-			return ctx.Err()
-		case errors.Is(err, jetstream.ErrStreamNotFound):
-			return messages.ErrUnavailable.Withf("this NATS server has no store of graphs: run pprflow serve on it first")
-		case errors.Is(err, context.DeadlineExceeded):
+		err := call(ctx)
+		if errors.Is(err, context.DeadlineExceeded) {
 			// The server refuses a forbidden request on the side, and never replies.
 			if refusal := js.Conn().LastError(); errors.Is(refusal, nats.ErrPermissionViolation) && !errors.Is(refusal, before) {
 				return refusal
 			}
-			timeout = min(2*timeout, patience/4)
-		case !transient(err):
-			return err
 		}
-		if time.Since(start) > patience {
-			return messages.ErrUnavailable.Withf("the store of graphs has not answered for %v: %v", patience, err)
-		}
-		select {
-		case <-ctx.Done():
-			return ctx.Err()
-		case <-time.After(pause):
-			pause = min(2*pause, 250*time.Millisecond)
-		}
+		return err
+	})
+	switch {
+	case err == nil:
+		return nil
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case errors.Is(err, jetstream.ErrStreamNotFound):
+		return messages.ErrUnavailable.Withf("this NATS server has no store of graphs: run pprflow serve on it first")
+	case policy.Retryable(err):
+		return messages.ErrUnavailable.Withf("the store of graphs has not answered for %v: %v", patience, err)
 	}
-}
-
-func transient(err error) bool {
-	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok {
-		switch refusal.ErrorCode {
-		case codeDuplicateInFlight, codeWriteInFlight:
-			return true
-		case codeNoResources, codeStoreFailed, jetstream.JSErrCodeJetStreamNotEnabled, jetstream.JSErrCodeJetStreamNotEnabledForAccount:
-			return false
-		}
-		return refusal.Code == 503 || refusal.Code == 429
-	}
-	return slices.ContainsFunc([]error{
-		errBehind, nats.ErrNoResponders, nats.ErrTimeout, nats.ErrReconnectBufExceeded, jetstream.ErrNoStreamResponse,
-	}, func(passing error) bool { return errors.Is(err, passing) })
-}
-
-// isConflict reports whether a conditional write lost to another.
-func isConflict(err error) bool {
-	refusal, ok := errors.AsType[*jetstream.APIError](err)
-	return ok && refusal.ErrorCode == jetstream.JSErrCodeStreamWrongLastSequence
+	return err
 }
 
 func isMissing(err error) bool { return errors.Is(err, jetstream.ErrMsgNotFound) }

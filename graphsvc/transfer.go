@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
-	"golang.org/x/sync/errgroup"
 
+	"github.com/pprflow/pprflow/internal/chunk"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -21,37 +21,24 @@ const (
 )
 
 // upload stores content's chunks, which no record points at yet.
-func (s *Store[T, I]) upload(ctx context.Context, content T) (versionRecord, error) {
+func (s *Store[T, I]) upload(ctx context.Context, content T) (r versionRecord, err error) {
 	id := make([]byte, 16)
 	_, _ = rand.Read(id) // it never fails
-	r := versionRecord{Format: recordFormat, Upload: hex.EncodeToString(id), ChunkBytes: maxChunkBytes}
+	r = versionRecord{Format: recordFormat, Upload: hex.EncodeToString(id), ChunkBytes: maxChunkBytes}
 	if limit := s.files.js.Conn().MaxPayload(); limit > 0 {
 		r.ChunkBytes = min(r.ChunkBytes, limit/2)
 	}
 
-	reader, writer := io.Pipe()
-	group, sending := errgroup.WithContext(ctx)
-	group.SetLimit(1 + chunksInFlight)
-	group.Go(func() error {
-		defer writer.Close()
-		_, err := content.WriteTo(writer)
+	splitter := chunk.Splitter{
+		Size: int(r.ChunkBytes), InFlight: chunk.NewLimit(chunksInFlight),
+		Put: func(ctx context.Context, i int, data []byte) error {
+			return s.files.publish(ctx, s.subjects.chunk(r.Upload, i), data)
+		},
+	}
+	_, r.Bytes, err = splitter.Split(ctx, func(w io.Writer) error {
+		_, err := content.WriteTo(w)
 		return err
 	})
-	for i := int64(0); sending.Err() == nil; i++ {
-		chunk := make([]byte, r.ChunkBytes)
-		n, _ := io.ReadFull(reader, chunk) // the group has the writer's error
-		if n == 0 {
-			break
-		}
-		r.Bytes += int64(n)
-		subject := s.subjects.chunk(r.Upload, i)
-		group.Go(func() error { return s.files.publish(sending, subject, chunk[:n]) })
-	}
-	reader.CloseWithError(ctx.Err())
-	err := group.Wait()
-	if err == nil {
-		err = ctx.Err()
-	}
 	if err != nil {
 		s.discard(ctx, r.Upload)
 	}
@@ -85,28 +72,20 @@ func (s *Store[T, I]) unknownVersion(version string) error {
 
 // download copies a version's bytes to file, and leaves it to the caller to verify them.
 func (s *Store[T, I]) download(ctx context.Context, version string, r versionRecord, file io.WriterAt) error {
-	group, fetching := errgroup.WithContext(ctx)
-	group.SetLimit(chunksInFlight)
-	for i := int64(0); i < r.chunks() && fetching.Err() == nil; i++ {
-		group.Go(func() error {
-			chunk, err := s.fetch(fetching, version, r, i)
-			if err == nil {
-				_, err = file.WriteAt(chunk, i*r.ChunkBytes)
-			}
-			return err
-		})
-	}
-	if err := group.Wait(); err != nil {
+	return chunk.Fetch(ctx, int(r.chunks()), chunksInFlight, func(ctx context.Context, i int) error {
+		data, err := s.fetch(ctx, version, r, i)
+		if err == nil {
+			_, err = file.WriteAt(data, int64(i)*r.ChunkBytes)
+		}
 		return err
-	}
-	return ctx.Err()
+	})
 }
 
-func (s *Store[T, I]) fetch(ctx context.Context, version string, r versionRecord, i int64) (chunk []byte, err error) {
+func (s *Store[T, I]) fetch(ctx context.Context, version string, r versionRecord, i int) (data []byte, err error) {
 	err = s.files.do(ctx, func(ctx context.Context, handle jetstream.Stream) error {
 		msg, err := handle.GetLastMsgForSubject(ctx, s.subjects.chunk(r.Upload, i))
 		if err == nil {
-			chunk = msg.Data
+			data = msg.Data
 		}
 		if !isMissing(err) {
 			return err
@@ -122,5 +101,5 @@ func (s *Store[T, I]) fetch(ctx context.Context, version string, r versionRecord
 		}
 		return messages.ErrInternal.Withf("part of the stored %s %s is missing: put it again", s.kind.Name, version)
 	})
-	return chunk, err
+	return data, err
 }

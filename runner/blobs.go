@@ -71,13 +71,14 @@ func checkBlobName(name string) error {
 	return nil
 }
 
-// putBlob writes through the cache, and returns the blob's size.
+// putBlob stores a blob, and returns its size. The value is cached only if it is
+// the version that other processes will read.
 func (r *runner) putBlob(ctx context.Context, b *runs.Batch, blob flow.Blob) (int, error) {
 	if err := checkBlobName(blob.Name); err != nil {
 		return 0, err
 	}
-	size, err := r.store.put(ctx, b, blob.Name, blob.Value)
-	if err == nil && !r.options.NoCache {
+	size, first, err := r.store.put(ctx, b, blob.Name, blob.Value)
+	if first && !r.options.NoCache {
 		r.cache.put(ctx, keyOf(b, blob.Name), blob.Value, size)
 	}
 	return size, err

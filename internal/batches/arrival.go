@@ -7,6 +7,7 @@ import (
 	"math"
 	"reflect"
 	"runtime/debug"
+	"slices"
 	"strconv"
 	"time"
 
@@ -15,6 +16,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/chunk"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
@@ -133,22 +135,24 @@ func (f *Frontend) gather(a *arrival) error {
 		return err
 	}
 	defer release()
-	var data []byte
-	for n := range head.Parts {
-		ctx, cancel := context.WithTimeout(a.ctx, storeTimeout)
-		part, err := f.bus.GetCurrent(ctx, bus.Uploads, head.ID+"."+strconv.Itoa(n))
-		cancel()
+	length := 0
+	parts, err := chunk.Gather(a.ctx, head.Parts, 1, func(ctx context.Context, i int) ([]byte, error) {
+		ctx, cancel := context.WithTimeout(ctx, storeTimeout)
+		defer cancel()
+		part, err := f.bus.GetCurrent(ctx, bus.Uploads, head.ID+"."+strconv.Itoa(i))
 		if err != nil {
-			return err
+			return nil, err
 		}
 		if part == nil {
-			return messages.ErrUnavailable.Withf("part %d of the query is not there: upload all parts again", n)
+			return nil, messages.ErrUnavailable.Withf("part %d of the query is not there: upload all parts again", i)
 		}
-		if err := f.checkLength(len(data) + len(part.Data)); err != nil {
-			return err
-		}
-		data = append(data, part.Data...)
+		length += len(part.Data)
+		return part.Data, f.checkLength(length)
+	})
+	if err != nil {
+		return err
 	}
+	data := slices.Concat(parts...)
 	a.query, a.batch.Encoding = messages.Query{}, wire.Detect(data)
 	if err := decode(data, &a.query); err != nil {
 		return err

@@ -1,11 +1,14 @@
 package batches
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"sync"
 	"time"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/chunk"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
@@ -52,32 +55,39 @@ func (l *Ledger) Close() {
 	l.closers.Wait()
 }
 
+var errJobPurged = errors.New("the batch was closed while its job was read")
+
 // Job returns the parts of a submitted batch's job, or nil if it is over.
 func (l *Ledger) Job(ctx context.Context, b *runs.Batch) ([][]byte, error) {
 	record, err := readOpen(ctx, l.bus, b.ID)
 	if record == nil || record.Batch.Token != b.Token {
 		return nil, err
 	}
-	parts := [][]byte{record.Job}
-	for n := range record.JobParts {
-		m, err := l.bus.Get(ctx, bus.OpenBatches, jobKey(b, n))
-		if m == nil {
-			return nil, err
-		}
-		parts = append(parts, m.Data)
+	if record.JobParts == 0 {
+		return [][]byte{record.Job}, nil
 	}
-	return parts, nil
+	parts, err := chunk.Gather(ctx, record.JobParts, 1, func(ctx context.Context, i int) ([]byte, error) {
+		m, err := l.bus.Get(ctx, bus.OpenBatches, jobKey(b, i))
+		if m == nil {
+			return nil, cmp.Or(err, errJobPurged)
+		}
+		return m.Data, nil
+	})
+	if errors.Is(err, errJobPurged) {
+		return nil, nil
+	}
+	return parts, err
 }
 
 // Publish hands a chunk to the client. The stream drops a key that it has had
 // from any run.
 func (l *Ledger) Publish(ctx context.Context, b *runs.Batch, result flow.Result) (int, error) {
-	chunk := result.Chunk
-	chunk.Version, chunk.ID = messages.Version, b.ID
+	out := result.Chunk
+	out.Version, out.ID = messages.Version, b.ID
 	if b.Owner != "" {
-		return l.sendToOwner(ctx, b, ownerMessage{Key: result.Key, Result: chunk})
+		return l.sendToOwner(ctx, b, ownerMessage{Key: result.Key, Result: out})
 	}
-	data, err := b.Encoding.Marshal(chunk)
+	data, err := b.Encoding.Marshal(out)
 	if err != nil {
 		return 0, messages.ErrInternal.Withf("the result %s cannot be encoded: %v", result.Key, err)
 	}

@@ -5,11 +5,11 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
-	"slices"
 
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/chunk"
 	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
@@ -152,13 +152,12 @@ func (f *Frontend) storeJob(ctx context.Context, a *arrival, record *openRecord)
 		record.Job = job
 		return len(job), nil
 	}
-	for part := range slices.Chunk(job, f.bus.MaxData()) {
-		if _, err := f.bus.Put(ctx, bus.OpenBatches, bus.Message{Key: jobKey(&a.batch, record.JobParts), Data: part}); err != nil {
-			return 0, err
-		}
-		record.JobParts++
-	}
-	return len(job), nil
+	splitter := chunk.Splitter{Size: f.bus.MaxData(), Put: func(ctx context.Context, i int, data []byte) error {
+		_, err := f.bus.Put(ctx, bus.OpenBatches, bus.Message{Key: jobKey(&a.batch, i), Data: data})
+		return err
+	}}
+	record.JobParts, err = splitter.SplitBytes(ctx, job)
+	return len(job), err
 }
 
 // create records the batch as open, unless its id is taken.

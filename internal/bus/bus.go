@@ -20,6 +20,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/retry"
 )
 
 // Bus is a connection on which the streams exist.
@@ -43,6 +44,9 @@ type Bus struct {
 
 // leastPayload leaves room for a task's envelope and a batch's statistics.
 const leastPayload = 8 << 10
+
+// ensureTimeout bounds one attempt at setting up all the streams.
+const ensureTimeout = 2 * attemptTimeout
 
 // Open checks the server's version, and creates the streams that it lacks. It
 // waits up to a minute for a cluster to form.
@@ -68,18 +72,15 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 	// The cap keeps a few messages in flight under a server's limit for a slow reader.
 	b := &Bus{Conn: nc, Log: log, js: js, layout: layout, maxPayload: int(min(nc.MaxPayload(), 8<<20))}
 
-	for wait, start := newBackoff(), time.Now(); ; {
-		err := b.ensure(ctx, layout.Update, layout.OnDemand)
-		if err == nil {
-			return b, nil
-		}
-		if !forming(err) || time.Since(start) > time.Minute || wait.pause(ctx) != nil {
-			if errors.Is(err, nats.ErrNoResponders) {
-				err = fmt.Errorf("the NATS server needs JetStream enabled: %w", err)
-			}
-			return nil, err
-		}
+	policy := retry.Policy{Timeout: ensureTimeout, Patience: time.Minute, Retryable: retry.ClusterForming}
+	err = policy.Do(ctx, func(ctx context.Context) error { return b.ensure(ctx, layout.Update, layout.OnDemand) })
+	if errors.Is(err, nats.ErrNoResponders) {
+		err = fmt.Errorf("the NATS server needs JetStream enabled: %w", err)
 	}
+	if err != nil {
+		return nil, err
+	}
+	return b, nil
 }
 
 // DefaultReplicas is 3 on a cluster, and otherwise 1.
@@ -88,13 +89,6 @@ func DefaultReplicas(nc *nats.Conn) int {
 		return 3
 	}
 	return 1
-}
-
-// forming reports whether err is what a cluster says before it has its nodes
-// and leaders, or while another process creates the same stream.
-func forming(err error) bool {
-	return errors.Is(err, context.DeadlineExceeded) ||
-		slices.Contains([]jetstream.ErrorCode{codeNoPeers, codeNoLeader, codeOffline, codeStreamNotFound, codeStreamExists}, code(err))
 }
 
 // MaxPayload is the most that a message's data and headers may take.
@@ -131,7 +125,9 @@ func (b *Bus) RestoreStreams(ctx context.Context) {
 	if time.Since(b.restoredAt) < 500*time.Millisecond || !b.Conn.IsConnected() {
 		return
 	}
-	if err := b.ensure(ctx, false, nil); err != nil && ctx.Err() == nil {
+	limited, cancel := context.WithTimeout(ctx, ensureTimeout)
+	defer cancel()
+	if err := b.ensure(limited, false, nil); err != nil && ctx.Err() == nil {
 		b.Log.Warn("the streams cannot be checked", "error", err)
 	}
 	b.restoredAt = time.Now()
@@ -139,8 +135,6 @@ func (b *Bus) RestoreStreams(ctx context.Context) {
 
 // ensure creates the streams and consumers that are missing, except those to omit.
 func (b *Bus) ensure(ctx context.Context, update bool, omit []Stream) error {
-	ctx, cancel := context.WithTimeout(ctx, 2*attemptTimeout)
-	defer cancel()
 	var group errgroup.Group
 	for _, s := range []Stream{OpenBatches, EndedBatches, Results, Uploads, Scratch(Small), SetAside, Strikes, Workers} {
 		if !slices.Contains(omit, s) {
@@ -169,7 +163,7 @@ func (b *Bus) ensureStream(ctx context.Context, s Stream, update bool) error {
 	}
 	for errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && update {
 		stream, err = write(ctx, config)
-		tooBig := code(err) == codeNoMemory || code(err) == codeNoPeers
+		tooBig := retry.HasCode(err, retry.CodeNoMemory, retry.CodeNoPeers)
 		if !tooBig || s != Scratch(Large) || b.layout.ScratchBytes != 0 || config.MaxBytes <= leastScratch {
 			break
 		}

@@ -14,6 +14,8 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/internal/retry"
 )
 
 // The oldest nats-server that the service works with. Earlier ones can serve a
@@ -53,7 +55,8 @@ func Connect(ctx context.Context, o ConnectOptions) (*nats.Conn, error) {
 	if err != nil {
 		return nil, err
 	}
-	for wait, first := newBackoff(), true; ; first = false {
+	var backoff retry.Backoff
+	for first := true; ; first = false {
 		nc, err := nats.Connect(servers, options...)
 		if err == nil {
 			if err := checkVersion(nc.ConnectedServerVersion()); err != nil {
@@ -68,7 +71,7 @@ func Connect(ctx context.Context, o ConnectOptions) (*nats.Conn, error) {
 		if o.Wait && absent(err) && first {
 			log.Info("waiting for NATS", "server", redact(servers), "error", err)
 		}
-		if !o.Wait || !absent(err) || wait.pause(ctx) != nil {
+		if !o.Wait || !absent(err) || backoff.Wait(ctx) != nil {
 			return nil, fmt.Errorf("connect to %s: %w", redact(servers), err)
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/retry"
 )
 
 // pullExpiry bounds how long a pull that the server has lost goes unnoticed.
@@ -46,7 +47,7 @@ func (p *Puller) Next(ctx context.Context) (*nats.Msg, error) {
 	if p.bus.Conn.IsReconnecting() {
 		wait = 100 * time.Millisecond
 	} else if len(p.answers) == 0 {
-		if err := p.bus.Conn.PublishRequest(p.subject, p.inbox.Subject, p.request); permanent(err) {
+		if err := p.bus.Conn.PublishRequest(p.subject, p.inbox.Subject, p.request); retry.Permanent(err) {
 			return nil, err
 		}
 	}
@@ -64,8 +65,7 @@ func (p *Puller) Next(ctx context.Context) (*nats.Msg, error) {
 		}
 	}
 	p.bus.RestoreStreams(ctx)
-	rest := backoff(100 * time.Millisecond)
-	return nil, rest.pause(ctx)
+	return nil, retry.Sleep(ctx, 100*time.Millisecond)
 }
 
 func (p *Puller) isTask(msg *nats.Msg) bool {

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/retry"
 )
 
 // The JetStream API is called directly here, since the client library ties the
@@ -70,7 +71,8 @@ func (b *Bus) GetCurrent(ctx context.Context, s Stream, pattern string) (*Messag
 // on seeing all that came before it. A leader that has been deposed and does
 // not know it yet is found out by its last sequence.
 func (b *Bus) GetAfter(ctx context.Context, s Stream, key string, written uint64) (*Message, error) {
-	for wait := newBackoff(); ; {
+	var backoff retry.Backoff
+	for {
 		m, err := b.Get(ctx, s, key)
 		if m != nil || err != nil || !b.replicated.Load() {
 			return m, err
@@ -80,14 +82,14 @@ func (b *Bus) GetAfter(ctx context.Context, s Stream, key string, written uint64
 			return nil, err
 		}
 		// A view that stays behind is of a stream that was lost and made anew.
-		if before := *wait; wait.pause(ctx) != nil || *wait == before {
+		if backoff.Wait(ctx) != nil || backoff.AtLongest() {
 			return nil, ctx.Err()
 		}
 	}
 }
 
 func (b *Bus) get(ctx context.Context, s Stream, request getRequest, direct bool) (m *Message, err error) {
-	err = b.retry(ctx, s, func(ctx context.Context) error {
+	err = b.do(ctx, s, func(ctx context.Context) error {
 		if direct {
 			m, err = b.getDirect(ctx, s, request)
 			if m != nil || err == nil && !b.replicated.Load() {
@@ -136,7 +138,7 @@ func (b *Bus) getFromLeader(ctx context.Context, s Stream, request getRequest) (
 		} `json:"message"`
 	}
 	if err := b.call(ctx, "STREAM.MSG.GET."+s.Name, request, &reply); err != nil {
-		if code(err) == codeNoMessage {
+		if retry.HasCode(err, jetstream.JSErrCodeMessageNotFound) {
 			err = nil
 		}
 		return nil, err
@@ -181,7 +183,7 @@ func (b *Bus) List(ctx context.Context, s Stream, pattern string) (Listing, erro
 				Subjects map[string]int `json:"subjects"`
 			} `json:"state"`
 		}
-		err := b.retry(ctx, s, func(ctx context.Context) error {
+		err := b.do(ctx, s, func(ctx context.Context) error {
 			reply.Error = nil
 			return b.call(ctx, "STREAM.INFO."+s.Name, request, &reply)
 		})
@@ -220,7 +222,7 @@ func (b *Bus) Latest(ctx context.Context, s Stream, n int) (latest []*Message, t
 // Backlog counts a lane's tasks that wait for a worker, and those that have one.
 func (b *Bus) Backlog(ctx context.Context, stage flow.Stage, lane Lane) (waiting, active int, err error) {
 	queue := Queue(stage)
-	err = b.retry(ctx, queue, func(ctx context.Context) error {
+	err = b.do(ctx, queue, func(ctx context.Context) error {
 		consumer, err := b.js.Consumer(ctx, queue.Name, string(lane))
 		if err == nil {
 			waiting, active = int(consumer.CachedInfo().NumPending), consumer.CachedInfo().NumAckPending

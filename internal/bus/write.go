@@ -5,6 +5,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/pprflow/pprflow/internal/retry"
 )
 
 // Message is a message of a stream.
@@ -25,7 +27,7 @@ func (b *Bus) Put(ctx context.Context, s Stream, m Message) (sequence uint64, er
 	if m.ID != "" {
 		msg.Header = with(m.Header, jetstream.MsgIDHeader, m.ID)
 	}
-	err = b.retry(ctx, s, func(ctx context.Context) error {
+	err = b.do(ctx, s, func(ctx context.Context) error {
 		ack, err := b.js.PublishMsg(ctx, msg, jetstream.WithRetryAttempts(0))
 		if err == nil {
 			sequence = ack.Sequence
@@ -40,7 +42,7 @@ func (b *Bus) Put(ctx context.Context, s Stream, m Message) (sequence uint64, er
 func (b *Bus) Create(ctx context.Context, s Stream, m Message) (sequence uint64, err error) {
 	m.Header = with(m.Header, jetstream.ExpectedLastSubjSeqHeader, "0")
 	sequence, err = b.Put(ctx, s, m)
-	if code(err) == codeWrongSequence {
+	if retry.Conflict(err) {
 		return 0, nil
 	}
 	return sequence, err
@@ -53,7 +55,7 @@ func (b *Bus) Note(s Stream, key string, data []byte) {
 
 // Purge removes the messages whose keys match a pattern.
 func (b *Bus) Purge(ctx context.Context, s Stream, pattern string) error {
-	return b.retry(ctx, s, func(ctx context.Context) error {
+	return b.do(ctx, s, func(ctx context.Context) error {
 		return b.call(ctx, "STREAM.PURGE."+s.Name, jetstream.StreamPurgeRequest{Subject: s.Prefix + pattern}, new(response))
 	})
 }
