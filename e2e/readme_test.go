@@ -1,12 +1,9 @@
 package e2e
 
 import (
-	"math"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
-	"strconv"
 	"strings"
 	"testing"
 
@@ -14,52 +11,30 @@ import (
 )
 
 // readmeBlock returns the README's code block that holds the given text.
-func readmeBlock(t *testing.T, text string) string {
+func readmeBlock(t *testing.T, text string) codeBlock {
 	t.Helper()
-	readme, err := os.ReadFile("../README.md")
-	rig.Check(t, err)
-	for _, block := range regexp.MustCompile("(?s)```\\w*\n(.*?)```").FindAllStringSubmatch(string(readme), -1) {
-		if strings.Contains(block[1], text) {
-			return block[1]
+	for _, block := range codeBlocks(t, "../README.md") {
+		if strings.Contains(block.text, text) {
+			return block
 		}
 	}
 	t.Fatalf("the README has no block with %q", text)
-	return ""
-}
-
-func shell(t *testing.T, folder, script string) (stdout, stderr string) {
-	t.Helper()
-	cmd := exec.CommandContext(rig.Context(t), "sh", "-ec", script)
-	// The README's graph is that of Linux. Other systems import a little differently.
-	cmd.Env = append(os.Environ(), "GOOS=linux", "GOARCH=amd64", "PATH="+filepath.Dir(rig.Binary(t))+string(os.PathListSeparator)+os.Getenv("PATH"))
-	var out, errs strings.Builder
-	cmd.Dir, cmd.Stdout, cmd.Stderr = folder, &out, &errs
-	if err := cmd.Run(); err != nil {
-		t.Fatalf("%s: %v\n%s", script, err, &errs)
-	}
-	return out.String(), errs.String()
+	return codeBlock{}
 }
 
 func TestREADMEsFirstCommandPrintsWhatItShows(t *testing.T) {
-	command, shown, _ := strings.Cut(strings.TrimPrefix(readmeBlock(t, "go list"), "$ "), "\nsource ")
-	out, _ := shell(t, "..", strings.Replace(command, "go run ./cmd/pprflow", "pprflow", 1))
-	got, want := strings.Fields(out), strings.Fields("source "+shown)
-	if len(got) != len(want) {
-		t.Fatalf("got\n%s", out)
-	}
-	for i := range want {
-		// The standard library moves a little with each release of Go.
-		x, _ := strconv.ParseFloat(got[i], 64)
-		y, _ := strconv.ParseFloat(want[i], 64)
-		if got[i] != want[i] && !(math.Abs(x-y) < 0.1*y) {
-			t.Errorf("got %s, and the README shows %s", got[i], want[i])
-		}
+	first := readmeBlock(t, "go list").examples()[0]
+	// The README's graph is that of Linux. Other systems import a little differently.
+	out, _ := shell(t, "..", strings.Replace(first.command, "go run ./cmd/pprflow", "pprflow", 1), "GOOS=linux", "GOARCH=amd64")
+	// The standard library moves a little with each release of Go.
+	if !first.matches(out, sameWithin(0.1)) {
+		t.Errorf("got\n%s\nand the README shows\n%s", out, first.shown)
 	}
 }
 
 func TestREADMEsMainJobKeepsTheBound(t *testing.T) {
 	folder := t.TempDir()
-	_, said := shell(t, folder, readmeBlock(t, "graph generate"))
+	_, said := shell(t, folder, readmeBlock(t, "graph generate").text)
 	scores, err := os.Stat(filepath.Join(folder, "scores.npy"))
 	rig.Check(t, err)
 	if scores.Size() < 8e6 || !regexp.MustCompile(`verified 8000 scores.* 0 outside`).MatchString(said) {
