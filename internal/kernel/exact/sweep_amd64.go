@@ -2,10 +2,10 @@
 
 package exact
 
-import "golang.org/x/sys/cpu"
+import "github.com/pprflow/pprflow/internal/kernel/simd"
 
 func fastestSweep() sweepFunc {
-	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
+	if simd.AVX2 {
 		return sweepAVX2
 	}
 	return sweepPlain

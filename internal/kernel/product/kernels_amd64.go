@@ -2,16 +2,15 @@
 
 package product
 
-import "golang.org/x/sys/cpu"
+import "github.com/pprflow/pprflow/internal/kernel/simd"
 
 // supported lists the kernels that this processor can run, fastest first.
-// Every processor with AVX2 and FMA also has the 16-bit conversions.
 func supported() []kernels {
 	var all []kernels
-	if cpu.X86.HasAVX2 && cpu.X86.HasFMA {
-		if cpu.X86.HasAVX512F {
-			all = append(all, kernels{"avx512", denseAVX512, sparseFMA})
-		}
+	if simd.AVX512 {
+		all = append(all, kernels{"avx512", denseAVX512, sparseFMA})
+	}
+	if simd.AVX2 {
 		all = append(all, kernels{"avx2", denseAVX2, sparseFMA})
 	}
 	return append(all, kernels{"plain", densePlain, sparsePlain})

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"math"
-	"reflect"
 	"testing"
 
 	"gonum.org/v1/gonum/mat"
@@ -129,26 +128,6 @@ func TestMergeSavesPushesAndItsGateSavesWork(t *testing.T) {
 	never, auto, always := count(MergeNever), count(MergeAuto), count(MergeAlways)
 	if always.Pushes >= never.Pushes || auto.Edges >= min(never.Edges, always.Edges) {
 		t.Errorf("never %+v, auto %+v, always %+v", never, auto, always)
-	}
-}
-
-func TestEveryKernelGivesTheSameBits(t *testing.T) {
-	for seed := range uint64(16) {
-		g := graphtest.Random(seed, 3000).Graph
-		var got [2][]any
-		for i, k := range []kernels{plain, fastest()} {
-			p := New(g, 0.15)
-			p.kernels = k
-			pushed, err := NewTargets(g).Push(t.Context(), p, []uint32{0, 1, 2, 1500, 2999}, 1e-5, MergeAlways)
-			p.Forward(sparse.Unit(7))
-			if err := errors.Join(err, p.Run(t.Context(), 1e-6)); err != nil {
-				t.Fatal(err)
-			}
-			got[i] = []any{pushed, p.Settled(), residual(p), p.Counts}
-		}
-		if !reflect.DeepEqual(got[0], got[1]) {
-			t.Errorf("seed %d: %s differs from plain Go", seed, fastest().name)
-		}
 	}
 }
 

@@ -2,10 +2,10 @@
 
 package push
 
-import "golang.org/x/sys/cpu"
+import "github.com/pprflow/pprflow/internal/kernel/simd"
 
 func fastest() kernels {
-	if cpu.X86.HasAVX2 {
+	if simd.AVX2 {
 		return kernels{"avx2", fetchAVX2, listAVX2, gainAVX2}
 	}
 	return plain

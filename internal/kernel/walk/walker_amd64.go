@@ -2,10 +2,10 @@
 
 package walk
 
-import "golang.org/x/sys/cpu"
+import "github.com/pprflow/pprflow/internal/kernel/simd"
 
 func fastestChoose() chooseFunc {
-	if cpu.X86.HasAVX512F && cpu.X86.HasAVX512DQ && cpu.X86.HasAVX512VL && cpu.X86.HasBMI2 {
+	if simd.AVX512 {
 		return chooseAVX512
 	}
 	return choosePlain

@@ -1,0 +1,75 @@
+package avx2
+
+import (
+	"errors"
+	"reflect"
+	"testing"
+
+	"gonum.org/v1/gonum/floats"
+
+	"github.com/pprflow/pprflow/internal/graphtest"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
+	"github.com/pprflow/pprflow/internal/kernel/push"
+	"github.com/pprflow/pprflow/internal/kernel/simd"
+	"github.com/pprflow/pprflow/internal/kernel/simd/simdtest"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+)
+
+func TestMain(m *testing.M) {
+	simd.AVX512 = false // or the product would prefer it
+	simdtest.Main(m, simd.AVX2, "AVX2", "push, product and exact")
+}
+
+func TestPushGivesThePlainBits(t *testing.T) {
+	for seed := range uint64(16) {
+		g := graphtest.Random(seed, 3000).Graph
+		plain, tuned := simdtest.Both(func() []any {
+			p := push.New(g, 0.15)
+			pushed, err := push.NewTargets(g).Push(t.Context(), p, []uint32{0, 1, 2, 1500, 2999}, 1e-5, push.MergeAlways)
+			p.Forward(sparse.Unit(7))
+			if err := errors.Join(err, p.Run(t.Context(), 1e-6)); err != nil {
+				t.Fatal(err)
+			}
+			var residual sparse.Vector[float64]
+			push.AppendResidual(p, &residual)
+			return []any{pushed, p.Settled(), residual, p.Counts}
+		})
+		if !reflect.DeepEqual(plain, tuned) {
+			t.Errorf("seed %d: the push differs from plain Go", seed)
+		}
+	}
+}
+
+func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }
+
+// The solves stop far from the answer, where two loops agree only if each of their
+// sweeps did.
+func TestSweepsGiveThePlainScores(t *testing.T) {
+	const tolerance, rounding = 1e-3, 1e-12
+	nodes := []uint32{0, 1, 2, 17, 400, 1500, 2998, 2999}
+	var seeds []sparse.Vector[float64]
+	for _, v := range nodes {
+		seeds = append(seeds, sparse.Unit(v))
+	}
+	for seed := range uint64(16) {
+		g := graphtest.Random(seed, 3000).Graph
+		plain, tuned := simdtest.Both(func() []float64 {
+			s := exact.New(g, 0.15, tolerance)
+			var scores sparse.Vector[float64]
+			collect := func(err error) {
+				if err != nil {
+					t.Fatal(err)
+				}
+				for lane := range nodes {
+					s.AppendScores(&scores, lane, nil, nil)
+				}
+			}
+			collect(s.Forward(t.Context(), seeds))
+			collect(s.Backward(t.Context(), nodes, 1))
+			return scores.Values
+		})
+		if !floats.EqualApprox(plain, tuned, rounding) {
+			t.Errorf("seed %d: the scores differ from plain Go's by more than %g", seed, rounding)
+		}
+	}
+}
