@@ -76,7 +76,8 @@ func sameWithin(fraction float64) func(got, shown string) bool {
 func shell(t *testing.T, folder, script string, settings ...string) (stdout, stderr string) {
 	t.Helper()
 	cmd := exec.CommandContext(rig.Context(t), "sh", "-ec", script)
-	cmd.Env = append(rig.Command(t, settings...).Env, "PATH="+filepath.Dir(rig.Binary(t))+string(os.PathListSeparator)+os.Getenv("PATH"))
+	cmd.Env = rig.Command(t, settings...).Env
+	cmd.Env = append(cmd.Env, "PATH="+filepath.Dir(rig.Binary(t))+string(os.PathListSeparator)+os.Getenv("PATH"))
 	var out, errs strings.Builder
 	cmd.Dir, cmd.Stdout, cmd.Stderr = folder, &out, &errs
 	if err := cmd.Run(); err != nil {
