@@ -60,6 +60,16 @@ func Binary(t testing.TB) string {
 	return path
 }
 
+// Program is the path of a build of pprflow, such as a release's. Its methods do
+// what the functions of the same names do with the current one.
+type Program string
+
+// Current returns the build of this checkout.
+func Current(t testing.TB) Program {
+	t.Helper()
+	return Program(Binary(t))
+}
+
 // Check ends the test if there is an error.
 func Check(t testing.TB, err error) {
 	t.Helper()
@@ -121,8 +131,14 @@ type Outcome struct {
 // Try runs a Command to its end, however that turns out.
 func Try(t testing.TB, words ...string) Outcome {
 	t.Helper()
+	return Current(t).Try(t, words...)
+}
+
+// Try runs the program to its end, however that turns out.
+func (program Program) Try(t testing.TB, words ...string) Outcome {
+	t.Helper()
 	var stdout bytes.Buffer
-	cmd := Command(t, words...)
+	cmd := command(string(program), words)
 	cmd.Stdout = &stdout
 	p := Start(t, cmd)
 	code := p.Wait()
@@ -132,7 +148,13 @@ func Try(t testing.TB, words ...string) Outcome {
 // Run runs a Command that must succeed, and returns its standard output.
 func Run(t testing.TB, words ...string) string {
 	t.Helper()
-	out := Try(t, words...)
+	return Current(t).Run(t, words...)
+}
+
+// Run runs the program, which must succeed, and returns its standard output.
+func (program Program) Run(t testing.TB, words ...string) string {
+	t.Helper()
+	out := program.Try(t, words...)
 	if out.Code != 0 {
 		t.Fatalf("pprflow %s: exit code %d\n%s", strings.Join(words, " "), out.Code, out.Stderr)
 	}

@@ -21,6 +21,7 @@ type Daemon struct {
 	*Process
 	// URL is that of its NATS server, and HTTP that of its metrics and health checks.
 	URL, HTTP string
+	program   Program
 	words     []string
 }
 
@@ -28,28 +29,46 @@ type Daemon struct {
 // folder, unless the words say otherwise. They are read as by Command.
 func Serve(t testing.TB, words ...string) *Daemon {
 	t.Helper()
-	return daemon(t, words, "serve", "--listen", "127.0.0.1:0", "--data", t.TempDir())
+	return Current(t).Serve(t, words...)
+}
+
+// Serve starts the program's serve command with a NATS server of its own.
+func (program Program) Serve(t testing.TB, words ...string) *Daemon {
+	t.Helper()
+	return program.daemon(t, words, "serve", "--listen", "127.0.0.1:0", "--data", t.TempDir())
 }
 
 // ServeOn starts `pprflow serve` on an existing server.
 func ServeOn(t testing.TB, url string, words ...string) *Daemon {
 	t.Helper()
-	return daemon(t, words, "serve", "--server", url, "--cache", t.TempDir())
+	return Current(t).ServeOn(t, url, words...)
+}
+
+// ServeOn starts the program's serve command on an existing server.
+func (program Program) ServeOn(t testing.TB, url string, words ...string) *Daemon {
+	t.Helper()
+	return program.daemon(t, words, "serve", "--server", url, "--cache", t.TempDir())
 }
 
 // Worker starts `pprflow worker`. The words name its stages.
 func Worker(t testing.TB, url string, words ...string) *Daemon {
 	t.Helper()
-	return daemon(t, words, "worker", "--server", url, "--cache", t.TempDir())
+	return Current(t).Worker(t, url, words...)
 }
 
-func daemon(t testing.TB, words []string, defaults ...string) *Daemon {
+// Worker starts the program's worker command.
+func (program Program) Worker(t testing.TB, url string, words ...string) *Daemon {
+	t.Helper()
+	return program.daemon(t, words, "worker", "--server", url, "--cache", t.TempDir())
+}
+
+func (program Program) daemon(t testing.TB, words []string, defaults ...string) *Daemon {
 	t.Helper()
 	settings := 0
 	for settings < len(words) && isSetting(words[settings]) {
 		settings++
 	}
-	d := &Daemon{words: slices.Concat(words[:settings], defaults, []string{"--http", "127.0.0.1:0"}, words[settings:])}
+	d := &Daemon{program: program, words: slices.Concat(words[:settings], defaults, []string{"--http", "127.0.0.1:0"}, words[settings:])}
 	d.start(t)
 	if slices.Contains(defaults, "--listen") { // so that a restart is at the same address
 		address, err := url.Parse(d.URL)
@@ -61,7 +80,7 @@ func daemon(t testing.TB, words []string, defaults ...string) *Daemon {
 
 func (d *Daemon) start(t testing.TB) {
 	t.Helper()
-	d.Process = Start(t, Command(t, d.words...))
+	d.Process = Start(t, command(string(d.program), d.words))
 	d.URL = d.Await(`msg=ready nats=(\S+) .*\n`)
 	d.HTTP = d.Await(`msg=listening http=(\S+)\n`)
 }
