@@ -22,4 +22,4 @@ issues:
   max-same-issues: 0
 run:
   allow-parallel-runners: true
-  build-tags: [faults, browser, compose, monitoring, release, examples]
+  build-tags: [faults, browser, compose, monitoring, release, released, record, examples]
