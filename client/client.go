@@ -1,7 +1,8 @@
 // Package client asks a pprflow service for Personalized PageRank scores.
 //
 // Query suits an answer that fits one message. Submit and Results suit any size,
-// and the batch outlives both the client and a restart of the service.
+// and the batch outlives both the client and a restart of the service. PutGraph,
+// Graphs and DeleteGraph manage the graphs that queries name.
 //
 // A failure is a *messages.Error, which errors.Is matches with the variables of
 // that package, or else the error of the context. The context's OpenTelemetry

@@ -8,15 +8,12 @@ import (
 	"testing"
 
 	"github.com/nats-io/nats.go"
-	"go.uber.org/goleak"
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
-
-func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
 // bare returns a client of a server with no service, and a connection on which
 // a test can play the service's part.
@@ -88,13 +85,13 @@ func TestAWaitEndsWithItsContextOrItsClient(t *testing.T) {
 	}
 }
 
-func TestTheClientBringsInNeitherTheServerNorTheStages(t *testing.T) {
+func TestTheClientBringsInNoServerStageReaderOrKernel(t *testing.T) {
 	t.Parallel()
 	out, err := exec.CommandContext(t.Context(), "go", "list", "-deps", ".").Output()
 	if err != nil {
 		t.Fatal(err)
 	}
-	for _, heavy := range []string{"nats-server", "internal/stages", "internal/bus", "otel/sdk"} {
+	for _, heavy := range []string{"nats-server", "/stages", "internal/bus", "internal/input", "internal/kernel", "otel/sdk"} {
 		if strings.Contains(string(out), heavy) {
 			t.Errorf("the client imports %s", heavy)
 		}

@@ -5,83 +5,92 @@ import (
 	"errors"
 	"fmt"
 	"log"
+	"os"
+
+	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/client"
-	"github.com/pprflow/pprflow/graphsvc"
-	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/internal/service"
-	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// connect stands in for client.Connect, with a service inside this process. In
-// its graph ann follows bo and cy, bo follows cy, and cy follows ann.
-func connect() (c *client.Client, done func()) {
-	b := graph.NewBuilder()
-	for _, edge := range [][2]string{{"ann", "bo"}, {"ann", "cy"}, {"bo", "cy"}, {"cy", "ann"}} {
-		b.AddEdge(b.Node([]byte(edge[0])), b.Node([]byte(edge[1])), 1)
-	}
-	g, err := b.Build(graph.BuildOptions{})
+// The examples need a service at NATS_URL with the graph friends, in which ann
+// follows bo and cy, bo follows cy, and cy follows ann:
+//
+//	pprflow serve &
+//	pprflow graph put friends examples/friends.csv
+func ExampleConnect() {
+	// Further options carry credentials and TLS settings.
+	c, err := client.Connect(os.Getenv("NATS_URL"), nats.Name("recommender"))
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
-	all := stages.New(graphsvc.Fixed(g), stages.Options{})
-	local, err := service.StartLocal(context.Background(), service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()}, service.LocalOptions{})
+	defer c.Close()
+
+	_, err = c.Status(context.Background())
+	fmt.Println("the service answers:", err == nil)
+	// Output: the service answers: true
+}
+
+func ExampleNew() {
+	conn, err := nats.Connect(os.Getenv("NATS_URL"))
 	if err != nil {
-		log.Fatal(err)
+		log.Panic(err)
 	}
-	return local.Client(), local.Close
+	defer conn.Close()
+
+	c := client.New(conn)
+	c.Close()
+	fmt.Println("the connection is still open:", conn.IsConnected())
+	// Output: the connection is still open: true
 }
 
 func ExampleClient_Query() {
-	c, done := connect()
-	defer done()
+	c, err := client.Connect(os.Getenv("NATS_URL"))
+	if err != nil {
+		log.Panic(err)
+	}
+	defer c.Close()
 
 	result, err := c.Query(context.Background(), messages.Query{Graph: "friends", Sources: []string{"ann"}, Top: 2, ExcludeSources: true})
 	if err != nil {
-		fmt.Println(err)
-		return
+		log.Panic(err)
 	}
 	row := result.Rows[0]
 	fmt.Printf("%s: %s %.3f\n", row.Source, row.Targets, row.Scores)
 	// Output: ann: [cy bo] [0.356 0.192]
 }
 
-func ExampleClient_Submit() {
-	c, done := connect()
-	defer done()
-	ctx := context.Background()
+func ExampleClient_Status() {
+	c, err := client.Connect(os.Getenv("NATS_URL"))
+	if err != nil {
+		log.Panic(err)
+	}
+	defer c.Close()
 
-	receipt, err := c.Submit(ctx, messages.Query{Graph: "friends", Sources: []string{"ann", "bo"}, Targets: []string{"bo", "cy"}})
+	status, err := c.Status(context.Background())
 	if err != nil {
-		fmt.Println(err)
-		return
+		log.Panic(err)
 	}
-	results, err := c.Results(ctx, receipt.ID)
-	if err != nil {
-		fmt.Println(err)
-		return
+	for _, stage := range status.Stages { // each also has its workers and its backlog
+		fmt.Println(stage.Stage)
 	}
-	defer results.Close()
-	for row, err := range results.Rows() {
-		if err != nil {
-			fmt.Println(err)
-			return
-		}
-		fmt.Printf("%s: %s %.3f\n", row.Source, row.Targets, row.Scores)
-	}
-	fmt.Println("method:", results.Stats().Method)
 	// Output:
-	// ann: [bo cy] [0.192 0.356]
-	// bo: [bo cy] [0.289 0.384]
-	// method: exact
+	// intake
+	// forward
+	// target
+	// partitioner
+	// sampler
+	// aggregator
 }
 
 func Example_errors() {
-	c, done := connect()
-	defer done()
+	c, err := client.Connect(os.Getenv("NATS_URL"))
+	if err != nil {
+		log.Panic(err)
+	}
+	defer c.Close()
 
-	_, err := c.Query(context.Background(), messages.Query{Graph: "friends", Sources: []string{"dee"}})
+	_, err = c.Query(context.Background(), messages.Query{Graph: "friends", Sources: []string{"dee"}})
 	if failure, ok := errors.AsType[*messages.Error](err); ok {
 		fmt.Println(errors.Is(err, messages.ErrUnknownNode), failure.Code, failure.Retryable)
 	}

@@ -16,8 +16,8 @@ import (
 	"github.com/vmihailenco/msgpack/v5"
 
 	"github.com/pprflow/pprflow/e2e/internal/rig"
-	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -49,7 +49,7 @@ func innerSubjects(s *session) []string {
 		bus.Prefix + "notice", messages.UploadPrefix + id + ".0", messages.ResultsPrefix + id,
 		bus.OpenBatches.Prefix + id + ".accepted", bus.OpenBatches.Prefix + id + ".x.run.1", bus.EndedBatches.Prefix + id,
 		bus.SetAside.Prefix + "sampler", bus.Strikes.Prefix + "x.1.sampler.0-0", bus.Workers.Prefix + "x",
-		graphsvc.SubjectPrefix + "name.graph.x", graphsvc.SubjectPrefix + "version.graph." + version, graphsvc.SubjectPrefix + "chunk.graph.x.0",
+		filestore.SubjectPrefix + "name.graph.x", filestore.SubjectPrefix + "version.graph." + version, filestore.SubjectPrefix + "chunk.graph.x.0",
 	}
 	for _, worker := range s.status().Workers {
 		subjects = append(subjects, bus.Prefix+"owner."+worker.ID)

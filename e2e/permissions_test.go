@@ -9,8 +9,8 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/e2e/internal/rig"
-	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -51,11 +51,11 @@ func checkPermissions(t *testing.T, url string) {
 	}
 
 	staff.awaitTidy()
-	const graphName = graphsvc.SubjectPrefix + "name.graph.g"
+	const graphName = filestore.SubjectPrefix + "name.graph.g"
 	queue := bus.Queue(flow.Sampler)
 	for _, subject := range []string{
 		graphName, queue.Prefix + "small.x.1", bus.OpenBatches.Prefix + "x", messages.ResultsPrefix + id,
-		"$JS.API.STREAM.PURGE." + graphsvc.CatalogStream, "$JS.API.CONSUMER.MSG.NEXT." + queue.Name + ".small",
+		"$JS.API.STREAM.PURGE." + filestore.CatalogStream, "$JS.API.CONSUMER.MSG.NEXT." + queue.Name + ".small",
 	} {
 		rig.Check(t, guest.nc.Publish(subject, []byte("{}")))
 		rig.Check(t, guest.nc.Flush())
@@ -63,7 +63,7 @@ func checkPermissions(t *testing.T, url string) {
 			t.Errorf("publishing to %s gives %v", subject, err)
 		}
 		// Nor may a subject that a client is allowed be made to answer there.
-		for _, allowed := range []string{messages.StatusSubject, messages.UploadPrefix + uuid.NewString() + ".0", graphsvc.ListSubjects()[0]} {
+		for _, allowed := range []string{messages.StatusSubject, messages.UploadPrefix + uuid.NewString() + ".0", filestore.ListSubjects()[0]} {
 			rig.Check(t, guest.nc.PublishRequest(allowed, subject, []byte("{}")))
 		}
 	}

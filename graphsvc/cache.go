@@ -10,11 +10,12 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// CacheOptions bound a Cache. What is in use is never dropped, nor is the version
-// used last, so those alone can take it past a limit.
+// CacheOptions bound the cache of each kind of file. What is in use is never dropped,
+// nor is the version used last, so those alone can take it past a limit.
 type CacheOptions struct {
 	// Dir holds the files, in a folder for each kind. Processes may share it.
 	// Empty means pprflow's folder in the user's cache.
@@ -28,16 +29,19 @@ type CacheOptions struct {
 // stages attach scratch space to each.
 const maxOpen = 32
 
-// Cache opens a Store's versions for the workers of one process.
-type Cache[T Content, I any] struct {
-	store       *Store[T, I]
+// cache opens a store's versions for the workers of one process.
+type cache[T filestore.Content[I], I any] struct {
+	store *filestore.Store[I]
+	// openFile reads a file and proves that its content is that of its Version. The
+	// file may be renamed or removed while it is open.
+	openFile    func(path string) (T, error)
 	folder      folder
 	memoryBytes int64
 
-	// life ends with Close. Loads run under it, not under any one caller.
-	life  context.Context
-	end   context.CancelFunc
-	loads sync.WaitGroup
+	// ctx ends with Close. Loads run under it, not under any one caller.
+	ctx    context.Context
+	cancel context.CancelFunc
+	loads  sync.WaitGroup
 
 	mu    sync.Mutex
 	slots map[string]*slot[T]
@@ -45,7 +49,7 @@ type Cache[T Content, I any] struct {
 }
 
 // slot is a version that is open or being loaded. Its load counts as a user.
-type slot[T Content] struct {
+type slot[T any] struct {
 	loaded chan struct{} // closed once value or err is set
 	value  T
 	err    error
@@ -55,41 +59,42 @@ type slot[T Content] struct {
 	lastUsed uint64
 }
 
-// NewCache creates the cache's folder if need be.
-func NewCache[T Content, I any](store *Store[T, I], options CacheOptions) (*Cache[T, I], error) {
+// newCache creates the cache's folder if need be.
+func newCache[T filestore.Content[I], I any](store *filestore.Store[I], openFile func(string) (T, error), options CacheOptions) (*cache[T, I], error) {
 	if options.Dir == "" {
 		base, err := os.UserCacheDir()
 		if err != nil {
-			return nil, fmt.Errorf("no folder to cache a %s in: %w", store.kind.Name, err)
+			return nil, fmt.Errorf("no folder to cache a %s in: %w", store.Kind.Name, err)
 		}
 		options.Dir = filepath.Join(base, "pprflow")
 	}
-	c := &Cache[T, I]{
-		store:  store,
-		folder: folder{filepath.Join(options.Dir, store.kind.Name), cmp.Or(options.DiskBytes, 16<<30)},
-		slots:  map[string]*slot[T]{},
+	c := &cache[T, I]{
+		store:    store,
+		openFile: openFile,
+		folder:   folder{filepath.Join(options.Dir, store.Kind.Name), cmp.Or(options.DiskBytes, 16<<30)},
+		slots:    map[string]*slot[T]{},
 	}
 	c.memoryBytes = min(cmp.Or(options.MemoryBytes, 4<<30), c.folder.limit) // an open file takes disk too
 	if err := c.folder.create(); err != nil {
 		return nil, err
 	}
-	c.life, c.end = context.WithCancel(context.Background())
+	c.ctx, c.cancel = context.WithCancel(context.Background())
 	return c, nil
 }
 
-// Resolve is the Store's: names change, so they are never cached.
-func (c *Cache[T, I]) Resolve(ctx context.Context, name string) (version string, err error) {
+// Resolve is the store's: names change, so they are never cached.
+func (c *cache[T, I]) Resolve(ctx context.Context, name string) (version string, err error) {
 	return c.store.Resolve(ctx, name)
 }
 
 // Open returns a verified version, which is valid until release is called.
 // Callers share one download, and it goes on if they give up.
-func (c *Cache[T, I]) Open(ctx context.Context, version string) (value T, release func(), err error) {
-	if !isHash(version) {
-		return value, nil, c.store.unknownVersion(version)
+func (c *cache[T, I]) Open(ctx context.Context, version string) (value T, release func(), err error) {
+	if !filestore.IsHash(version) {
+		return value, nil, c.store.UnknownVersion(version)
 	}
 	c.mu.Lock()
-	if c.life.Err() != nil {
+	if c.ctx.Err() != nil {
 		c.mu.Unlock()
 		return value, nil, errClosed()
 	}
@@ -117,9 +122,9 @@ func (c *Cache[T, I]) Open(ctx context.Context, version string) (value T, releas
 
 // Close stops the downloads and closes what is idle. What is in use is closed on
 // its release.
-func (c *Cache[T, I]) Close() {
+func (c *cache[T, I]) Close() {
 	c.mu.Lock()
-	c.end()
+	c.cancel()
 	c.evict()
 	c.mu.Unlock()
 	c.loads.Wait()
@@ -127,7 +132,7 @@ func (c *Cache[T, I]) Close() {
 
 func errClosed() error { return messages.ErrUnavailable.Withf("the worker is stopping") }
 
-func (c *Cache[T, I]) release(s *slot[T]) {
+func (c *cache[T, I]) release(s *slot[T]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.clock++
@@ -137,7 +142,7 @@ func (c *Cache[T, I]) release(s *slot[T]) {
 
 // evict closes idle versions, least recently used first, until the rest fit.
 // The caller holds the lock.
-func (c *Cache[T, I]) evict() {
+func (c *cache[T, I]) evict() {
 	for {
 		var total int64
 		var oldest string
@@ -152,7 +157,7 @@ func (c *Cache[T, I]) evict() {
 		}
 		s := c.slots[oldest]
 		fits := total <= c.memoryBytes && len(c.slots) <= maxOpen
-		if c.life.Err() == nil && (fits || s.lastUsed == c.clock) {
+		if c.ctx.Err() == nil && (fits || s.lastUsed == c.clock) {
 			return
 		}
 		delete(c.slots, oldest)
@@ -161,10 +166,10 @@ func (c *Cache[T, I]) evict() {
 	}
 }
 
-func (c *Cache[T, I]) fill(s *slot[T], version string) {
+func (c *cache[T, I]) fill(s *slot[T], version string) {
 	s.value, s.err = c.load(s, version)
 	if s.err != nil {
-		if c.life.Err() != nil {
+		if c.ctx.Err() != nil {
 			s.err = errClosed()
 		}
 		c.mu.Lock()
@@ -175,7 +180,7 @@ func (c *Cache[T, I]) fill(s *slot[T], version string) {
 	close(s.loaded)
 }
 
-func (c *Cache[T, I]) load(s *slot[T], version string) (value T, err error) {
+func (c *cache[T, I]) load(s *slot[T], version string) (value T, err error) {
 	path := c.folder.path(version)
 	if info, err := os.Stat(path); err == nil {
 		if value, err := c.open(path, version); err == nil {
@@ -186,7 +191,7 @@ func (c *Cache[T, I]) load(s *slot[T], version string) (value T, err error) {
 		_ = os.Remove(path) // damaged, perhaps by a power cut
 	}
 
-	r, err := c.store.locate(c.life, version)
+	r, err := c.store.Locate(c.ctx, version)
 	if err != nil {
 		return value, err
 	}
@@ -196,14 +201,14 @@ func (c *Cache[T, I]) load(s *slot[T], version string) (value T, err error) {
 		return value, err
 	}
 	defer os.Remove(partial.Name())
-	if err := errors.Join(c.store.download(c.life, version, r, partial), partial.Close()); err != nil {
+	if err := errors.Join(c.store.Download(c.ctx, version, r, partial), partial.Close()); err != nil {
 		return value, err
 	}
 	// Opening comes first, so that only a verified file gets the name, and so that
 	// another process making room cannot take it away in between.
 	if value, err = c.open(partial.Name(), version); err != nil {
 		if _, local := errors.AsType[*os.PathError](err); !local {
-			err = messages.ErrInternal.Withf("the stored %s %s cannot be used: %s", c.store.kind.Name, version,
+			err = messages.ErrInternal.Withf("the stored %s %s cannot be used: %s", c.store.Kind.Name, version,
 				strings.TrimPrefix(err.Error(), partial.Name()+": "))
 		}
 		return value, err
@@ -212,8 +217,8 @@ func (c *Cache[T, I]) load(s *slot[T], version string) (value T, err error) {
 	return value, nil
 }
 
-func (c *Cache[T, I]) open(path, version string) (none T, err error) {
-	value, err := c.store.kind.Open(path)
+func (c *cache[T, I]) open(path, version string) (none T, err error) {
+	value, err := c.openFile(path)
 	if err != nil {
 		return none, err
 	}
@@ -226,7 +231,7 @@ func (c *Cache[T, I]) open(path, version string) (none T, err error) {
 
 // makeRoom accounts for a file of the given size, of which incoming bytes are
 // not on disk yet.
-func (c *Cache[T, I]) makeRoom(s *slot[T], size, incoming int64) {
+func (c *cache[T, I]) makeRoom(s *slot[T], size, incoming int64) {
 	c.mu.Lock()
 	s.bytes = size
 	c.clock++ // this one is now the version used last

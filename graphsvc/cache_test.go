@@ -15,28 +15,28 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
-// countOpens counts the files that the store's kind opens, calling before first.
-func countOpens(store *GraphStore, before func()) *atomic.Int32 {
+// countOpens counts the files that the cache opens, calling before first.
+func countOpens(cache *graphCache, before func()) *atomic.Int32 {
 	var opens atomic.Int32
-	store.kind.Open = func(path string) (*graph.Graph, error) {
+	cache.openFile = func(path string) (*graph.Graph, error) {
 		opens.Add(1)
 		before()
-		return Graphs().Open(path)
+		return graph.OpenVerified(path)
 	}
 	return &opens
 }
 
-func filesIn(cache *GraphCache) []string {
+func filesIn(cache *graphCache) []string {
 	return must(filepath.Glob(filepath.Join(cache.folder.dir, "*")))
 }
 
 func TestOneDownloadOutlivesItsFirstCaller(t *testing.T) {
 	store := newStore(t)
-	entry, cache := putCycle(t, store, "g", 1000), newCache(t, store, CacheOptions{})
+	entry, cache := putCycle(t, store, "g", 1000), openCache(t, store, CacheOptions{})
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	proceed := make(chan struct{})
-	opens := countOpens(store, func() { cancel(); <-proceed })
+	opens := countOpens(cache, func() { cancel(); <-proceed })
 	_, _, err := cache.Open(ctx, entry.Version)
 	wantError(t, err, context.Canceled, "")
 
@@ -54,7 +54,7 @@ func TestOneDownloadOutlivesItsFirstCaller(t *testing.T) {
 func TestLimitsSpareWhatIsInUse(t *testing.T) {
 	store := newStore(t)
 	held := putCycle(t, store, "g", 1000)
-	cache := newCache(t, store, CacheOptions{MemoryBytes: held.Bytes * 5 / 2, DiskBytes: held.Bytes * 7 / 2})
+	cache := openCache(t, store, CacheOptions{MemoryBytes: held.Bytes * 5 / 2, DiskBytes: held.Bytes * 7 / 2})
 	stranger := filepath.Join(cache.folder.dir, "notes.cached")
 	dead := filepath.Join(cache.folder.dir, held.Version+".1"+partialSuffix)
 	for _, path := range []string{stranger, dead} {
@@ -85,8 +85,8 @@ func TestLimitsSpareWhatIsInUse(t *testing.T) {
 
 func TestAVersionPastTheLimitStaysOpenBetweenTasks(t *testing.T) {
 	store := newStore(t)
-	entry, opens := putCycle(t, store, "g", 100), countOpens(store, func() {})
-	cache := newCache(t, store, CacheOptions{MemoryBytes: 1, DiskBytes: 1})
+	cache := openCache(t, store, CacheOptions{MemoryBytes: 1, DiskBytes: 1})
+	entry, opens := putCycle(t, store, "g", 100), countOpens(cache, func() {})
 	for range 3 {
 		wantCycle(t, cache, entry.Version, 100)
 	}
@@ -103,7 +103,7 @@ func TestCachesShareAFolderThatIsTooSmall(t *testing.T) {
 	}
 	var workers sync.WaitGroup
 	for c := range uint64(3) {
-		cache := newCache(t, store, CacheOptions{Dir: dir, DiskBytes: 30_000})
+		cache := openCache(t, store, CacheOptions{Dir: dir, DiskBytes: 30_000})
 		for w := range uint64(3) {
 			workers.Go(func() {
 				random := rand.New(rand.NewPCG(c, w))
@@ -120,27 +120,27 @@ func TestCachesShareAFolderThatIsTooSmall(t *testing.T) {
 func TestCachedFilesAreReusedButNotTrusted(t *testing.T) {
 	ctx, store, dir := t.Context(), newStore(t), t.TempDir()
 	entry, other := putCycle(t, store, "g", 500), putCycle(t, store, "h", 501)
-	first := newCache(t, store, CacheOptions{Dir: dir})
+	first := openCache(t, store, CacheOptions{Dir: dir})
 	wantCycle(t, first, entry.Version, 500)
 	wantCycle(t, first, other.Version, 501)
 	first.Close()
 	path := first.folder.path(entry.Version)
 	for _, content := range [][]byte{nil, must(os.ReadFile(path))[:999], must(os.ReadFile(first.folder.path(other.Version)))} {
 		check(t, os.WriteFile(path, content, 0o600))
-		cache := newCache(t, store, CacheOptions{Dir: dir})
+		cache := openCache(t, store, CacheOptions{Dir: dir})
 		wantCycle(t, cache, entry.Version, 500)
 		cache.Close()
 	}
-	check(t, store.files.purge(ctx, ">"))
-	wantCycle(t, newCache(t, store, CacheOptions{Dir: dir}), entry.Version, 500)
+	check(t, store.Files.Purge(ctx, ">"))
+	wantCycle(t, openCache(t, store, CacheOptions{Dir: dir}), entry.Version, 500)
 }
 
 func TestDownloadsAreVerified(t *testing.T) {
 	ctx, store := t.Context(), newStore(t)
-	entry, other, cache := putCycle(t, store, "g", 500), putCycle(t, store, "h", 501), newCache(t, store, CacheOptions{})
-	record := must(store.catalog.last(ctx, store.subjects.version(other.Version)))
-	check(t, store.catalog.publish(ctx, store.subjects.version(entry.Version), record.Data))
-	check(t, store.files.publish(ctx, store.subjects.chunk(must(store.locate(ctx, other.Version)).Upload, 1), []byte("noise")))
+	entry, other, cache := putCycle(t, store, "g", 500), putCycle(t, store, "h", 501), openCache(t, store, CacheOptions{})
+	record := must(store.Catalog.Last(ctx, store.Subjects.Version(other.Version)))
+	check(t, store.Catalog.Publish(ctx, store.Subjects.Version(entry.Version), record.Data))
+	check(t, store.Files.Publish(ctx, store.Subjects.Chunk(must(store.Locate(ctx, other.Version)).Upload, 1), []byte("noise")))
 	for _, version := range []string{entry.Version, other.Version} {
 		_, _, err := cache.Open(ctx, version)
 		wantError(t, err, messages.ErrInternal, version+" cannot be used: damaged snapshot")
@@ -153,7 +153,8 @@ func TestDownloadsAreVerified(t *testing.T) {
 func TestAVersionCannotNameAFile(t *testing.T) {
 	store, dir := newStore(t), t.TempDir()
 	putCycle(t, store, "g", 5)
-	cache, opens := newCache(t, store, CacheOptions{Dir: dir}), countOpens(store, func() {})
+	cache := openCache(t, store, CacheOptions{Dir: dir})
+	opens := countOpens(cache, func() {})
 	check(t, os.WriteFile(filepath.Join(dir, "outside"+wholeSuffix), nil, 0o600))
 	for _, version := range []string{"", "../outside", filepath.Join(dir, "outside"), "*", ">", strings.Repeat("A", 32), strings.Repeat("a", 32)} {
 		_, _, err := cache.Open(t.Context(), version)

@@ -2,27 +2,49 @@ package graphsvc
 
 import (
 	"context"
+	"errors"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/retry"
 )
 
 // Collect removes the versions that have had no name and no use for the grace
 // period, and what killed uploads left. It returns the versions that it removed.
-// inUse reports whether an open batch is on a version.
+// inUse reports whether an open batch is on a version, and grace must outlast any
+// query that inUse does not know of.
 //
 // Call it regularly, from any number of processes. One call marks a version as
 // unused and a later one removes it, each only if its record has not changed
 // meanwhile, and both by the server's clock. A record that cannot be read stops
 // it, since that record might be what keeps a version alive.
-func (s *Store[T, I]) Collect(ctx context.Context, inUse func(version string) bool) (removed []string, err error) {
-	// Versions are read before names: see put.
-	versions, now, err := readAll[versionRecord](ctx, s.catalog, s.subjects.version("*"))
+func (s *Service) Collect(ctx context.Context, grace time.Duration, inUse func(version string) bool) (graphs, indexes []string, err error) {
+	graphs, graphsErr := newCollector(s.graphs.store, grace).collect(ctx, inUse)
+	indexes, indexesErr := newCollector(s.indexes.store, grace).collect(ctx, inUse)
+	return graphs, indexes, errors.Join(graphsErr, indexesErr)
+}
+
+// collector collects the files of one kind.
+type collector[I any] struct {
+	store *filestore.Store[I]
+	grace time.Duration
+	// abandonAfter is how long an unfinished upload may be silent.
+	abandonAfter time.Duration
+}
+
+func newCollector[I any](store *filestore.Store[I], grace time.Duration) collector[I] {
+	return collector[I]{store: store, grace: grace, abandonAfter: 10 * time.Minute}
+}
+
+func (c collector[I]) collect(ctx context.Context, inUse func(string) bool) (removed []string, err error) {
+	// Versions are read before names, which Put relies on.
+	versions, now, err := c.store.Versions(ctx)
 	if err != nil {
 		return nil, err
 	}
-	names, err := s.List(ctx)
+	names, err := c.store.List(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -31,53 +53,53 @@ func (s *Store[T, I]) Collect(ctx context.Context, inUse func(version string) bo
 		named[entry.Version] = true
 	}
 	for _, v := range versions {
-		uploads[v.record.Upload] = true
-		version := keyOf(v.subject)
+		uploads[v.Record.Upload] = true
+		version := filestore.KeyOf(v.Subject)
 		switch unused := !named[version] && !inUse(version); {
-		case unused != v.record.Unused:
-			if err := s.rewrite(ctx, v, unused); err != nil && !retry.Conflict(err) {
+		case unused != v.Record.Unused:
+			if err := c.store.Rewrite(ctx, v, unused); err != nil && !retry.Conflict(err) {
 				return removed, err
 			}
-		case unused && now.Sub(v.written) >= s.grace:
-			if gone, err := s.remove(ctx, v); err != nil {
+		case unused && now.Sub(v.Written) >= c.grace:
+			if gone, err := c.remove(ctx, v); err != nil {
 				return removed, err
 			} else if gone {
 				removed = append(removed, version)
 			}
 		}
 	}
-	return removed, s.removeAbandoned(ctx, uploads)
+	return removed, c.removeAbandoned(ctx, uploads)
 }
 
 // remove deletes a version, unless its record has been rewritten since v.
-func (s *Store[T, I]) remove(ctx context.Context, v stored[versionRecord]) (bool, error) {
-	if err := s.catalog.purge(ctx, v.subject, jetstream.WithPurgeSequence(v.sequence+1)); err != nil {
+func (c collector[I]) remove(ctx context.Context, v filestore.Stored[filestore.VersionRecord]) (bool, error) {
+	if err := c.store.Catalog.Purge(ctx, v.Subject, jetstream.WithPurgeSequence(v.Sequence+1)); err != nil {
 		return false, err
 	}
-	if _, err := s.catalog.last(ctx, v.subject); !isMissing(err) {
+	if _, err := c.store.Catalog.Last(ctx, v.Subject); !filestore.IsMissing(err) {
 		return false, err
 	}
-	return true, s.files.purge(ctx, s.subjects.upload(v.record.Upload))
+	return true, c.store.Files.Purge(ctx, c.store.Subjects.Upload(v.Record.Upload))
 }
 
 // removeAbandoned deletes the uploads that are not recorded and have long been silent.
-func (s *Store[T, I]) removeAbandoned(ctx context.Context, recorded map[string]bool) error {
-	chunks, now, err := s.files.list(ctx, s.subjects.upload("*"))
+func (c collector[I]) removeAbandoned(ctx context.Context, recorded map[string]bool) error {
+	chunks, now, err := c.store.Files.List(ctx, c.store.Subjects.Upload("*"))
 	if err != nil {
 		return err
 	}
 	checked := map[string]bool{}
 	for _, subject := range chunks {
-		upload := keyOf(subject)
-		if recorded[upload] || checked[upload] || !isHash(upload) {
+		upload := filestore.KeyOf(subject)
+		if recorded[upload] || checked[upload] || !filestore.IsHash(upload) {
 			continue
 		}
 		checked[upload] = true
-		newest, err := s.files.last(ctx, s.subjects.upload(upload))
-		if err == nil && now.Sub(newest.Time) >= s.abandonAfter {
-			err = s.files.purge(ctx, s.subjects.upload(upload))
+		newest, err := c.store.Files.Last(ctx, c.store.Subjects.Upload(upload))
+		if err == nil && now.Sub(newest.Time) >= c.abandonAfter {
+			err = c.store.Files.Purge(ctx, c.store.Subjects.Upload(upload))
 		}
-		if err != nil && !isMissing(err) {
+		if err != nil && !filestore.IsMissing(err) {
 			return err
 		}
 	}

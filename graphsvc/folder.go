@@ -8,6 +8,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/pprflow/pprflow/internal/filestore"
 )
 
 // folder is a cache's files on disk, each named by its version. Processes share
@@ -53,7 +55,7 @@ func (f folder) trim(incoming int64, open map[string]bool) {
 	for _, entry := range entries {
 		version, _, _ := strings.Cut(entry.Name(), ".")
 		info, err := entry.Info()
-		if err != nil || !isHash(version) {
+		if err != nil || !filestore.IsHash(version) {
 			continue
 		}
 		switch filepath.Ext(entry.Name()) {

@@ -1,63 +1,59 @@
-// Package graphsvc gives the stages their graphs. A Store keeps named, immutable
-// versions in JetStream, and each worker's Cache downloads, verifies and maps
-// the ones that it needs. Fixed stands in for both in a one-off query.
-//
-// The same code serves any Kind of file that is addressed by its content.
+// Package graphsvc gives the stages their graphs and indexes. Clients store named,
+// immutable versions in JetStream. Each worker's Service downloads, verifies and
+// maps the ones that it needs, and can remove those that nobody uses.
 package graphsvc
 
 import (
 	"context"
-	"io"
 
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/internal/index"
 )
 
-// Content is a value that can be stored as a file.
-type Content interface {
-	// Version is a hash of the content, in 32 to 64 lower-case hexadecimal digits.
-	Version() string
-	io.WriterTo
-	io.Closer
+// Service is one process's access to the stored files. It is safe for concurrent use.
+type Service struct {
+	graphs  *cache[*graph.Graph, graph.Info]
+	indexes *cache[*index.Index, index.Info]
 }
 
-// Kind describes one sort of stored file. T is the file once open, and I is what
-// a listing says of it, which is stored as JSON.
-type Kind[T Content, I any] struct {
-	// Name is a lower-case word for subjects, folders and messages.
-	Name string
-	// Unknown is the error for a name or version that is not stored.
-	Unknown *messages.Error
-	// Open reads a file and proves that its content is that of its Version. The
-	// file may be renamed or removed while it is open.
-	Open     func(path string) (T, error)
-	Describe func(T) I
+// Source gives out the stored files of one kind.
+type Source[T any] interface {
+	// Resolve returns the version that a name stands for now.
+	Resolve(ctx context.Context, name string) (version string, err error)
+	// Open returns a verified version, which is valid until release is called.
+	Open(ctx context.Context, version string) (value T, release func(), err error)
 }
 
-// GraphStore is the Store of Graphs.
-type GraphStore = Store[*graph.Graph, graph.Info]
-
-// GraphCache is the Cache of Graphs.
-type GraphCache = Cache[*graph.Graph, graph.Info]
-
-// Graphs returns the Kind of graph snapshots.
-func Graphs() Kind[*graph.Graph, graph.Info] {
-	return Kind[*graph.Graph, graph.Info]{
-		Name:     "graph",
-		Unknown:  messages.ErrUnknownGraph,
-		Describe: (*graph.Graph).Info,
-		Open: func(path string) (*graph.Graph, error) {
-			g, err := graph.Open(path)
-			if err != nil {
-				return nil, err
-			}
-			if err := g.Verify(); err != nil {
-				_ = g.Close()
-				return nil, err
-			}
-			return g, nil
-		},
+// New returns a service, which the caller must close. It creates the cache's
+// folder if need be, and does not contact the server. The connection stays the
+// caller's.
+func New(conn *nats.Conn, options CacheOptions) (*Service, error) {
+	graphs, err := newCache(filestore.New[graph.Info](conn, filestore.Graphs), graph.OpenVerified, options)
+	if err != nil {
+		return nil, err
 	}
+	indexes, err := newCache(filestore.New[index.Info](conn, filestore.Indexes), index.OpenVerified, options)
+	if err != nil {
+		graphs.Close()
+		return nil, err
+	}
+	return &Service{graphs, indexes}, nil
+}
+
+// Graphs is where the stages get their graphs.
+func (s *Service) Graphs() Source[*graph.Graph] { return s.graphs }
+
+// Indexes is where the stages get their indexes.
+func (s *Service) Indexes() Source[*index.Index] { return s.indexes }
+
+// Close stops the downloads and closes the idle files. One that is in use is
+// closed on its release.
+func (s *Service) Close() {
+	s.indexes.Close()
+	s.graphs.Close()
 }
 
 // Single serves one value of this process under every name.

@@ -9,8 +9,8 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/graph"
 )
 
@@ -69,25 +69,37 @@ func startCluster(tb testing.TB) []*server.Server {
 	return nodes
 }
 
-func connect(tb testing.TB, s *server.Server, options ...nats.Option) jetstream.JetStream {
+func connect(tb testing.TB, s *server.Server, options ...nats.Option) *nats.Conn {
 	conn := must(nats.Connect(s.ClientURL(), append(options, nats.ReconnectWait(10*time.Millisecond))...))
 	tb.Cleanup(conn.Close)
-	return must(jetstream.New(conn))
+	return conn
 }
 
-// newStore returns a store with no grace to speak of, on a server whose small
-// payload limit cuts even a small graph into several chunks.
-func newStore(tb testing.TB) *GraphStore {
-	js := connect(tb, startServer(tb, server.Options{MaxPayload: 8 << 10}))
-	check(tb, CreateStreams(tb.Context(), js, 1))
-	return NewStore(js, Graphs(), StoreOptions{Grace: time.Nanosecond})
+type (
+	graphStore = filestore.Store[graph.Info]
+	graphCache = cache[*graph.Graph, graph.Info]
+)
+
+// noGrace lets the second collect in a row remove a version.
+const noGrace = time.Nanosecond
+
+// newSite returns a connection to a server with the streams, whose small payload
+// limit cuts even a small graph into several chunks.
+func newSite(tb testing.TB) *nats.Conn {
+	conn := connect(tb, startServer(tb, server.Options{MaxPayload: 8 << 10}))
+	check(tb, CreateStreams(tb.Context(), conn, 1))
+	return conn
 }
 
-func newCache(tb testing.TB, store *GraphStore, options CacheOptions) *GraphCache {
+func storeOn(conn *nats.Conn) *graphStore { return filestore.New[graph.Info](conn, filestore.Graphs) }
+
+func newStore(tb testing.TB) *graphStore { return storeOn(newSite(tb)) }
+
+func openCache(tb testing.TB, store *graphStore, options CacheOptions) *graphCache {
 	if options.Dir == "" {
 		options.Dir = tb.TempDir()
 	}
-	cache := must(NewCache(store, options))
+	cache := must(newCache(store, graph.OpenVerified, options))
 	tb.Cleanup(cache.Close)
 	return cache
 }
@@ -100,7 +112,7 @@ func cycle(nodes int) *graph.Graph {
 	return must(b.Build(graph.BuildOptions{}))
 }
 
-func putCycle(tb testing.TB, store *GraphStore, name string, nodes int) Entry[graph.Info] {
+func putCycle(tb testing.TB, store *graphStore, name string, nodes int) filestore.Entry[graph.Info] {
 	tb.Helper()
 	entry, err := store.Put(tb.Context(), name, cycle(nodes))
 	check(tb, err)
@@ -108,7 +120,7 @@ func putCycle(tb testing.TB, store *GraphStore, name string, nodes int) Entry[gr
 }
 
 // wantCycle opens a version, reads its far end and releases it.
-func wantCycle(tb testing.TB, cache *GraphCache, version string, nodes int) {
+func wantCycle(tb testing.TB, cache *graphCache, version string, nodes int) {
 	tb.Helper()
 	g, release, err := cache.Open(tb.Context(), version)
 	if err != nil {
@@ -122,12 +134,12 @@ func wantCycle(tb testing.TB, cache *GraphCache, version string, nodes int) {
 }
 
 // uploads returns the uploads that have chunks.
-func uploads(tb testing.TB, store *GraphStore) map[string]bool {
-	subjects, _, err := store.files.list(tb.Context(), ">")
+func uploads(tb testing.TB, store *graphStore) map[string]bool {
+	subjects, _, err := store.Files.List(tb.Context(), ">")
 	check(tb, err)
 	found := map[string]bool{}
 	for _, subject := range subjects {
-		found[keyOf(subject)] = true
+		found[filestore.KeyOf(subject)] = true
 	}
 	return found
 }

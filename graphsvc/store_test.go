@@ -2,11 +2,9 @@ package graphsvc
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"os"
 	"slices"
 	"strings"
 	"sync"
@@ -16,6 +14,7 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -82,28 +81,27 @@ func TestConcurrentPutsLeaveOneCopy(t *testing.T) {
 	if n := len(uploads(t, store)); n != 1 {
 		t.Errorf("%d uploads remain", n)
 	}
-	wantCycle(t, newCache(t, store, CacheOptions{}), must(store.Resolve(t.Context(), "g")), 5000)
+	wantCycle(t, openCache(t, store, CacheOptions{}), must(store.Resolve(t.Context(), "g")), 5000)
 }
 
 func TestCollectSparesWhatIsNamedUsedOrRecent(t *testing.T) {
 	ctx, store := t.Context(), newStore(t)
 	old, current := putCycle(t, store, "g", 500), putCycle(t, store, "g", 600)
-	patient := NewStore(store.catalog.js, Graphs(), StoreOptions{})
 	usingOld := func(version string) bool { return version == old.Version }
 	for i, step := range []struct {
-		store *GraphStore
+		grace time.Duration
 		inUse func(string) bool
-	}{{store, usingOld}, {store, usingOld}, {store, nothingInUse}, {store, usingOld}, {store, nothingInUse}, {patient, nothingInUse}} {
-		if removed := must(step.store.Collect(ctx, step.inUse)); len(removed) > 0 {
+	}{{noGrace, usingOld}, {noGrace, usingOld}, {noGrace, nothingInUse}, {noGrace, usingOld}, {noGrace, nothingInUse}, {time.Minute, nothingInUse}} {
+		if removed := must(newCollector(store, step.grace).collect(ctx, step.inUse)); len(removed) > 0 {
 			t.Fatalf("step %d removed %v", i, removed)
 		}
 	}
-	wantCycle(t, newCache(t, store, CacheOptions{}), old.Version, 500)
+	wantCycle(t, openCache(t, store, CacheOptions{}), old.Version, 500)
 
-	if removed := must(store.Collect(ctx, nothingInUse)); !slices.Equal(removed, []string{old.Version}) || len(uploads(t, store)) != 1 {
+	if removed := must(newCollector(store, noGrace).collect(ctx, nothingInUse)); !slices.Equal(removed, []string{old.Version}) || len(uploads(t, store)) != 1 {
 		t.Errorf("removed %v, leaving %v", removed, uploads(t, store))
 	}
-	cache := newCache(t, store, CacheOptions{})
+	cache := openCache(t, store, CacheOptions{})
 	wantCycle(t, cache, current.Version, 600)
 	_, _, err := cache.Open(ctx, old.Version)
 	wantError(t, err, messages.ErrUnknownGraph, old.Version)
@@ -114,26 +112,25 @@ func TestPutInTheMidstOfCollectKeepsItsVersion(t *testing.T) {
 	ctx, store := t.Context(), newStore(t)
 	entry := putCycle(t, store, "g", 500)
 	check(t, store.Delete(ctx, "g"))
-	must(store.Collect(ctx, nothingInUse))
-	removed := must(store.Collect(ctx, func(string) bool {
+	must(newCollector(store, noGrace).collect(ctx, nothingInUse))
+	removed := must(newCollector(store, noGrace).collect(ctx, func(string) bool {
 		putCycle(t, store, "g", 500) // after Collect has read the names
 		return false
 	}))
 	if len(removed) > 0 {
 		t.Errorf("removed %v", removed)
 	}
-	wantCycle(t, newCache(t, store, CacheOptions{}), entry.Version, 500)
+	wantCycle(t, openCache(t, store, CacheOptions{}), entry.Version, 500)
 }
 
 func TestAbandonedUploadsAreCollected(t *testing.T) {
 	ctx, store := t.Context(), newStore(t)
 	putCycle(t, store, "g", 500)
-	orphan := must(store.upload(ctx, cycle(600)))
-	if must(store.Collect(ctx, nothingInUse)); !uploads(t, store)[orphan.Upload] {
+	orphan := must(store.Upload(ctx, cycle(600)))
+	if must(newCollector(store, noGrace).collect(ctx, nothingInUse)); !uploads(t, store)[orphan.Upload] {
 		t.Error("an upload that may still be going on was removed")
 	}
-	store.abandonAfter = 0
-	must(store.Collect(ctx, nothingInUse))
+	must(collector[graph.Info]{store, noGrace, 0}.collect(ctx, nothingInUse))
 	if left := uploads(t, store); len(left) != 1 || left[orphan.Upload] {
 		t.Errorf("%v remain", left)
 	}
@@ -145,16 +142,16 @@ type note struct {
 	then func() error
 }
 
+func (note) Info() string { return "a note" }
+
 func (n note) WriteTo(w io.Writer) (int64, error) {
 	written, err := n.Graph.WriteTo(w)
 	return written, errors.Join(err, n.then())
 }
 
 func TestKindsAreApartAndFailedPutsLeaveNothing(t *testing.T) {
-	graphs := newStore(t)
-	notes := NewStore(graphs.catalog.js, Kind[note, string]{
-		Name: "index", Unknown: messages.ErrUnknownIndex, Describe: func(note) string { return "a note" },
-	}, StoreOptions{})
+	conn := newSite(t)
+	graphs, notes := storeOn(conn), filestore.New[string](conn, filestore.Indexes)
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
 	_, err := notes.Put(ctx, "n", note{cycle(10), func() error { return io.ErrShortWrite }})
@@ -167,8 +164,7 @@ func TestKindsAreApartAndFailedPutsLeaveNothing(t *testing.T) {
 
 	ctx = t.Context()
 	must(notes.Put(ctx, "n", note{cycle(10), func() error { return nil }}))
-	graphs.abandonAfter = 0
-	must(graphs.Collect(ctx, nothingInUse))
+	must(collector[graph.Info]{graphs, noGrace, 0}.collect(ctx, nothingInUse))
 	if len(must(graphs.List(ctx))) != 0 || must(notes.List(ctx))[0].Info != "a note" || len(uploads(t, graphs)) != 1 {
 		t.Error("the kinds mix")
 	}
@@ -178,46 +174,31 @@ func TestKindsAreApartAndFailedPutsLeaveNothing(t *testing.T) {
 
 func TestPutRepairsADamagedVersion(t *testing.T) {
 	ctx, store := t.Context(), newStore(t)
-	entry, cache := putCycle(t, store, "g", 1000), newCache(t, store, CacheOptions{})
-	chunk := store.subjects.chunk(must(store.locate(ctx, entry.Version)).Upload, 2)
-	check(t, store.files.purge(ctx, chunk))
+	entry, cache := putCycle(t, store, "g", 1000), openCache(t, store, CacheOptions{})
+	chunk := store.Subjects.Chunk(must(store.Locate(ctx, entry.Version)).Upload, 2)
+	check(t, store.Files.Purge(ctx, chunk))
 	_, _, err := cache.Open(ctx, entry.Version)
 	wantError(t, err, messages.ErrInternal, "put it again")
 	wantCycle(t, cache, putCycle(t, store, "g", 1000).Version, 1000)
 
-	check(t, store.catalog.publish(ctx, store.subjects.version(entry.Version), []byte("{")))
-	wantCycle(t, newCache(t, store, CacheOptions{}), putCycle(t, store, "g", 1000).Version, 1000)
-}
-
-func TestRecordFormat1(t *testing.T) {
-	name, version := must(os.ReadFile("testdata/name1.json")), must(os.ReadFile("testdata/version1.json"))
-	n := must(decodeRecord[nameRecord[graph.Info]]("s", name))
-	v := must(decodeRecord[versionRecord]("s", version))
-	if n.Info.Edges != 6 || n.Bytes != 600000 || v.chunks() != 3 || string(must(json.Marshal(v))) != string(version) {
-		t.Errorf("read %+v and %+v", n, v)
-	}
-	for data, complaint := range map[string]string{
-		`{"format":2,"version":[]}`: "upgrade", `{"format":1,"version":"../x"}`: "damaged", `{}`: "damaged", `x`: "damaged",
-	} {
-		_, err := decodeRecord[nameRecord[graph.Info]]("s", []byte(data))
-		wantError(t, err, messages.ErrInternal, complaint)
-	}
+	check(t, store.Catalog.Publish(ctx, store.Subjects.Version(entry.Version), []byte("{")))
+	wantCycle(t, openCache(t, store, CacheOptions{}), putCycle(t, store, "g", 1000).Version, 1000)
 }
 
 func TestAReaderCanListButNotChange(t *testing.T) {
 	ctx := t.Context()
 	s := startServer(t, server.Options{Users: []*server.User{
 		{Username: "admin"},
-		{Username: "reader", Permissions: &server.Permissions{Publish: &server.SubjectPermission{Allow: ListSubjects()}}},
+		{Username: "reader", Permissions: &server.Permissions{Publish: &server.SubjectPermission{Allow: filestore.ListSubjects()}}},
 	}})
 	admin := connect(t, s, nats.UserInfo("admin", ""))
 	quiet := nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})
-	reader := NewStore(connect(t, s, nats.UserInfo("reader", ""), quiet), Graphs(), StoreOptions{})
+	reader := storeOn(connect(t, s, nats.UserInfo("reader", ""), quiet))
 	_, err := reader.List(ctx)
 	wantError(t, err, messages.ErrUnavailable, "pprflow serve")
 
 	check(t, CreateStreams(ctx, admin, 1))
-	entry := putCycle(t, NewStore(admin, Graphs(), StoreOptions{}), "g", 5)
+	entry := putCycle(t, storeOn(admin), "g", 5)
 	_, err = reader.Put(ctx, "g", cycle(6))
 	wantError(t, err, nats.ErrPermissionViolation, "")
 	wantError(t, reader.Delete(ctx, "g"), nats.ErrPermissionViolation, "")
@@ -228,13 +209,13 @@ func TestAReaderCanListButNotChange(t *testing.T) {
 
 func TestThreeNodes(t *testing.T) {
 	ctx, nodes := t.Context(), startCluster(t)
-	var stores []*GraphStore
-	var caches []*GraphCache
+	var stores []*graphStore
+	var caches []*graphCache
 	for _, node := range nodes {
-		js := connect(t, node)
-		check(t, CreateStreams(ctx, js, 3))
-		store := NewStore(js, Graphs(), StoreOptions{Grace: time.Nanosecond})
-		stores, caches = append(stores, store), append(caches, newCache(t, store, CacheOptions{}))
+		conn := connect(t, node)
+		check(t, CreateStreams(ctx, conn, 3))
+		store := storeOn(conn)
+		stores, caches = append(stores, store), append(caches, openCache(t, store, CacheOptions{}))
 	}
 	round := func(i, size int) {
 		entry := putCycle(t, stores[i%3], "g", size)
@@ -246,23 +227,23 @@ func TestThreeNodes(t *testing.T) {
 	for i := range 100 {
 		round(i, 10+i)
 	}
-	leader := slices.IndexFunc(nodes, func(s *server.Server) bool { return s.JetStreamIsStreamLeader("$G", CatalogStream) })
+	leader := slices.IndexFunc(nodes, func(s *server.Server) bool { return s.JetStreamIsStreamLeader("$G", filestore.CatalogStream) })
 	nodes[leader].Shutdown()
 	round(0, 100_000)
 
 	check(t, stores[1].Delete(ctx, "g"))
 	_, err := stores[2].Resolve(ctx, "g")
 	wantError(t, err, messages.ErrUnknownGraph, `"g"`)
-	must(stores[0].Collect(ctx, nothingInUse))
-	if removed := must(stores[1].Collect(ctx, nothingInUse)); len(removed) != 101 || len(uploads(t, stores[2])) != 0 {
+	must(newCollector(stores[0], noGrace).collect(ctx, nothingInUse))
+	if removed := must(newCollector(stores[1], noGrace).collect(ctx, nothingInUse)); len(removed) != 101 || len(uploads(t, stores[2])) != 0 {
 		t.Errorf("removed %d versions, leaving %v", len(removed), uploads(t, stores[2]))
 	}
 }
 
 func BenchmarkStore(b *testing.B) {
-	js := connect(b, startServer(b, server.Options{}))
-	check(b, CreateStreams(b.Context(), js, 1))
-	store := NewStore(js, Graphs(), StoreOptions{})
+	conn := connect(b, startServer(b, server.Options{}))
+	check(b, CreateStreams(b.Context(), conn, 1))
+	store := storeOn(conn)
 	entry := putCycle(b, store, "g", 1_000_000)
 	b.Run("Resolve", func(b *testing.B) {
 		for b.Loop() {
@@ -272,7 +253,7 @@ func BenchmarkStore(b *testing.B) {
 	b.Run(fmt.Sprintf("Download%dMB", entry.Bytes/1e6), func(b *testing.B) {
 		b.SetBytes(entry.Bytes)
 		for b.Loop() {
-			wantCycle(b, newCache(b, store, CacheOptions{}), entry.Version, 1_000_000)
+			wantCycle(b, openCache(b, store, CacheOptions{}), entry.Version, 1_000_000)
 		}
 	})
 }

@@ -6,18 +6,16 @@ import (
 
 	"github.com/dustin/go-humanize"
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 	"github.com/spf13/cobra"
 
-	"github.com/pprflow/pprflow/graphsvc"
-	"github.com/pprflow/pprflow/internal/daemon"
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
 )
 
 // storeCommands makes put, list and delete for one kind of stored file.
-type storeCommands[T graphsvc.Content, I any] struct {
-	kind graphsvc.Kind[T, I]
+type storeCommands[T filestore.Content[I], I any] struct {
+	kind filestore.Kind
 	read func(ctx context.Context, path string) (T, error)
 	// headings name the cells that describe returns.
 	headings []any
@@ -27,7 +25,7 @@ type storeCommands[T graphsvc.Content, I any] struct {
 func newGraphStoreCommands() []*cobra.Command {
 	var file fileFlags
 	c := storeCommands[*graph.Graph, graph.Info]{
-		kind: graphsvc.Graphs(), read: file.read,
+		kind: filestore.Graphs, read: file.read,
 		headings: []any{"NODES", "EDGES"},
 		describe: func(info graph.Info) []any { return []any{info.Nodes, info.Edges} },
 	}
@@ -38,7 +36,7 @@ func newGraphStoreCommands() []*cobra.Command {
 
 func newIndexStoreCommands() []*cobra.Command {
 	c := storeCommands[*index.Index, index.Info]{
-		kind: daemon.Indexes(),
+		kind: filestore.Indexes,
 		read: func(_ context.Context, path string) (*index.Index, error) {
 			x, err := index.OpenVerified(path)
 			return x, badInput(err)
@@ -51,9 +49,8 @@ func newIndexStoreCommands() []*cobra.Command {
 	return []*cobra.Command{c.put("  pprflow index put web-hubs web.ppri"), c.list(), c.delete()}
 }
 
-func (c storeCommands[T, I]) open(nc *nats.Conn) *graphsvc.Store[T, I] {
-	js, _ := jetstream.New(nc) // only an option can fail it
-	return graphsvc.NewStore(js, c.kind, graphsvc.StoreOptions{})
+func (c storeCommands[T, I]) open(nc *nats.Conn) *filestore.Store[I] {
+	return filestore.New[I](nc, c.kind)
 }
 
 func (c storeCommands[T, I]) put(example string) *cobra.Command {
@@ -63,7 +60,7 @@ func (c storeCommands[T, I]) put(example string) *cobra.Command {
 		Long: "Store a version of the " + c.kind.Name + " in a service, under a name, and print the version.\n" +
 			"Batches that are open stay on the version that they started with.",
 		Example: example,
-		PreRunE: func(_ *cobra.Command, args []string) error { return badInput(graphsvc.CheckName(args[0])) },
+		PreRunE: func(_ *cobra.Command, args []string) error { return badInput(filestore.CheckName(args[0])) },
 	}, 2, func(ctx context.Context, nc *nats.Conn, args []string) error {
 		content, err := c.read(ctx, args[1])
 		if err != nil {
@@ -82,10 +79,10 @@ func (c storeCommands[T, I]) put(example string) *cobra.Command {
 
 func (c storeCommands[T, I]) list() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List each " + c.kind.Name + " that a service has"}
-	return listing(cmd, 0, func(ctx context.Context, nc *nats.Conn, _ []string) ([]graphsvc.Entry[I], error) {
+	return listing(cmd, 0, func(ctx context.Context, nc *nats.Conn, _ []string) ([]filestore.Entry[I], error) {
 		entries, err := c.open(nc).List(ctx)
-		return append([]graphsvc.Entry[I]{}, entries...), err // none is [] in JSON, not null
-	}, func(t table, entries []graphsvc.Entry[I]) {
+		return append([]filestore.Entry[I]{}, entries...), err // none is [] in JSON, not null
+	}, func(t table, entries []filestore.Entry[I]) {
 		t.row(append([]any{"NAME", "VERSION", "SIZE", "STORED"}, c.headings...)...)
 		for _, e := range entries {
 			t.row(append([]any{e.Name, shortVersion(e.Version), humanize.IBytes(uint64(e.Bytes)), e.Stored}, c.describe(e.Info)...)...)

@@ -16,7 +16,6 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
@@ -184,35 +183,25 @@ func (p *process) connect(ctx context.Context) (nc *nats.Conn, url string, err e
 }
 
 func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Service, error) {
-	js, err := jetstream.New(nc)
+	files, err := graphsvc.New(nc, p.config.Cache)
 	if err != nil {
 		return nil, err
 	}
-	stored := newStores(js, graphsvc.StoreOptions{})
-	graphs, err := graphsvc.NewCache(stored.graphs, p.config.Cache)
-	if err != nil {
-		return nil, err
-	}
-	p.onStop(graphs.Close)
-	indexes, err := graphsvc.NewCache(stored.indexes, p.config.Cache)
-	if err != nil {
-		return nil, err
-	}
-	p.onStop(indexes.Close)
+	p.onStop(files.Close)
 
-	p.config.Work.Indexes = indexes
-	all := stages.New(graphs, p.config.Work)
+	p.config.Work.Indexes = files.Indexes()
+	all := stages.New(files.Graphs(), p.config.Work)
 	s, err := service.Start(ctx, nc, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()}, p.config.Service)
 	if err != nil {
 		return nil, err
 	}
 	p.onStop(s.Close)
 	// This comes second because Start waits for a cluster to form.
-	if err := graphsvc.CreateStreams(ctx, js, cmp.Or(p.config.Service.Layout.Replicas, bus.DefaultReplicas(nc))); err != nil {
+	if err := graphsvc.CreateStreams(ctx, nc, cmp.Or(p.config.Service.Layout.Replicas, bus.DefaultReplicas(nc))); err != nil {
 		return nil, fmt.Errorf("set up the store of graphs: %w", err)
 	}
 	if p.config.Service.Layout.Update || slices.Contains(p.config.Service.Stages, flow.Intake) {
-		p.onStop(stored.startCollecting(s, p.log))
+		p.onStop(collector{files, s, collectGrace, p.log}.start())
 	}
 	return s, nil
 }

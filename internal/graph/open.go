@@ -39,6 +39,19 @@ func Open(path string) (*Graph, error) {
 	return g, nil
 }
 
+// OpenVerified is Open followed by Verify, for a snapshot from elsewhere.
+func OpenVerified(path string) (*Graph, error) {
+	g, err := Open(path)
+	if err != nil {
+		return nil, err
+	}
+	if err := g.Verify(); err != nil {
+		_ = g.Close()
+		return nil, fmt.Errorf("%s: %w", path, err)
+	}
+	return g, nil
+}
+
 // Close releases a mapped snapshot, after which its arrays must not be touched.
 // It does nothing to any other graph, or when called again.
 func (g *Graph) Close() error {

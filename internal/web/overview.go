@@ -9,8 +9,6 @@ import (
 
 	"github.com/nats-io/nats.go"
 
-	"github.com/pprflow/pprflow/graphsvc"
-	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -28,12 +26,12 @@ type overview struct {
 	Version int    `json:"version"`
 	Program string `json:"program"`
 	// Time lets the page tell ages by the service's clock.
-	Time        time.Time                    `json:"time"`
-	Status      *messages.Status             `json:"status"`
-	Graphs      []graphsvc.Entry[graph.Info] `json:"graphs"`
-	Batches     []linkedBatch                `json:"batches"`
-	MoreBatches bool                         `json:"more_batches,omitempty"`
-	Error       *messages.Error              `json:"error,omitempty"`
+	Time        time.Time        `json:"time"`
+	Status      *messages.Status `json:"status"`
+	Graphs      []messages.Graph `json:"graphs"`
+	Batches     []linkedBatch    `json:"batches"`
+	MoreBatches bool             `json:"more_batches,omitempty"`
+	Error       *messages.Error  `json:"error,omitempty"`
 }
 
 type linkedBatch struct {
@@ -64,11 +62,7 @@ func (p *page) readOverview(ctx context.Context) *overview {
 	var parts sync.WaitGroup
 	parts.Go(func() { o.Batches, o.MoreBatches, errs[0] = p.recentBatches(ctx) })
 	parts.Go(func() { o.Status, errs[1] = p.client.Status(ctx) })
-	parts.Go(func() {
-		if o.Graphs, errs[2] = p.graphs.List(ctx); errs[2] == nil && o.Graphs == nil {
-			o.Graphs = []graphsvc.Entry[graph.Info]{}
-		}
-	})
+	parts.Go(func() { o.Graphs, errs[2] = p.client.Graphs(ctx) })
 	parts.Wait()
 	o.Time = time.Now()
 	for _, err := range errs {

@@ -14,10 +14,8 @@ import (
 	"strings"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/client"
-	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -59,7 +57,6 @@ type page struct {
 	Options
 	conn   *nats.Conn
 	client *client.Client
-	graphs *graphsvc.GraphStore
 	latest latestOverview
 }
 
@@ -69,14 +66,7 @@ func New(conn *nats.Conn, listening net.Addr, options Options) (http.Handler, er
 	if err := options.Check(); err != nil {
 		return nil, err
 	}
-	js, err := jetstream.New(conn)
-	if err != nil {
-		return nil, err
-	}
-	p := &page{
-		Options: options, conn: conn, client: client.New(conn),
-		graphs: graphsvc.NewStore(js, graphsvc.Graphs(), graphsvc.StoreOptions{}),
-	}
+	p := &page{Options: options, conn: conn, client: client.New(conn)}
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET /{$}", func(w http.ResponseWriter, r *http.Request) { http.ServeFileFS(w, r, static, "static/index.html") })
 	mux.Handle("GET /static/{file}", http.FileServerFS(static))

@@ -16,10 +16,10 @@ import (
 	"time"
 
 	"github.com/nats-io/nats.go"
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/service"
@@ -31,7 +31,7 @@ import (
 type fixture struct {
 	*httptest.Server
 	conn   *nats.Conn
-	graphs *graphsvc.GraphStore
+	graphs *filestore.Store[graph.Info]
 	stop   func() // ends the stages, and leaves the bus and the page
 }
 
@@ -47,14 +47,13 @@ func start(t *testing.T, options Options, serving ...flow.Stage) *fixture {
 	t.Cleanup(server.Close)
 	f := &fixture{conn: must(server.Connect()), Server: httptest.NewUnstartedServer(nil)}
 	t.Cleanup(f.conn.Close)
-	js := must(jetstream.New(f.conn))
-	if err := graphsvc.CreateStreams(t.Context(), js, 1); err != nil {
+	if err := graphsvc.CreateStreams(t.Context(), f.conn, 1); err != nil {
 		t.Fatal(err)
 	}
-	f.graphs = graphsvc.NewStore(js, graphsvc.Graphs(), graphsvc.StoreOptions{})
-	cache := must(graphsvc.NewCache(f.graphs, graphsvc.CacheOptions{Dir: t.TempDir()}))
-	t.Cleanup(cache.Close)
-	all := stages.New(cache, stages.Options{})
+	f.graphs = filestore.New[graph.Info](f.conn, filestore.Graphs)
+	files := must(graphsvc.New(f.conn, graphsvc.CacheOptions{Dir: t.TempDir()}))
+	t.Cleanup(files.Close)
+	all := stages.New(files.Graphs(), stages.Options{})
 	f.stop = must(service.Start(t.Context(), f.conn, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()},
 		service.Config{Stages: serving, Logger: slog.New(slog.DiscardHandler)})).Close
 	t.Cleanup(f.stop)

@@ -7,12 +7,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
-
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/messages"
@@ -34,7 +34,9 @@ func TestOnlyVersionsThatNoBatchIsOnAreCollected(t *testing.T) {
 	defer p.stop()
 	nc, _, err := p.connect(ctx)
 	running := must(p.startStages(ctx, must(nc, err)))
-	stored := newStores(must(jetstream.New(nc)), graphsvc.StoreOptions{Grace: time.Nanosecond})
+	files := must(graphsvc.New(nc, p.config.Cache))
+	defer files.Close()
+	graphs, indexes := filestore.New[graph.Info](nc, filestore.Graphs), filestore.New[index.Info](nc, filestore.Indexes)
 
 	g := graphtest.Random(1, 30).Graph
 	putIndex := func(node uint32) (version string) {
@@ -42,16 +44,17 @@ func TestOnlyVersionsThatNoBatchIsOnAreCollected(t *testing.T) {
 		must(index.Build(ctx, g, path, index.BuildOptions{Damping: 0.85, Forward: 1e-3, Backward: 1e-3, Nodes: []uint32{node}, Budget: 1 << 20}))
 		x := must(index.Open(path))
 		defer x.Close()
-		return must(stored.indexes.Put(ctx, "x", x)).Version
+		return must(indexes.Put(ctx, "x", x)).Version
 	}
-	graphVersion, unused, used := must(stored.graphs.Put(ctx, "g", g)).Version, putIndex(0), putIndex(1)
+	graphVersion, unused, used := must(graphs.Put(ctx, "g", g)).Version, putIndex(0), putIndex(1)
 	labels := graphtest.Labels(0, 2)
 	receipt := must(client.New(nc).Submit(ctx, messages.Query{Graph: "g", Index: "x", Sources: labels, Targets: labels, Method: "fwbw"}))
-	must(0, stored.graphs.Delete(ctx, "g"))
-	must(0, stored.indexes.Delete(ctx, "x"))
+	must(0, graphs.Delete(ctx, "g"))
+	must(0, indexes.Delete(ctx, "x"))
 
 	var log strings.Builder
-	collect := func() { must(0, stored.collect(ctx, running, slog.New(slog.NewTextHandler(&log, nil)))) }
+	c := collector{files, running, time.Nanosecond, slog.New(slog.NewTextHandler(&log, nil))}
+	collect := func() { must(0, c.collect(ctx)) }
 	removed := func(version string) bool { return strings.Contains(log.String(), version) }
 	collect() // one marks, and the next removes
 	collect()

@@ -1,4 +1,4 @@
-package graphsvc
+package filestore
 
 import (
 	"encoding/json"
@@ -13,7 +13,7 @@ import (
 // Everything stored lies under SubjectPrefix, with one message to a subject:
 //
 //	name.<kind>.<name>            a nameRecord, in CatalogStream
-//	version.<kind>.<version>      a versionRecord, in CatalogStream
+//	version.<kind>.<version>      a VersionRecord, in CatalogStream
 //	chunk.<kind>.<upload>.<i>     part of a file, in FileStream
 //
 // A client that may not publish there can change nothing.
@@ -50,10 +50,10 @@ type nameRecord[I any] struct {
 	Info    I      `json:"info"`
 }
 
-func (r nameRecord[I]) valid() bool { return isHash(r.Version) }
+func (r nameRecord[I]) valid() bool { return IsHash(r.Version) }
 
-// versionRecord says where a version's bytes are.
-type versionRecord struct {
+// VersionRecord says where a version's bytes are.
+type VersionRecord struct {
 	Format int `json:"format"`
 	// Upload is drawn afresh for each attempt, so writers never mix their chunks.
 	Upload     string `json:"upload"`
@@ -63,12 +63,12 @@ type versionRecord struct {
 	Unused bool `json:"unused,omitempty"`
 }
 
-func (r versionRecord) valid() bool {
+func (r VersionRecord) valid() bool {
 	const maxBytes = 1 << 50
-	return isHash(r.Upload) && r.Bytes >= 0 && r.Bytes <= maxBytes && r.ChunkBytes > 0 && r.ChunkBytes <= maxBytes
+	return IsHash(r.Upload) && r.Bytes >= 0 && r.Bytes <= maxBytes && r.ChunkBytes > 0 && r.ChunkBytes <= maxBytes
 }
 
-func (r versionRecord) chunks() int64 { return (r.Bytes + r.ChunkBytes - 1) / r.ChunkBytes }
+func (r VersionRecord) chunks() int64 { return (r.Bytes + r.ChunkBytes - 1) / r.ChunkBytes }
 
 type record interface{ valid() bool }
 
@@ -98,32 +98,36 @@ func CheckName(name string) error {
 	return nil
 }
 
-// isHash is the check that lets a version into a subject or a file's name.
-func isHash(text string) bool {
+// IsHash is the check that lets a version into a subject or a file's name.
+func IsHash(text string) bool {
 	return len(text) >= 32 && len(text) <= 64 && strings.Trim(text, "0123456789abcdef") == ""
 }
 
-// subjects spells the subjects of the kind that it names.
-type subjects string
+// Subjects spells the subjects of the kind that it names.
+type Subjects string
 
-// name writes dots as tildes, to keep the name one token.
-func (k subjects) name(name string) string {
+// Name is the subject of a name's record. It writes dots as tildes, to keep the
+// name one token.
+func (k Subjects) Name(name string) string {
 	return SubjectPrefix + "name." + string(k) + "." + strings.ReplaceAll(name, ".", "~")
 }
 
-func (k subjects) version(version string) string {
+// Version is the subject of a version's record.
+func (k Subjects) Version(version string) string {
 	return SubjectPrefix + "version." + string(k) + "." + version
 }
 
-func (k subjects) upload(upload string) string {
+// Upload matches all of an upload's chunks.
+func (k Subjects) Upload(upload string) string {
 	return SubjectPrefix + "chunk." + string(k) + "." + upload + ".*"
 }
 
-func (k subjects) chunk(upload string, i int) string {
-	return strings.TrimSuffix(k.upload(upload), "*") + strconv.Itoa(i)
+// Chunk is the subject of one of an upload's chunks.
+func (k Subjects) Chunk(upload string, i int) string {
+	return strings.TrimSuffix(k.Upload(upload), "*") + strconv.Itoa(i)
 }
 
-// keyOf returns the name, version or upload that a subject belongs to.
-func keyOf(subject string) string {
+// KeyOf returns the name, version or upload that a subject belongs to.
+func KeyOf(subject string) string {
 	return strings.ReplaceAll(strings.Split(strings.TrimPrefix(subject, SubjectPrefix), ".")[2], "~", ".")
 }

@@ -1,4 +1,4 @@
-package graphsvc
+package filestore
 
 import (
 	"context"
@@ -15,38 +15,15 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
-// CreateStreams makes the streams that all kinds share, unless they exist.
-//
-// They are plain streams rather than a key-value bucket and an object store, in
-// which a follower may answer a read that it has not yet caught up with. The
-// catalog is read from its leader alone. Chunks never change, so any replica
-// may serve them.
-func CreateStreams(ctx context.Context, js jetstream.JetStream, replicas int) error {
-	for _, config := range []jetstream.StreamConfig{
-		{Name: CatalogStream, Subjects: []string{SubjectPrefix + "name.>", SubjectPrefix + "version.>"}},
-		{Name: FileStream, Subjects: []string{SubjectPrefix + "chunk.>"}, AllowDirect: true},
-	} {
-		config.Storage, config.Replicas, config.MaxMsgsPerSubject = jetstream.FileStorage, replicas, 1
-		err := request(ctx, js, func(ctx context.Context) error {
-			_, err := js.CreateStream(ctx, config)
-			return err
-		})
-		if err != nil && !errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-			return err
-		}
-	}
-	return nil
-}
-
-// stream wraps the few calls that the store makes. Each is safe to repeat.
-type stream struct {
+// Stream wraps the few calls that the store makes. Each is safe to repeat.
+type Stream struct {
 	js     jetstream.JetStream
 	name   string
 	handle atomic.Pointer[jetstream.Stream]
 }
 
-func (s *stream) do(ctx context.Context, call func(context.Context, jetstream.Stream) error) error {
-	return request(ctx, s.js, func(ctx context.Context) error {
+func (s *Stream) do(ctx context.Context, call func(context.Context, jetstream.Stream) error) error {
+	return Request(ctx, s.js, func(ctx context.Context) error {
 		if s.handle.Load() == nil {
 			handle, err := s.js.Stream(ctx, s.name)
 			if err != nil {
@@ -58,8 +35,8 @@ func (s *stream) do(ctx context.Context, call func(context.Context, jetstream.St
 	})
 }
 
-// last returns the newest message on a subject, or jetstream.ErrMsgNotFound.
-func (s *stream) last(ctx context.Context, subject string) (msg *jetstream.RawStreamMsg, err error) {
+// Last returns the newest message on a subject, or jetstream.ErrMsgNotFound.
+func (s *Stream) Last(ctx context.Context, subject string) (msg *jetstream.RawStreamMsg, err error) {
 	err = s.do(ctx, func(ctx context.Context, handle jetstream.Stream) error {
 		msg, err = handle.GetLastMsgForSubject(ctx, subject)
 		return err
@@ -67,9 +44,9 @@ func (s *stream) last(ctx context.Context, subject string) (msg *jetstream.RawSt
 	return msg, err
 }
 
-// list returns the stored subjects that match filter, sorted, and the server's time.
-func (s *stream) list(ctx context.Context, filter string) (subjects []string, now time.Time, err error) {
-	err = request(ctx, s.js, func(ctx context.Context) error {
+// List returns the stored subjects that match filter, sorted, and the server's time.
+func (s *Stream) List(ctx context.Context, filter string) (subjects []string, now time.Time, err error) {
+	err = Request(ctx, s.js, func(ctx context.Context) error {
 		handle, err := s.js.Stream(ctx, s.name) // its own, since Info writes to a handle
 		if err != nil {
 			return err
@@ -87,14 +64,16 @@ func (s *stream) list(ctx context.Context, filter string) (subjects []string, no
 	return subjects, now, err
 }
 
-func (s *stream) publish(ctx context.Context, subject string, data []byte, options ...jetstream.PublishOpt) error {
+// Publish stores a message.
+func (s *Stream) Publish(ctx context.Context, subject string, data []byte, options ...jetstream.PublishOpt) error {
 	return s.do(ctx, func(ctx context.Context, _ jetstream.Stream) error {
 		_, err := s.js.Publish(ctx, subject, data, options...)
 		return err
 	})
 }
 
-func (s *stream) purge(ctx context.Context, subject string, options ...jetstream.StreamPurgeOpt) error {
+// Purge removes the messages that match a subject.
+func (s *Stream) Purge(ctx context.Context, subject string, options ...jetstream.StreamPurgeOpt) error {
 	return s.do(ctx, func(ctx context.Context, handle jetstream.Stream) error {
 		return handle.Purge(ctx, append(options, jetstream.WithPurgeSubject(subject))...)
 	})
@@ -103,9 +82,9 @@ func (s *stream) purge(ctx context.Context, subject string, options ...jetstream
 // errBehind asks for another attempt, which another replica may answer.
 var errBehind = errors.New("the replica that answered is behind")
 
-// request makes a call until the server gives a definite answer, for as long as a
+// Request makes a call until the server gives a definite answer, for as long as a
 // cluster may take to elect a leader.
-func request(ctx context.Context, js jetstream.JetStream, call func(context.Context) error) error {
+func Request(ctx context.Context, js jetstream.JetStream, call func(context.Context) error) error {
 	const patience = 30 * time.Second
 	policy := retry.Policy{Timeout: time.Second, MaxTimeout: patience / 4, Patience: patience, Retryable: func(err error) bool {
 		return retry.Transient(err) || errors.Is(err, errBehind)
@@ -134,4 +113,5 @@ func request(ctx context.Context, js jetstream.JetStream, call func(context.Cont
 	return err
 }
 
-func isMissing(err error) bool { return errors.Is(err, jetstream.ErrMsgNotFound) }
+// IsMissing reports whether err says that a subject has no message.
+func IsMissing(err error) bool { return errors.Is(err, jetstream.ErrMsgNotFound) }

@@ -1,0 +1,88 @@
+package client
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/internal/filestore"
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/retry"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// PutGraph stores the snapshot at path under a name, for every query that starts
+// after it returns. Open batches stay on the version that they started with.
+//
+// A snapshot is what "pprflow graph build" or package pprflow writes. Any other
+// file, and one that is damaged or cannot be read, is refused with
+// messages.ErrBadSnapshot before anything is sent. The file must not be
+// rewritten during the call.
+//
+// A name is up to 128 letters, digits and . _ - and starts with a letter or
+// digit. Any other is a messages.ErrBadQuery.
+func (c *Client) PutGraph(ctx context.Context, name, path string) (messages.Graph, error) {
+	if err := filestore.CheckName(name); err != nil {
+		return messages.Graph{}, messages.ErrBadQuery.Withf("%v", err)
+	}
+	g, err := graph.OpenVerified(path)
+	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
+		return messages.Graph{}, messages.ErrBadSnapshot.Withf("%v", err)
+	} else if err != nil {
+		return messages.Graph{}, messages.ErrBadSnapshot.Withf("%v; pprflow graph build makes a snapshot from an edge file", err)
+	}
+	defer g.Close()
+	entry, err := c.graphs().Put(ctx, name, g)
+	if err != nil {
+		return messages.Graph{}, storeError(ctx, err)
+	}
+	return publicGraph(entry), nil
+}
+
+// Graphs returns the stored graphs, in order of name.
+func (c *Client) Graphs(ctx context.Context) ([]messages.Graph, error) {
+	entries, err := c.graphs().List(ctx)
+	if err != nil {
+		return nil, storeError(ctx, err)
+	}
+	graphs := make([]messages.Graph, len(entries))
+	for i, entry := range entries {
+		graphs[i] = publicGraph(entry)
+	}
+	return graphs, nil
+}
+
+// DeleteGraph removes a name, and leaves open batches to finish on its graph. A
+// name that is not stored is a messages.ErrUnknownGraph.
+func (c *Client) DeleteGraph(ctx context.Context, name string) error {
+	if err := c.graphs().Delete(ctx, name); err != nil {
+		return storeError(ctx, err)
+	}
+	return nil
+}
+
+func (c *Client) graphs() *filestore.Store[graph.Info] {
+	return filestore.New[graph.Info](c.conn, filestore.Graphs)
+}
+
+func publicGraph(e filestore.Entry[graph.Info]) messages.Graph {
+	return messages.Graph{Name: e.Name, Version: e.Version, Bytes: e.Bytes, Stored: e.Stored, Info: messages.GraphInfo(e.Info)}
+}
+
+// storeError gives an error of the store a code, unless ctx is its cause.
+func storeError(ctx context.Context, err error) error {
+	failure, coded := errors.AsType[*messages.Error](err)
+	switch {
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case coded:
+		return failure
+	case errors.Is(err, nats.ErrPermissionViolation):
+		return messages.ErrForbidden.Withf("%v", err)
+	case retry.NoRoom(err):
+		return messages.ErrBusy.Withf("the store of graphs is full: %v", err)
+	}
+	return unavailable(err)
+}

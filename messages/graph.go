@@ -1,0 +1,39 @@
+package messages
+
+import "time"
+
+// Graph is a graph that a service has stored under a name.
+type Graph struct {
+	Name string `json:"name"`
+	// Version is a hash of the content, as in a Receipt's GraphVersion.
+	Version string `json:"version"`
+	// Bytes is the size of the snapshot.
+	Bytes int64 `json:"bytes"`
+	// Stored is when the name was last put.
+	Stored time.Time `json:"stored"`
+	Info   GraphInfo `json:"info"`
+}
+
+// GraphInfo describes a graph in the terms of its edge list.
+type GraphInfo struct {
+	Nodes int `json:"nodes"`
+	// Edges counts the edges as listed: an undirected one once, and repeats and
+	// zero weights too.
+	Edges int `json:"edges"`
+	// Repeats counts the edges that join the same nodes as an earlier one.
+	Repeats   int `json:"repeats"`
+	SelfLoops int `json:"self_loops"`
+	// ZeroWeights counts the edges that were left out for weighing nothing.
+	ZeroWeights int `json:"zero_weights"`
+	// Dangling counts the nodes with no out-edge.
+	Dangling   int  `json:"dangling"`
+	Undirected bool `json:"undirected"`
+	// Weighted is false if weights were absent, or made no difference to a walk.
+	Weighted bool `json:"weighted"`
+}
+
+// The error codes that only a client's calls on stored graphs give.
+var (
+	ErrBadSnapshot = &Error{Code: "bad_snapshot", Message: "the file is not a snapshot, or is damaged"}
+	ErrForbidden   = &Error{Code: "forbidden", Message: "the NATS user may not do this"}
+)
