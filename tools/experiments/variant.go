@@ -17,7 +17,7 @@ type variant struct {
 	threshold float64
 	// guess, if set, moves the planner's threshold for what adjust will do.
 	guess func(*plan.Plan) float64
-	// adjust, if set, changes the plan once its threshold is settled.
+	// adjust, if set, changes the plan once its threshold is chosen.
 	adjust func(*plan.Plan)
 }
 
