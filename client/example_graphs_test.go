@@ -27,7 +27,7 @@ func ExampleClient_PutGraph() {
 	fmt.Printf("%s has %d nodes and %d edges\n", graph.Name, graph.Info.Nodes, graph.Info.Edges)
 
 	_, err = c.PutGraph(ctx, "friends", "testdata/friends.csv")
-	fmt.Println("an edge list is refused:", errors.Is(err, messages.ErrBadSnapshot))
+	fmt.Println("an edge list is refused:", errors.Is(err, messages.ErrBadGraph))
 	// Output:
 	// friends has 3 nodes and 4 edges
 	// an edge list is refused: true

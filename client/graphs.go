@@ -18,7 +18,7 @@ import (
 //
 // A snapshot is what "pprflow graph build" or package pprflow writes. Any other
 // file, and one that is damaged or cannot be read, is refused with
-// messages.ErrBadSnapshot before anything is sent. The file must not be
+// messages.ErrBadGraph before anything is sent. The file must not be
 // rewritten during the call.
 //
 // A name is up to 128 letters, digits and . _ - and starts with a letter or
@@ -29,9 +29,9 @@ func (c *Client) PutGraph(ctx context.Context, name, path string) (messages.Grap
 	}
 	g, err := graph.OpenVerified(path)
 	if _, unreadable := errors.AsType[*fs.PathError](err); unreadable {
-		return messages.Graph{}, messages.ErrBadSnapshot.Withf("%v", err)
+		return messages.Graph{}, messages.ErrBadGraph.Withf("%v", err)
 	} else if err != nil {
-		return messages.Graph{}, messages.ErrBadSnapshot.Withf("%v; pprflow graph build makes a snapshot from an edge file", err)
+		return messages.Graph{}, messages.ErrBadGraph.Withf("%v; pprflow graph build makes a snapshot from an edge file", err)
 	}
 	defer g.Close()
 	entry, err := c.graphs().Put(ctx, name, g)

@@ -52,7 +52,7 @@ func TestOnlyASoundSnapshotUnderAGoodNameIsStored(t *testing.T) {
 		filepath.Join(t.TempDir(), "absent"):                               "absent",
 	} {
 		_, err := c.PutGraph(ctx, "g", path)
-		wantError(t, err, messages.ErrBadSnapshot, text)
+		wantError(t, err, messages.ErrBadGraph, text)
 	}
 	_, err := c.PutGraph(ctx, "a b", snapshot)
 	wantError(t, err, messages.ErrBadQuery, "cannot be a name")

@@ -55,7 +55,7 @@ func innerSubjects(s *session) []string {
 		subjects = append(subjects, bus.Prefix+"owner."+worker.ID)
 	}
 	for _, lane := range bus.Lanes {
-		subjects = append(subjects, bus.Scratch(lane).Prefix+"x.1.blob.job.head")
+		subjects = append(subjects, bus.Scratch(lane).Prefix+"x.1.blob.shared.job.head", bus.Scratch(lane).Prefix+"x.1.window")
 		for _, stage := range flow.Stages {
 			subjects = append(subjects, bus.Queue(stage).Prefix+string(lane)+".x.1")
 		}
@@ -147,7 +147,7 @@ func TestNumbersOutOfRangeFailOnlyTheirOwnBatch(t *testing.T) {
 				// A batch may also end as done, if no stage that is left reads that array.
 				if _, err := s.read(rig.Context(t), id); errors.Is(err, messages.ErrBadMessage) {
 					failed++
-				} else if err != nil || strings.HasPrefix(field, "job.job.Seeds") {
+				} else if err != nil || strings.HasPrefix(field, "tile.Rows.Nodes") {
 					t.Errorf("with %s spoilt, the batch ends with %v", field, err)
 				}
 			}
@@ -183,11 +183,11 @@ func (s *session) hold(q messages.Query, stage flow.Stage) (id string, stored ma
 	rig.Eventually(s.t, func() error { return last(bus.Queue(stage), "*."+run, "task") })
 	for _, lane := range bus.Lanes {
 		scratch := bus.Scratch(lane)
-		info, err := s.stream(scratch.Name).Info(ctx, jetstream.WithSubjectFilter(scratch.Prefix+run+".blob.*.head"))
+		info, err := s.stream(scratch.Name).Info(ctx, jetstream.WithSubjectFilter(scratch.Prefix+run+".blob.*.*.head"))
 		rig.Check(s.t, err)
 		for subject := range info.State.Subjects {
 			key := strings.TrimPrefix(subject, scratch.Prefix)
-			rig.Check(s.t, last(scratch, key, strings.Split(key, ".")[3]))
+			rig.Check(s.t, last(scratch, key, strings.Split(key, ".")[4]))
 		}
 	}
 	return id, stored

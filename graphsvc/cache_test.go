@@ -164,12 +164,3 @@ func TestAVersionCannotNameAFile(t *testing.T) {
 		t.Errorf("%d files were opened", opens.Load())
 	}
 }
-
-func TestFixedServesItsGraphUnderAnyName(t *testing.T) {
-	want := cycle(3)
-	service := Fixed(want)
-	got, release, err := service.Open(t.Context(), must(service.Resolve(t.Context(), "any/name")))
-	if release(); got != want || err != nil {
-		t.Errorf("got %v, %v", got, err)
-	}
-}

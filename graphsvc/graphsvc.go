@@ -55,18 +55,3 @@ func (s *Service) Close() {
 	s.indexes.Close()
 	s.graphs.Close()
 }
-
-// Single serves one value of this process under every name.
-type Single[T any] struct{ value T }
-
-// Fixed returns a service for one graph, or one index, which stays the caller's
-// to close. It never computes the content's hash.
-func Fixed[T any](value T) Single[T] { return Single[T]{value} }
-
-// Resolve returns the same version for every name.
-func (Single[T]) Resolve(context.Context, string) (version string, err error) { return "local", nil }
-
-// Open returns the value.
-func (s Single[T]) Open(context.Context, string) (value T, release func(), err error) {
-	return s.value, func() {}, nil
-}

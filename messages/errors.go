@@ -9,6 +9,12 @@ type Error struct {
 	Message string `json:"message"`
 	// Stage is where an accepted batch failed.
 	Stage string `json:"stage,omitempty"`
+	// Label is the node label at fault, where there is one: with ErrUnknownNode,
+	// the first that the graph lacks.
+	Label string `json:"label,omitempty"`
+	// Parameter is the field of the query at fault, where there is one, by its
+	// name on the wire, such as "fail_prob".
+	Parameter string `json:"parameter,omitempty"`
 	// Retryable says that the same request may succeed later.
 	Retryable bool `json:"retryable,omitempty"`
 }
@@ -47,5 +53,12 @@ func (e *Error) Is(target error) bool {
 func (e *Error) Withf(format string, args ...any) *Error {
 	out := *e
 	out.Message = fmt.Sprintf(format, args...)
+	return &out
+}
+
+// WithParameter returns a copy of the error that names the field at fault.
+func (e *Error) WithParameter(name string) *Error {
+	out := *e
+	out.Parameter = name
 	return &out
 }

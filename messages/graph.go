@@ -32,8 +32,10 @@ type GraphInfo struct {
 	Weighted bool `json:"weighted"`
 }
 
-// The error codes that only a client's calls on stored graphs give.
+// The error codes that no service sends.
 var (
-	ErrBadSnapshot = &Error{Code: "bad_snapshot", Message: "the file is not a snapshot, or is damaged"}
-	ErrForbidden   = &Error{Code: "forbidden", Message: "the NATS user may not do this"}
+	// ErrBadGraph is for a graph's file, snapshot or edges that cannot be used.
+	ErrBadGraph = &Error{Code: "bad_graph", Message: "the graph cannot be read"}
+	// ErrForbidden is for a call that the NATS server's permissions refuse.
+	ErrForbidden = &Error{Code: "forbidden", Message: "the NATS user may not do this"}
 )

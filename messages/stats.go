@@ -2,7 +2,7 @@ package messages
 
 // Stats says how a batch was answered and what that cost.
 type Stats struct {
-	// Method is a value of Query.Method, or "exact", "forward" or "backward".
+	// Method is the route that was taken, by the name that Query.Method takes.
 	Method string `json:"method"`
 	// Seconds runs from the batch's arrival to its end.
 	Seconds float64 `json:"seconds"`
@@ -20,7 +20,8 @@ type Stats struct {
 
 // Thresholds are what the planner made of the error bound.
 type Thresholds struct {
-	// Forward bounds a source's residual at a node, per out-edge.
+	// Forward bounds a source's residual at a node, per out-edge. With the method
+	// fwbw-l1 it bounds the ℓ1 norm of the whole residual instead.
 	Forward float64 `json:"forward"`
 	// Backward bounds a target's residual at a node.
 	Backward float64 `json:"backward"`

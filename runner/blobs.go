@@ -3,7 +3,7 @@ package runner
 import (
 	"context"
 	"errors"
-	"slices"
+	"strconv"
 	"sync/atomic"
 
 	"github.com/pprflow/pprflow/internal/bus"
@@ -15,17 +15,20 @@ import (
 
 // blobs is the flow.Blobs of one task.
 type blobs struct {
-	*runner
-	batch *runs.Batch
+	runner *runner
+	batch  *runs.Batch
+	tile   int
 	// gone names a blob that was not there, whatever the handler made of that.
 	gone atomic.Pointer[string]
 }
 
-func (b *blobs) Load(ctx context.Context, name string, read func(decode func(any) error) (any, error)) (any, error) {
+func (t *task) blobs() *blobs { return &blobs{runner: t.runner, batch: &t.in.Batch, tile: t.in.Tile} }
+
+func (b *blobs) Load(ctx context.Context, name flow.BlobName, read func(decode func(any) error) (any, error)) (any, error) {
 	load := func() (any, int, error) {
 		parts, err := b.fetch(ctx, name)
 		if errors.Is(err, errGone) {
-			b.gone.Store(&name)
+			b.gone.Store(&name.Name)
 		}
 		if err != nil {
 			return nil, 0, err
@@ -37,62 +40,75 @@ func (b *blobs) Load(ctx context.Context, name string, read func(decode func(any
 		value, err := read(func(into any) error { return wire.UnmarshalParts(parts, into) })
 		return value, size, err
 	}
-	if b.options.NoCache {
+	if b.runner.options.NoCache {
 		value, _, err := load()
 		return value, err
 	}
-	return b.cache.get(ctx, keyOf(b.batch, name), load)
+	return b.runner.cache.get(ctx, keyOf(b.batch, b.tile, name), load)
 }
 
-func (b *blobs) fetch(ctx context.Context, name string) ([][]byte, error) {
-	if err := checkBlobName(name); err != nil {
+func (b *blobs) fetch(ctx context.Context, name flow.BlobName) ([][]byte, error) {
+	stored, err := storedName(b.tile, name)
+	if err != nil {
 		return nil, err
 	}
 	if name != flow.JobBlob || b.batch.Owner != "" {
-		return b.store.get(ctx, b.batch, name)
+		return b.runner.store.get(ctx, b.batch, stored)
 	}
-	parts, err := b.batches.Job(ctx, b.batch)
+	parts, err := b.runner.batches.Job(ctx, b.batch)
 	if parts == nil && err == nil {
 		err = errGone
 	}
 	return parts, err
 }
 
-func (b *blobs) Derive(ctx context.Context, name string, build func() (any, int, error)) (any, error) {
-	key := keyOf(b.batch, name)
+func (b *blobs) Derive(ctx context.Context, name flow.BlobName, build func() (any, int, error)) (any, error) {
+	key := keyOf(b.batch, b.tile, name)
 	key.derived = true
-	return b.cache.get(ctx, key, build)
+	return b.runner.cache.get(ctx, key, build)
 }
 
-func checkBlobName(name string) error {
-	if !runs.IsName(name) {
-		return messages.ErrInternal.Withf("there can be no blob %q: %v", name, runs.ErrBadName)
+// storedName returns a blob's name in scratch, which starts with its tile so that
+// one purge drops all of a tile's.
+func storedName(tile int, name flow.BlobName) (string, error) {
+	if !runs.IsName(name.Name) {
+		return "", messages.ErrInternal.Withf("there can be no blob %q: a name is 1 to 128 letters, digits and hyphens", name.Name)
 	}
-	return nil
+	if name.Shared {
+		return "shared." + name.Name, nil
+	}
+	return strconv.Itoa(tile) + "." + name.Name, nil
 }
 
 // putBlob stores a blob, and returns its size. The value is cached only if it is
 // the version that other processes will read.
-func (r *runner) putBlob(ctx context.Context, b *runs.Batch, blob flow.Blob) (int, error) {
-	if err := checkBlobName(blob.Name); err != nil {
+func (r *runner) putBlob(ctx context.Context, b *runs.Batch, tile int, blob flow.Blob) (int, error) {
+	stored, err := storedName(tile, blob.Name)
+	if err != nil {
 		return 0, err
 	}
-	size, first, err := r.store.put(ctx, b, blob.Name, blob.Value)
+	size, first, err := r.store.put(ctx, b, stored, blob.Value)
 	if first && !r.options.NoCache {
-		r.cache.put(ctx, keyOf(b, blob.Name), blob.Value, size)
+		r.cache.put(ctx, keyOf(b, tile, blob.Name), blob.Value, size)
 	}
 	return size, err
 }
 
-// dropBlobs removes blobs from scratch and from every process's cache.
-func (r *runner) dropBlobs(ctx context.Context, b *runs.Batch, names []string) error {
-	for some := range slices.Chunk(names, 32) {
-		r.announce(notice{Token: b.Token, Run: b.Run, Drop: some})
+// StoreJob stores the job of a query that has an Owner, and returns its size.
+func (r *runner) StoreJob(ctx context.Context, b *runs.Batch, job any) (int, error) {
+	return r.putBlob(ctx, b, 0, flow.Blob{Name: flow.JobBlob, Value: job})
+}
+
+// CacheJob spares this process reading back a job that it has just submitted.
+func (r *runner) CacheJob(ctx context.Context, b *runs.Batch, job any, size int) {
+	if !r.options.NoCache {
+		r.cache.put(ctx, keyOf(b, 0, flow.JobBlob), job, size)
 	}
-	return each(ctx, len(names), 4, func(ctx context.Context, i int) error {
-		if err := checkBlobName(names[i]); err != nil {
-			return err
-		}
-		return r.bus.Purge(ctx, bus.Scratch(b.Lane()), blobPrefix(b, names[i])+"*")
-	})
+}
+
+// dropTile removes a tile's blobs from scratch and from every process's cache. Only
+// a repeat of a finished task can then miss one, and that is acked without a failure.
+func (r *runner) dropTile(ctx context.Context, b *runs.Batch, tile int) error {
+	r.broadcast(notice{Token: b.Token, Run: b.Run, Tile: &tile})
+	return r.bus.Purge(ctx, bus.Scratch(b.Lane()), blobPrefix(b, strconv.Itoa(tile))+">")
 }

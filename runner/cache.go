@@ -23,17 +23,17 @@ type cache struct {
 }
 
 type cacheKey struct {
-	token   string
-	run     int
-	name    string
-	derived bool
+	token     string
+	run, tile int
+	name      string
+	derived   bool
 }
 
-func keyOf(b *runs.Batch, name string) cacheKey {
+func keyOf(b *runs.Batch, tile int, name flow.BlobName) cacheKey {
 	if name == flow.JobBlob { // which all runs share
-		return cacheKey{token: b.Token, name: name}
+		return cacheKey{token: b.Token, tile: flow.SharedTile, name: name.Name}
 	}
-	return cacheKey{token: b.Token, run: b.Run, name: name}
+	return cacheKey{token: b.Token, run: b.Run, tile: name.Owner(tile), name: name.Name}
 }
 
 type entry struct {
@@ -119,22 +119,21 @@ func (c *cache) remove(element *list.Element) {
 	}
 }
 
-// drop removes a run's named values, loaded or derived.
-func (c *cache) drop(token string, run int, names []string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, name := range names {
-		c.remove(c.batches[token][cacheKey{token, run, name, false}])
-		c.remove(c.batches[token][cacheKey{token, run, name, true}])
-	}
+// dropTile removes the values of a run's tile, loaded or derived.
+func (c *cache) dropTile(token string, run, tile int) {
+	c.dropIf(token, func(key cacheKey) bool { return key.run == run && key.tile == tile })
 }
 
 // dropRuns removes the values of a batch's runs up to the given one.
 func (c *cache) dropRuns(token string, run int) {
+	c.dropIf(token, func(key cacheKey) bool { return key.run <= run })
+}
+
+func (c *cache) dropIf(token string, match func(cacheKey) bool) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for key, element := range c.batches[token] {
-		if key.run <= run {
+		if match(key) {
 			c.remove(element)
 		}
 	}

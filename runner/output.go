@@ -3,6 +3,8 @@ package runner
 import (
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -12,110 +14,101 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/runner/internal/tally"
+	"github.com/pprflow/pprflow/runner/internal/window"
 )
 
-// send stores the blobs, publishes the results, sends the tasks and drops the
-// blobs that are done with, in that order.
+// send stores the blobs, publishes the results and sends the tasks, in that order.
 func (t *task) send(ctx context.Context, out *flow.Output) error {
-	t.work = out.Work
-	tasks := make([]runs.Encoded, len(out.Tasks))
+	r, b := t.runner, &t.in.Batch
+	t.in.Tiles = max(t.in.Tiles, out.Tiles)
+	envelopes := make([]envelope, len(out.Tasks))
 	var sent atomic.Int64
 	for i, next := range out.Tasks {
 		var err error
-		if tasks[i], err = runs.Encode(next); err != nil {
+		if envelopes[i], err = t.in.follow(t.in.Tile, next); err != nil {
 			return err
 		}
-		sent.Add(int64(len(tasks[i].Body)))
+		sent.Add(int64(len(envelopes[i].Body)))
+	}
+	if t.stage == flow.Intake && t.in.Tile == 0 {
+		if err := t.notePublished(ctx); err != nil {
+			return err
+		}
 	}
 	err := each(ctx, len(out.Blobs), 4, func(ctx context.Context, i int) error {
-		size, err := t.putBlob(ctx, &t.Batch, out.Blobs[i])
+		size, err := r.putBlob(ctx, b, t.in.Tile, out.Blobs[i])
 		sent.Add(int64(size))
 		return err
 	})
 	if err != nil {
 		return err
 	}
-	var rows atomic.Int64
-	err = each(ctx, len(out.Results), 2, func(ctx context.Context, i int) error {
-		result := out.Results[i]
-		if !runs.IsName(result.Key) {
-			return messages.ErrInternal.Withf("the result %q cannot be sent: %v", result.Key, runs.ErrBadName)
-		}
-		size, err := t.batches.Publish(ctx, &t.Batch, result)
-		sent.Add(int64(size))
-		rows.Add(int64(result.Rows))
-		return tooLong(err, "the result "+result.Key)
-	})
+	rows, size, err := t.publish(ctx, out.Results)
 	if err != nil {
 		return err
 	}
 
-	t.sent = sent.Load()
-	stats := messages.StageStats{
-		Tasks: 1, Seconds: t.worked.Seconds(), SlowestSeconds: t.worked.Seconds(), QueueSeconds: t.waited().Seconds(),
-		Bytes: t.sent, Start: t.Batch.Age(t.started), End: t.Batch.Age(time.Now()),
+	t.report.Sent = sent.Load() + size
+	stats := t.report.Stats(b.Age(t.started), b.Age(time.Now()))
+	t.noteProgress(stats, rows)
+	if len(envelopes) > 0 {
+		envelopes[0].Tally = new(tally.Tally)
+		envelopes[0].Tally.AddTask(t.stage, out, stats)
+		envelopes[0].Tally.Add(t.in.Tally)
 	}
-	t.noteProgress(stats, int(rows.Load()))
-	cost := &tally{Work: out.Work}
-	cost.addStage(string(t.stage), stats)
-	cost.add(t.Tally)
-
-	err = each(ctx, len(tasks), 8, func(ctx context.Context, i int) error {
-		var rider *tally
-		if i == 0 {
-			rider = cost
-		}
+	err = each(ctx, len(envelopes), 8, func(ctx context.Context, i int) error {
 		if next := out.Tasks[i]; next.Parts > 1 {
-			return t.join(ctx, tasks[i], next.Part, next.Parts, rider)
+			return r.join(ctx, next, &envelopes[i])
 		}
-		return t.enqueue(ctx, &t.Batch, tasks[i], rider)
+		return r.enqueue(ctx, out.Tasks[i].Stage, &envelopes[i])
 	})
-	if err != nil {
-		return err
+	if err == nil && out.SharedStored && t.in.Tile == 0 && t.in.Tiles > 1 {
+		err = r.advance(ctx, &t.in, window.SharedStored)
 	}
-	if err := t.dropBlobs(ctx, &t.Batch, out.Drop); !errors.Is(context.Cause(ctx), errStopped) {
-		return err
-	}
-	return nil // the end of the batch drops them all
+	return err
 }
 
-func (t *task) waited() time.Duration { return max(0, t.started.Sub(t.queued)) }
-
-// enqueue puts a task on its stage's queue, or ends the batch.
-func (r *runner) enqueue(ctx context.Context, b *runs.Batch, next runs.Encoded, cost *tally, parts ...trace.Link) (err error) {
-	ctx, span := r.watch.startSend(ctx, b, next, parts)
-	defer func() { spans.End(span, err) }()
-	if next.Stage == flow.End {
-		return r.end(ctx, b, next, cost)
+// follow returns the envelope of a task of the same run, in the given tile.
+func (e *envelope) follow(tile int, next flow.Task) (envelope, error) {
+	key := fmt.Sprintf("%d-%d", tile, next.Key)
+	body, err := wire.Marshal(next.Body)
+	switch {
+	case err != nil:
+	case next.Stage != flow.End && !slices.Contains(flow.Stages, next.Stage):
+		err = errors.New("there is no such stage")
+	case next.Parts > 1 && (next.Part < 0 || next.Part >= next.Parts):
+		err = fmt.Errorf("it is part %d of %d", next.Part, next.Parts)
 	}
-	data, err := wire.Marshal(envelope{formatVersion, *b, next.Key, cost, next.Body})
+	if err != nil {
+		return envelope{}, messages.ErrInternal.Withf("the %s task %s cannot be sent: %v", next.Stage, key, err)
+	}
+	return envelope{Version: taskVersion, Batch: e.Batch, Tile: tile, Tiles: e.Tiles, Key: key, Body: body}, nil
+}
+
+// enqueue puts a task on its stage's queue, or ends its tile.
+func (r *runner) enqueue(ctx context.Context, stage flow.Stage, e *envelope, parts ...trace.Link) (err error) {
+	ctx, span := r.startSend(ctx, stage, e, parts)
+	defer func() { spans.End(span, err) }()
+	if stage == flow.End {
+		return r.endTile(ctx, e)
+	}
+	data, err := wire.Marshal(e)
 	if err != nil {
 		return err
 	}
-	m := bus.Message{Key: string(b.Lane()) + "." + b.RunName(), ID: b.RunName() + "." + next.Key, Header: nats.Header{}, Data: data}
+	run := e.Batch.RunName()
+	m := bus.Message{Key: string(e.Batch.Lane()) + "." + run, ID: run + "." + e.Key, Header: nats.Header{}, Data: data}
 	wire.InjectTrace(ctx, m.Header)
-	_, err = r.bus.Put(ctx, bus.Queue(next.Stage), m)
+	_, err = r.bus.Put(ctx, bus.Queue(stage), m)
 	if err == nil && r.options.DeliverTwice {
 		m.ID += ".again"
-		_, err = r.bus.Put(ctx, bus.Queue(next.Stage), m)
+		_, err = r.bus.Put(ctx, bus.Queue(stage), m)
 	}
-	return tooLong(err, "the "+string(next.Stage)+" task "+next.Key)
-}
-
-func (r *runner) end(ctx context.Context, b *runs.Batch, last runs.Encoded, cost *tally) error {
-	stats := new(messages.Stats)
-	if err := wire.Unmarshal(last.Body, stats); err != nil {
-		return messages.ErrInternal.Withf("the batch's statistics cannot be read: %v", err)
-	}
-	total := tally{Work: stats.Work}
-	total.add(cost)
-	stats.Work, stats.Stages, stats.Seconds = total.Work, total.Stages, b.Age(time.Now())
-	// Ending the batch cancels its tasks, this one among them.
-	return r.batches.End(spans.WithSpanOf(r.living, ctx), b, stats, nil)
+	return tooLong(err, "the "+string(stage)+" task "+e.Key)
 }
 
 // tooLong makes a failure of the one error of the bus that is the sender's fault.

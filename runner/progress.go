@@ -8,6 +8,7 @@ import (
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/runner/internal/tally"
 )
 
 // noteFormat is a finished task's rows, bytes, and start, end, work and queue
@@ -17,12 +18,12 @@ const noteFormat = "%d_%d_%d_%d_%d_%d"
 
 // noteProgress costs a large batch next to nothing. Nobody watches a small one.
 func (t *task) noteProgress(s messages.StageStats, rows int) {
-	if t.Batch.Small || t.Batch.Owner != "" {
+	if t.in.Batch.Small || t.in.Batch.Owner != "" {
 		return
 	}
 	micro := func(seconds float64) int64 { return int64(seconds * 1e6) }
 	note := fmt.Sprintf(noteFormat, rows, s.Bytes, micro(s.Start), micro(s.End), micro(s.Seconds), micro(s.QueueSeconds))
-	t.bus.Note(bus.Scratch(bus.Large), t.Batch.RunName()+".note."+string(t.stage)+"."+t.Key+"."+note, nil)
+	t.runner.bus.Note(bus.Scratch(bus.Large), t.in.Batch.RunName()+".note."+string(t.stage)+"."+t.in.Key+"."+note, nil)
 }
 
 // Progress returns how many rows a run has published, and its timeline so far.
@@ -32,7 +33,7 @@ func (r *runner) Progress(ctx context.Context, b *runs.Batch) (rows int, stages 
 	}
 	prefix := b.RunName() + ".note."
 	notes, err := r.bus.List(ctx, bus.Scratch(bus.Large), prefix+"*.*.*")
-	var total tally
+	var total tally.Tally
 	counted := map[[2]string]bool{} // a repeated task leaves a second note
 	for key := range notes.Keys {
 		stage, rest, _ := strings.Cut(strings.TrimPrefix(key, prefix), ".")
@@ -43,7 +44,7 @@ func (r *runner) Progress(ctx context.Context, b *runs.Batch) (rows int, stages 
 		}
 		counted[[2]string{stage, taskKey}] = true
 		rows += int(done)
-		total.addStage(stage, messages.StageStats{
+		total.AddStage(stage, messages.StageStats{
 			Tasks: 1, Bytes: bytes, Start: float64(start) / 1e6, End: float64(end) / 1e6,
 			Seconds: float64(work) / 1e6, SlowestSeconds: float64(work) / 1e6, QueueSeconds: float64(queue) / 1e6,
 		})

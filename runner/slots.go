@@ -9,8 +9,8 @@ import (
 	"github.com/pprflow/pprflow/internal/flow"
 )
 
-// place is a lane, and a stage's position in the pipeline.
-type place struct {
+// queue is a lane, and a stage's position in the pipeline.
+type queue struct {
 	lane bus.Lane
 	rank int
 }
@@ -23,11 +23,11 @@ type place struct {
 type slots struct {
 	cores int
 
-	mu           sync.Mutex
-	changed      *sync.Cond
-	lanes        map[bus.Lane]*laneSlots
-	aloneWaiting int
-	aloneWorking bool
+	mu              sync.Mutex
+	changed         *sync.Cond
+	lanes           map[bus.Lane]*laneSlots
+	isolatedWaiting int
+	isolatedWorking bool
 }
 
 type laneSlots struct {
@@ -65,7 +65,7 @@ func (s *slots) update(change func()) {
 // open reports whether a lane may start tasks. Small ones go on until the large
 // ones, which take far longer, have made way for a task that must run alone.
 func (s *slots) open(lane bus.Lane) bool {
-	return !s.aloneWorking && (s.aloneWaiting == 0 || lane == bus.Small && s.lanes[bus.Large].working > 0)
+	return !s.isolatedWorking && (s.isolatedWaiting == 0 || lane == bus.Small && s.lanes[bus.Large].working > 0)
 }
 
 func anyOf(counts []int) bool { return slices.ContainsFunc(counts, func(n int) bool { return n > 0 }) }
@@ -73,7 +73,7 @@ func anyOf(counts []int) bool { return slices.ContainsFunc(counts, func(n int) b
 // awaitRoom waits until one more task should be pulled: when a slot is free, or
 // when the next would otherwise go to an earlier stage. It holds back while the
 // stage's outputs are not getting out, which bounds the memory that they take.
-func (s *slots) awaitRoom(ctx context.Context, at place) error {
+func (s *slots) awaitRoom(ctx context.Context, at queue) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	l := s.lanes[at.lane]
@@ -84,11 +84,11 @@ func (s *slots) awaitRoom(ctx context.Context, at place) error {
 }
 
 // arrive counts a task in. It must go on to acquire, and then to leave.
-func (s *slots) arrive(at place, alone bool) {
+func (s *slots) arrive(at queue, isolated bool) {
 	s.update(func() {
 		s.lanes[at.lane].held[at.rank]++
-		if alone {
-			s.aloneWaiting++
+		if isolated {
+			s.isolatedWaiting++
 		} else {
 			s.lanes[at.lane].waiting[at.rank]++
 		}
@@ -96,37 +96,37 @@ func (s *slots) arrive(at place, alone bool) {
 }
 
 // acquire waits for a slot. Unless it fails, the task must release that.
-func (s *slots) acquire(ctx context.Context, at place, alone bool) error {
+func (s *slots) acquire(ctx context.Context, at queue, isolated bool) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer s.changed.Broadcast()
 	l := s.lanes[at.lane]
 	err := s.await(ctx, func() bool {
-		if alone {
+		if isolated {
 			return s.working() == 0
 		}
 		return s.open(at.lane) && l.working < s.cores && !anyOf(l.waiting[at.rank+1:])
 	})
-	if alone {
-		s.aloneWaiting--
+	if isolated {
+		s.isolatedWaiting--
 	} else {
 		l.waiting[at.rank]--
 	}
 	if err == nil {
 		l.working++
-		s.aloneWorking = alone
+		s.isolatedWorking = isolated
 	}
 	return err
 }
 
-func (s *slots) release(at place) {
+func (s *slots) release(at queue) {
 	s.update(func() {
 		s.lanes[at.lane].working--
-		s.aloneWorking = false
+		s.isolatedWorking = false
 	})
 }
 
-func (s *slots) leave(at place) { s.update(func() { s.lanes[at.lane].held[at.rank]-- }) }
+func (s *slots) leave(at queue) { s.update(func() { s.lanes[at.lane].held[at.rank]-- }) }
 
 func (s *slots) working() int { return s.lanes[bus.Small].working + s.lanes[bus.Large].working }
 

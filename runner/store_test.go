@@ -68,10 +68,10 @@ func TestAProcessThatRepeatsABlobReadsTheFirstVersion(t *testing.T) {
 	b, batch := smallBus(t), &runs.Batch{Token: "t", Run: 1}
 	for _, own := range []string{"first", "repeat"} {
 		process := New(b, runs.Options{}).(*runner)
-		if _, err := process.putBlob(t.Context(), batch, flow.Blob{Name: "x", Value: own}); err != nil {
+		if _, err := process.putBlob(t.Context(), batch, 0, flow.Blob{Name: flow.BlobName{Name: "x"}, Value: own}); err != nil {
 			t.Fatal(err)
 		}
-		got, err := (&blobs{runner: process, batch: batch}).Load(t.Context(), "x", func(decode func(any) error) (any, error) {
+		got, err := (&blobs{runner: process, batch: batch}).Load(t.Context(), flow.BlobName{Name: "x"}, func(decode func(any) error) (any, error) {
 			var value string
 			err := decode(&value)
 			return value, err

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"runtime/debug"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -13,17 +12,18 @@ import (
 	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/runner/internal/observe"
 )
 
 // task is one delivery of a message from a queue.
 type task struct {
-	*runner
-	*envelope
+	runner     *runner
+	in         envelope
 	unreadable error // why the envelope is empty
 
 	msg        *nats.Msg
 	stage      flow.Stage
-	at         place
+	queue      queue
 	sequence   uint64
 	deliveries int
 	queued     time.Time
@@ -33,95 +33,81 @@ type task struct {
 	cancel context.CancelCauseFunc
 
 	started time.Time
-	worked  time.Duration
-	work    messages.Work
-	sent    int64
+	report  observe.Task
 }
-
-// outcome is what became of a delivery. It labels metrics and spans.
-type outcome string
-
-const (
-	done     outcome = "done"
-	dropped  outcome = "dropped"  // its run is over, or it repeats a finished task
-	returned outcome = "returned" // this worker is stopping
-	retried  outcome = "retried"
-	failed   outcome = "failed"
-	setAside outcome = "set_aside"
-)
 
 var (
 	errStopped = errors.New("the run has been stopped")
 	errGone    = errors.New("the blob is gone")
 )
 
-// receive takes a message in hand.
-func (r *runner) receive(msg *nats.Msg, stage flow.Stage, at place) *task {
-	t := &task{runner: r, msg: msg, stage: stage, at: at, deliveries: 1, queued: time.Now()}
+// receive makes a task of a message, and counts it as in flight.
+func (r *runner) receive(msg *nats.Msg, stage flow.Stage, from queue) *task {
+	t := &task{runner: r, msg: msg, stage: stage, queue: from, deliveries: 1, queued: time.Now()}
+	t.report = observe.Task{Stage: stage, Lane: string(from.lane)}
 	if meta, err := msg.Metadata(); err == nil {
 		t.sequence, t.deliveries, t.queued = meta.Sequence.Stream, int(meta.NumDelivered), meta.Timestamp
 	}
-	if t.envelope, t.unreadable = readEnvelope(msg.Data); t.unreadable != nil {
-		t.envelope = new(envelope)
-	}
-	t.ctx, t.cancel = context.WithCancelCause(wire.ExtractTrace(r.living, msg.Header))
-	r.slots.arrive(at, t.alone())
+	t.in, t.unreadable = readEnvelope(msg.Data)
+	t.ctx, t.cancel = context.WithCancelCause(wire.ExtractTrace(r.running, msg.Header))
+	r.slots.arrive(from, t.isolated())
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	r.inHand[t] = struct{}{}
-	if r.stopped.has(&t.Batch) {
+	r.inFlight[t] = struct{}{}
+	if r.stopped.has(&t.in.Batch) {
 		t.cancel(errStopped)
 	}
 	return t
 }
 
-// alone reports whether the task must have the process to itself. Any task that
+// isolated reports whether the task must have the process to itself. Any task that
 // comes a second time may have killed its last worker; if it runs alone and the
 // process dies again, no other can be to blame.
-func (t *task) alone() bool { return t.deliveries > 1 && t.unreadable == nil }
+func (t *task) isolated() bool { return t.deliveries > 1 && t.unreadable == nil }
 
 // run sees the task through, from waiting for a slot to its ack.
 func (t *task) run() {
-	ctx := t.ctx
-	if t.Batch.Deadline != 0 {
+	r, ctx := t.runner, t.ctx
+	if deadline := t.in.Batch.Deadline; deadline != 0 {
 		var cancel context.CancelFunc
-		ctx, cancel = context.WithDeadlineCause(ctx, time.Unix(0, t.Batch.Deadline), messages.ErrDeadlineExceeded)
+		ctx, cancel = context.WithDeadlineCause(ctx, time.Unix(0, deadline), messages.ErrDeadlineExceeded)
 		defer cancel()
 	}
 	waiting, giveUp := context.WithCancel(ctx)
-	unlink := context.AfterFunc(t.taking, giveUp)
-	err := t.slots.acquire(waiting, t.at, t.alone())
+	unlink := context.AfterFunc(r.pulling, giveUp)
+	err := r.slots.acquire(waiting, t.queue, t.isolated())
 	unlink()
 	giveUp()
 
 	t.started = time.Now()
-	ctx, span := t.startSpan(ctx)
-	var result outcome
+	t.report.Waited = max(0, t.started.Sub(t.queued))
+	ctx, span := r.instruments.Start(ctx, &t.report)
+	var outcome observe.Outcome
 	switch {
 	case err == nil:
-		result, err = t.settle(ctx, t.attempt(ctx))
+		outcome, err = t.conclude(ctx, t.attempt(ctx))
 	case ctx.Err() != nil:
-		result, err = t.settle(ctx, err)
+		outcome, err = t.conclude(ctx, err)
 	default: // the runner is draining
-		result, err = returned, nil
+		outcome, err = observe.Returned, nil
 	}
 
-	t.mu.Lock()
-	delete(t.inHand, t)
-	t.mu.Unlock()
+	r.mu.Lock()
+	delete(r.inFlight, t)
+	r.mu.Unlock()
 	// If the answer is lost, AckWait passes and the task comes again.
-	switch result {
-	case returned:
+	switch outcome {
+	case observe.Returned:
 		_ = t.msg.Nak()
-	case retried:
+	case observe.Retried:
 		_ = t.msg.NakWithDelay(50 * time.Millisecond << min(t.deliveries-1, 5))
 	default:
 		_ = t.msg.Ack()
-		t.finished.Add(1)
+		r.finished.Add(1)
 	}
-	t.slots.leave(t.at)
-	t.record(ctx, span, result, err)
+	r.slots.leave(t.queue)
+	t.record(ctx, span, outcome, err)
 	t.cancel(nil)
 }
 
@@ -130,77 +116,72 @@ func (t *task) attempt(ctx context.Context) error {
 	var out flow.Output
 	var err error
 	switch {
+	case errors.Is(t.unreadable, errOldFormat):
+		err = t.unreadable
 	case t.unreadable != nil:
 		err = messages.ErrBadMessage.Withf("the message is not a task: %v", t.unreadable)
-	case t.alone():
-		out, err = t.handleAlone(ctx)
+	case t.isolated():
+		out, err = t.handleIsolated(ctx)
 	default:
 		out, err = t.handle(ctx)
 	}
-	t.slots.release(t.at)
+	t.runner.slots.release(t.queue)
 	if err != nil {
 		return err
 	}
 	return t.send(ctx, &out)
 }
 
-func (t *task) handle(ctx context.Context) (out flow.Output, err error) {
-	blobs := &blobs{runner: t.runner, batch: &t.Batch}
-	start := time.Now()
-	defer func() {
-		t.worked = time.Since(start)
-		if cause := recover(); cause != nil {
-			t.bus.Log.ErrorContext(ctx, "a handler panicked", "batch", t.Batch.ID, "stage", t.stage, "stack", string(debug.Stack()))
-			err = messages.ErrInternal.Withf("the task panicked: %v", cause)
-		}
-		if gone := blobs.gone.Load(); gone != nil && err != nil {
-			err = fmt.Errorf("%w: %s", errGone, *gone)
-		}
-	}()
-	return t.handlers[t.stage](ctx, blobs, func(into any) error { return wire.Unmarshal(t.Body, into) })
+func (t *task) handle(ctx context.Context) (flow.Output, error) {
+	blobs, body := t.blobs(), flow.Body{Decode: func(into any) error { return wire.Unmarshal(t.in.Body, into) }}
+	out, err := t.report.Call(ctx, t.runner.handlers[t.stage], blobs, body, t.runner.bus.Log)
+	if gone := blobs.gone.Load(); gone != nil && err != nil {
+		err = fmt.Errorf("%w: %s", errGone, *gone)
+	}
+	return out, err
 }
 
-// settle does what an attempt's error calls for, and returns the outcome and
+// conclude does what an attempt's error calls for, and returns the outcome and
 // its reason.
-func (t *task) settle(ctx context.Context, err error) (outcome, error) {
+func (t *task) conclude(ctx context.Context, err error) (observe.Outcome, error) {
 	if err == nil {
-		return done, nil
+		return observe.Done, nil
 	}
 	if ctx.Err() != nil {
 		err = context.Cause(ctx)
 	}
-	failure := permanent(err)
+	r, failure := t.runner, permanent(err)
 	switch {
 	case errors.Is(err, errStopped):
-		return dropped, nil
-	case t.living.Err() != nil:
-		return returned, err
-	case errors.Is(err, errGone):
-		// Either this repeats a finished task, or the server lost the run's data.
-		// Then the run comes to a halt, which the reconciler sees.
-		return dropped, err
+		return observe.Dropped, nil
+	case r.running.Err() != nil:
+		return observe.Returned, err
+	case errors.Is(err, errGone), errors.Is(err, errOldFormat):
+		// Either this repeats a finished task, or the run cannot go on. Then it
+		// stalls, which the reconciler sees.
+		return observe.Dropped, err
 	case failure == nil:
-		return retried, err
+		return observe.Retried, err
 	}
 
-	ctx = spans.WithSpanOf(t.living, ctx) // the task's own may be past its deadline
-	result, located := failed, *failure
+	ctx = spans.WithSpanOf(r.running, ctx) // the task's own may be past its deadline
+	outcome, located := observe.Failed, *failure
 	located.Message = fmt.Sprintf("%.1000s", located.Message)
 	if !errors.Is(failure, messages.ErrDeadlineExceeded) {
 		located.Stage = string(t.stage)
 	}
 	if errors.Is(failure, messages.ErrBadMessage) || errors.Is(failure, messages.ErrInternal) {
-		result = setAside
-		if err := t.putAside(ctx, located.Message); err != nil {
-			return returned, err
+		outcome = observe.SetAside
+		if err := t.setAside(ctx, located.Message); err != nil {
+			return observe.Returned, err
 		}
 	}
 	if t.unreadable == nil {
-		if err := t.batches.End(ctx, &t.Batch, nil, &located); err != nil {
-			return retried, err
+		if err := r.batches.End(ctx, &t.in.Batch, nil, &located); err != nil {
+			return observe.Retried, err
 		}
 	}
-	return result, failure
+	return outcome, failure
 }
 
 // permanent returns the failure in err that no retry would mend, or nil.

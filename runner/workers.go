@@ -16,8 +16,8 @@ import (
 // cacheIdle is how long a cached value outlasts its last use.
 const cacheIdle = 5 * time.Minute
 
-// beat keeps this process on the list of workers until it stops.
-func (r *runner) beat() {
+// heartbeat keeps this process on the list of workers until it stops.
+func (r *runner) heartbeat() {
 	host, _ := os.Hostname() // the id is what tells workers apart
 	self := messages.Worker{ID: r.id, Host: host, PID: os.Getpid(), Cores: r.options.Cores, Started: time.Now()}
 	for _, stage := range flow.Stages {

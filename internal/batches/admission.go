@@ -138,7 +138,7 @@ func (r *Reconciler) start(ctx context.Context, t *tracked) (err error) {
 			return err
 		}
 	}
-	return r.runner.Launch(ctx, &next, t.record.First, t.record.Spent)
+	return r.runner.Launch(ctx, &next, t.record.Spent)
 }
 
 func (r *Reconciler) abandonRun(ctx context.Context, b *runs.Batch) error {

@@ -4,7 +4,6 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
-	"math"
 	"reflect"
 	"runtime/debug"
 	"slices"
@@ -18,6 +17,7 @@ import (
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/chunk"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/query"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
@@ -40,7 +40,6 @@ type arrival struct {
 	uploaded bool
 
 	accepted flow.Accepted
-	first    runs.Encoded
 	spent    messages.StageStats
 }
 
@@ -79,14 +78,13 @@ func (f *Frontend) receive(ctx context.Context, msg *nats.Msg, timeout time.Dura
 		return a, err
 	}
 
-	switch seconds := a.query.Timeout; {
-	case !(seconds >= 0):
-		return a, messages.ErrBadQuery.Withf("timeout is %g, want 0 or more seconds", seconds)
-	case f.limits.MaxTimeout > 0 && seconds > f.limits.MaxTimeout.Seconds():
-		return a, messages.ErrTooLarge.Withf("timeout is %g s, past the limit of %g s", seconds, f.limits.MaxTimeout.Seconds())
-	case seconds > 0:
-		const century = 100 * 365 * 24 * 3600 // which a Duration can hold
-		timeout = time.Duration(math.Ceil(min(seconds, century) * 1e9))
+	switch asked, err := query.Timeout(&a.query); {
+	case err != nil:
+		return a, err
+	case f.limits.MaxTimeout > 0 && asked > f.limits.MaxTimeout:
+		return a, messages.ErrTooLarge.Withf("timeout is %g s, past the limit of %g s", a.query.Timeout, f.limits.MaxTimeout.Seconds()).WithParameter("timeout")
+	case asked > 0:
+		timeout = asked
 	}
 	if timeout > 0 {
 		a.batch.Deadline = now.Add(timeout).UnixNano()
@@ -198,8 +196,7 @@ func (f *Frontend) accept(a *arrival, chunkBytes int, oneChunk bool) (err error)
 	a.accepted.Receipt.Version, a.accepted.Receipt.ID = messages.Version, a.batch.ID
 	seconds := time.Since(start).Seconds()
 	a.spent = messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, End: a.batch.Age(time.Now())}
-	a.first, err = runs.Encode(a.accepted.First)
-	return err
+	return nil
 }
 
 // failure is failureOf, except that it knows the batch's own deadline.

@@ -9,7 +9,6 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/chunk"
-	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
@@ -81,18 +80,31 @@ func (l *Ledger) Job(ctx context.Context, b *runs.Batch) ([][]byte, error) {
 
 // Publish hands a chunk to the client. The stream drops a key that it has had
 // from any run.
-func (l *Ledger) Publish(ctx context.Context, b *runs.Batch, result flow.Result) (int, error) {
-	out := result.Chunk
+func (l *Ledger) Publish(ctx context.Context, b *runs.Batch, key string, out messages.Result) (int, error) {
 	out.Version, out.ID = messages.Version, b.ID
 	if b.Owner != "" {
-		return l.sendToOwner(ctx, b, ownerMessage{Key: result.Key, Result: out})
+		return l.sendToOwner(ctx, b, ownerMessage{Key: key, Result: out})
 	}
 	data, err := b.Encoding.Marshal(out)
 	if err != nil {
-		return 0, messages.ErrInternal.Withf("the result %s cannot be encoded: %v", result.Key, err)
+		return 0, messages.ErrInternal.Withf("the result %s cannot be encoded: %v", key, err)
 	}
-	_, err = l.bus.Put(ctx, bus.Results, bus.Message{Key: b.ID, ID: b.Token + "." + result.Key, Data: data})
+	_, err = l.bus.Put(ctx, bus.Results, bus.Message{Key: b.ID, ID: b.Token + "." + key, Data: data})
 	return len(data), err
+}
+
+// Results calls each with every chunk that a submitted batch has published.
+func (l *Ledger) Results(ctx context.Context, b *runs.Batch, each func(*messages.Result)) error {
+	for after := uint64(0); ; {
+		m, err := l.bus.GetNext(ctx, bus.Results, b.ID, after)
+		if m == nil {
+			return err
+		}
+		if result := new(messages.Result); wire.Lenient(m.Data, result) == nil {
+			each(result)
+		}
+		after = m.Sequence
+	}
 }
 
 // End records the batch's end unless it has one. The end marker and the
@@ -110,7 +122,7 @@ func (l *Ledger) End(ctx context.Context, b *runs.Batch, stats *messages.Stats, 
 		return err
 	}
 	end := &endRecord{
-		Version: recordVersion, Batch: open.Batch, QueryHash: open.QueryHash,
+		Version: endVersion, Batch: open.Batch, QueryHash: open.QueryHash,
 		Report: open.report(b.Run), Stats: stats, Refused: open.Receipt.Error != nil,
 	}
 	if failure == nil {

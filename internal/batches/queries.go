@@ -31,7 +31,7 @@ type ownerMessage struct {
 // queries are those that this process owns.
 type queries struct{ byToken sync.Map }
 
-type query struct {
+type ownedQuery struct {
 	batch    *runs.Batch
 	launched atomic.Bool
 	end      chan *messages.Result // has room for the first
@@ -50,7 +50,7 @@ func (qs *queries) receive(m *ownerMessage, size int) {
 	if !ok {
 		return
 	}
-	q := found.(*query)
+	q := found.(*ownedQuery)
 	if m.Result.End {
 		q.finish(&m.Result)
 		return
@@ -67,7 +67,7 @@ func (qs *queries) receive(m *ownerMessage, size int) {
 	q.chunks[m.Key] = &m.Result
 }
 
-func (q *query) finish(end *messages.Result) {
+func (q *ownedQuery) finish(end *messages.Result) {
 	select {
 	case q.end <- end:
 	default:
@@ -75,7 +75,7 @@ func (q *query) finish(end *messages.Result) {
 }
 
 // rows returns the query's rows in order.
-func (q *query) rows(want int) ([]messages.Row, error) {
+func (q *ownedQuery) rows(want int) ([]messages.Row, error) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	var sorter rows.Sorter
@@ -150,7 +150,7 @@ func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 	defer a.cancel()
 	b := &a.batch
 	b.Owner, b.Reply = f.runner.ID(), msg.Reply
-	q := &query{batch: b, end: make(chan *messages.Result, 1), room: 2 * f.bus.MaxPayload(), chunks: map[string]*messages.Result{}}
+	q := &ownedQuery{batch: b, end: make(chan *messages.Result, 1), room: 2 * f.bus.MaxPayload(), chunks: map[string]*messages.Result{}}
 	reply := messages.Result{Version: messages.Version, ID: b.ID, End: true}
 	if err == nil {
 		err = f.accept(a, f.bus.MaxData()-statsBytes, true)
@@ -189,7 +189,7 @@ func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 }
 
 // await starts a query and waits for its end.
-func (f *Frontend) await(a *arrival, q *query) (*messages.Stats, error) {
+func (f *Frontend) await(a *arrival, q *ownedQuery) (*messages.Stats, error) {
 	b := q.batch
 	f.ledger.queries.byToken.Store(b.Token, q)
 	defer f.ledger.queries.byToken.Delete(b.Token)
@@ -198,7 +198,7 @@ func (f *Frontend) await(a *arrival, q *query) (*messages.Stats, error) {
 		return nil, err
 	}
 	a.spent.Bytes = int64(size)
-	if err := f.runner.Launch(a.ctx, b, a.first, a.spent); err != nil {
+	if err := f.runner.Launch(a.ctx, b, a.spent); err != nil {
 		return nil, err
 	}
 	q.launched.Store(true)

@@ -209,9 +209,9 @@ func (r *Reconciler) forget(t *tracked) {
 
 // inspect finds the runs that have stalled, and ends what must end.
 func (r *Reconciler) inspect(ctx context.Context, open []*tracked) error {
-	var owned []*query
+	var owned []*ownedQuery
 	for _, q := range r.ledger.queries.byToken.Range {
-		if q := q.(*query); q.launched.Load() {
+		if q := q.(*ownedQuery); q.launched.Load() {
 			owned = append(owned, q)
 		}
 	}

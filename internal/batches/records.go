@@ -16,8 +16,12 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
-// recordVersion is the format version of the records below.
-const recordVersion = 1
+// The format versions of the records below. An open record of format 1 differs only
+// in its job, which package job migrates, and in a first task that is not needed.
+const (
+	openVersion = 2
+	endVersion  = 1
+)
 
 // A submitted batch has these keys, each written once:
 //
@@ -40,7 +44,6 @@ type openRecord struct {
 	Graph     string `json:"graph"`
 	// Receipt has an Error if the batch is recorded only so as to be refused.
 	Receipt messages.Receipt    `json:"receipt"`
-	First   runs.Encoded        `json:"first"`
 	Spent   messages.StageStats `json:"spent"`
 	// The job is either here, which saves a write to disk, or in JobParts parts.
 	Job      []byte `json:"job,omitempty"`
@@ -63,13 +66,13 @@ type endRecord struct {
 // errUnreadable marks a record that is damaged, or no record at all.
 var errUnreadable = messages.ErrInternal.Withf("the batch's record cannot be read")
 
-func decodeRecord(m *bus.Message, into any, version *int, b *runs.Batch) error {
+func decodeRecord(m *bus.Message, into any, version *int, latest int, b *runs.Batch) error {
 	id, _, _ := strings.Cut(m.Key, ".")
 	err := wire.Unmarshal(m.Data, into)
-	if *version > recordVersion {
+	if *version > latest {
 		return messages.ErrUnavailable.Withf("batch %s was recorded by a later release of pprflow", id)
 	}
-	if err != nil || *version != recordVersion || b.Check() != nil || b.ID != id {
+	if err != nil || *version < 1 || b.Check() != nil || b.ID != id {
 		return errUnreadable
 	}
 	return nil
@@ -82,7 +85,7 @@ func readOpen(ctx context.Context, b *bus.Bus, id string) (*openRecord, error) {
 		return nil, err
 	}
 	r := &openRecord{sequence: m.Sequence}
-	if err := decodeRecord(m, r, &r.Version, &r.Batch); err != nil {
+	if err := decodeRecord(m, r, &r.Version, openVersion, &r.Batch); err != nil {
 		return nil, err
 	}
 	return r, nil
@@ -99,7 +102,7 @@ func readEnd(ctx context.Context, b *bus.Bus, id string) (*endRecord, error) {
 
 func decodeEnd(m *bus.Message) (*endRecord, error) {
 	r := new(endRecord)
-	if err := decodeRecord(m, r, &r.Version, &r.Batch); err != nil {
+	if err := decodeRecord(m, r, &r.Version, endVersion, &r.Batch); err != nil {
 		return nil, err
 	}
 	if r.Report.Ended == nil {

@@ -24,8 +24,8 @@ const (
 
 func TestStoredRecordsCanStillBeRead(t *testing.T) {
 	open := new(openRecord)
-	err := decodeRecord(&bus.Message{Key: "i.accepted", Data: []byte(sampleOpen)}, open, &open.Version, &open.Batch)
-	if report := open.report(0); err != nil || report.Rows != 3 || report.Graph != "g" || open.First.Stage != "intake" || open.JobParts != 2 || string(open.QueryHash) != "q" {
+	err := decodeRecord(&bus.Message{Key: "i.accepted", Data: []byte(sampleOpen)}, open, &open.Version, openVersion, &open.Batch)
+	if report := open.report(0); err != nil || report.Rows != 3 || report.Graph != "g" || open.JobParts != 2 || string(open.QueryHash) != "q" {
 		t.Errorf("got %+v, %v", open, err)
 	}
 	end, err := decodeEnd(&bus.Message{Key: "i", Data: []byte(sampleEnd)})

@@ -40,7 +40,7 @@ func (f *Frontend) submit(ctx context.Context, msg *nats.Msg) {
 	defer cancel()
 	switch {
 	case fresh && a.batch.Small:
-		_ = f.runner.Launch(ctx, &a.batch, a.first, a.spent)
+		_ = f.runner.Launch(ctx, &a.batch, a.spent)
 	case fresh:
 		f.reconciler.Wake()
 	case err != nil && msg.Reply == "":
@@ -73,7 +73,7 @@ func (f *Frontend) admit(a *arrival) (receipt messages.Receipt, fresh bool, err 
 	// The batch's own deadline must not interrupt its recording.
 	ctx, cancel = context.WithTimeout(spans.WithSpanOf(f.serving, a.ctx), storeTimeout)
 	defer cancel()
-	record := &openRecord{QueryHash: queryHash, Graph: a.query.Graph, Receipt: a.accepted.Receipt, First: a.first}
+	record := &openRecord{QueryHash: queryHash, Graph: a.query.Graph, Receipt: a.accepted.Receipt}
 	size, err := f.storeJob(ctx, a, record)
 	if err != nil {
 		return receipt, false, err
@@ -162,7 +162,7 @@ func (f *Frontend) storeJob(ctx context.Context, a *arrival, record *openRecord)
 
 // create records the batch as open, unless its id is taken.
 func (f *Frontend) create(ctx context.Context, a *arrival, record *openRecord) (bool, error) {
-	record.Version, record.Batch = recordVersion, a.batch
+	record.Version, record.Batch = openVersion, a.batch
 	data, err := wire.Marshal(record)
 	if err != nil {
 		return false, err

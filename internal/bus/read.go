@@ -52,6 +52,7 @@ func (b *Bus) call(ctx context.Context, endpoint string, request any, into inter
 type getRequest struct {
 	Sequence uint64 `json:"seq,omitempty"`
 	Last     string `json:"last_by_subj,omitempty"`
+	Next     string `json:"next_by_subj,omitempty"`
 }
 
 // Get returns the last message whose key matches a pattern, or nil.
@@ -65,6 +66,11 @@ func (b *Bus) Get(ctx context.Context, s Stream, pattern string) (*Message, erro
 // GetCurrent is Get for a key whose message changes: the leader alone answers.
 func (b *Bus) GetCurrent(ctx context.Context, s Stream, pattern string) (*Message, error) {
 	return b.get(ctx, s, getRequest{Last: s.Prefix + pattern}, !b.replicated.Load())
+}
+
+// GetNext returns, from the leader, a key's first message after a sequence, or nil.
+func (b *Bus) GetNext(ctx context.Context, s Stream, key string, after uint64) (*Message, error) {
+	return b.get(ctx, s, getRequest{Sequence: after + 1, Next: s.Prefix + key}, false)
 }
 
 // GetAfter is Get for a caller that has written the given sequence, and relies

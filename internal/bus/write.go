@@ -2,6 +2,7 @@ package bus
 
 import (
 	"context"
+	"strconv"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -40,7 +41,12 @@ func (b *Bus) Put(ctx context.Context, s Stream, m Message) (sequence uint64, er
 // Create stores a message unless its key has one, in which case the sequence is
 // zero. That one may be the caller's own, from an attempt whose answer was lost.
 func (b *Bus) Create(ctx context.Context, s Stream, m Message) (sequence uint64, err error) {
-	m.Header = with(m.Header, jetstream.ExpectedLastSubjSeqHeader, "0")
+	return b.Replace(ctx, s, m, 0)
+}
+
+// Replace is Create for a key whose last message must have the given sequence.
+func (b *Bus) Replace(ctx context.Context, s Stream, m Message, last uint64) (sequence uint64, err error) {
+	m.Header = with(m.Header, jetstream.ExpectedLastSubjSeqHeader, strconv.FormatUint(last, 10))
 	sequence, err = b.Put(ctx, s, m)
 	if retry.Conflict(err) {
 		return 0, nil

@@ -29,7 +29,9 @@ func (f *fileFlags) register(flags *pflag.FlagSet) {
 func (f *fileFlags) read(ctx context.Context, path string) (*graph.Graph, error) {
 	progressLine.start("reading", 0)
 	defer progressLine.stop()
-	g, summary, err := input.ReadGraph(ctx, path, f.Options)
+	options := f.Options
+	options.ReleaseMemory = true
+	g, summary, err := input.ReadGraph(ctx, path, options)
 	if err != nil {
 		return nil, badInput(err)
 	}

@@ -59,7 +59,7 @@ func newGenerateCommand() *cobra.Command {
 func writeEdges(w io.Writer, edges generate.Edges, extension string) error {
 	switch extension {
 	case ".pprg":
-		g, err := edges.Graph(graph.BuildOptions{})
+		g, err := edges.Graph(graph.BuildOptions{ReleaseMemory: true})
 		if err == nil {
 			_, err = g.WriteTo(w)
 		}

@@ -13,8 +13,8 @@ import (
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/input"
-	"github.com/pprflow/pprflow/internal/plan"
-	"github.com/pprflow/pprflow/internal/stages"
+	"github.com/pprflow/pprflow/internal/query"
+	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -78,7 +78,7 @@ func (c *indexBuildCommand) run(cmd *cobra.Command, graphPath string) error {
 		return err
 	}
 	defer g.Close()
-	settings, err := plan.SettingsOf(&q, g.Nodes(), flagName)
+	settings, err := query.Settings(&q, g.Nodes(), flagName)
 	if err != nil {
 		return err
 	}
@@ -86,7 +86,7 @@ func (c *indexBuildCommand) run(cmd *cobra.Command, graphPath string) error {
 	if err != nil {
 		return err
 	}
-	thresholds, err := plan.ForIndex(ctx, g, settings, nodes)
+	thresholds, err := route.ForIndex(ctx, g, settings, nodes)
 	if err != nil {
 		return err
 	}
@@ -126,7 +126,7 @@ func (c *indexBuildCommand) nodes(g *graph.Graph) ([]uint32, error) {
 	if err != nil {
 		return nil, badInput(err)
 	}
-	nodes, err := stages.FindNodes(g, labels, len(c.lists) == 0)
+	nodes, err := query.FindNodes(g, labels, len(c.lists) == 0)
 	edges := func(v uint32) int { return g.Out.Degree(v) + g.In.Degree(v) }
 	slices.SortStableFunc(nodes, func(u, v uint32) int { return edges(v) - edges(u) })
 	return nodes, err

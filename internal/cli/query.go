@@ -10,13 +10,12 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pprflow/pprflow/client"
-	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/phrase"
+	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/service"
-	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/internal/telemetry"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -111,16 +110,16 @@ func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	var options stages.Options
+	var options pipeline.Options
 	if q.Index != "" {
 		x, err := index.Open(q.Index)
 		if err != nil {
 			return badInput(err)
 		}
-		options.Indexes = graphsvc.Fixed(x)
+		options.Indexes = pipeline.Fixed(x)
 	}
-	all := stages.New(graphsvc.Fixed(g), options)
-	local, err := service.StartLocal(ctx, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()}, service.LocalOptions{Cores: machine.Prepare()})
+	all := pipeline.New(pipeline.Fixed(g), options)
+	local, err := service.StartLocal(ctx, all, service.LocalOptions{Cores: machine.Prepare()})
 	if err != nil {
 		return err
 	}
@@ -144,12 +143,12 @@ func (c *queryCommand) runRemote(ctx context.Context, name string) error {
 }
 
 // ask submits the query and writes its answer.
-func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messages.Query) error {
+func (c *queryCommand) ask(ctx context.Context, to *client.Client, q messages.Query) error {
 	progressLine.start("planning", 0)
 	defer progressLine.stop()
-	receipt, err := c.submit(ctx, pipeline, q)
-	if errors.Is(err, messages.ErrUnknownNode) && !q.SkipUnknown {
-		return fmt.Errorf("%w; %s", err, c.question.unknownHint(err))
+	receipt, err := c.submit(ctx, to, q)
+	if failure, ok := errors.AsType[*messages.Error](err); ok && failure.Is(messages.ErrUnknownNode) && !q.SkipUnknown {
+		return fmt.Errorf("%w; %s", err, c.question.unknownHint(failure.Label))
 	} else if err != nil {
 		return err
 	}
@@ -164,25 +163,25 @@ func (c *queryCommand) ask(ctx context.Context, pipeline *client.Client, q messa
 
 	var check *verifier
 	if c.verify > 0 {
-		check = newVerifier(pipeline, q, receipt, c.verify)
+		check = newVerifier(to, q, receipt, c.verify)
 	}
-	if err = c.answer.deliver(ctx, pipeline, receipt.ID, check); err != nil {
+	if err = c.answer.deliver(ctx, to, receipt.ID, check); err != nil {
 		// Nobody is left to read the batch. If it has ended, this does nothing.
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
 		defer cancel()
-		_, _ = pipeline.Cancel(ctx, receipt.ID)
+		_, _ = to.Cancel(ctx, receipt.ID)
 	}
 	return err
 }
 
 // submit waits a moment for a service's receipt even when interrupted, since a
 // batch cannot be cancelled before it has been accepted.
-func (c *queryCommand) submit(ctx context.Context, pipeline *client.Client, q messages.Query) (messages.Receipt, error) {
+func (c *queryCommand) submit(ctx context.Context, to *client.Client, q messages.Query) (messages.Receipt, error) {
 	if !c.remote {
-		return pipeline.Submit(ctx, q)
+		return to.Submit(ctx, q)
 	}
 	patient, giveUp := context.WithCancel(context.WithoutCancel(ctx))
 	defer giveUp()
 	defer context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, giveUp) })()
-	return pipeline.Submit(patient, q)
+	return to.Submit(patient, q)
 }

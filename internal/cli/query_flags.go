@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"os"
 	"slices"
-	"strconv"
 	"strings"
 	"time"
 
@@ -15,7 +14,8 @@ import (
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/plan"
-	"github.com/pprflow/pprflow/internal/stages"
+	"github.com/pprflow/pprflow/internal/query"
+	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -74,7 +74,7 @@ func (f *questionFlags) register(cmd *cobra.Command) {
 		flags.StringVar(into, name, values[0], usage+": "+strings.Join(values, ", "))
 		completeWith(cmd, name, values)
 	}
-	choice(&q.Method, "method", "how to answer", plan.Names(plan.Methods))
+	choice(&q.Method, "method", "how to answer", plan.Names(route.Methods()))
 	choice(&q.Partition, "partition", "how to group the sources", plan.Names(plan.Partitions))
 	flags.IntVar(&q.Groups, "groups", 0, "split each tile of sources into `K` groups (default by the work)")
 	choice(&q.Merge, "merge", "when a backward push reuses a finished target", plan.Names(plan.Merges))
@@ -132,7 +132,7 @@ func (f *questionFlags) check(cmd *cobra.Command, dense bool) error {
 	if f.pairs != "" {
 		draft.Pairs = [][]string{{"", ""}}
 	}
-	return stages.CheckQuery(&draft, flagName)
+	return query.Check(&draft, flagName)
 }
 
 // read returns the query, with its files read. known reports whether the graph
@@ -160,18 +160,14 @@ func missing(path string) bool {
 	return path != "" && path != "-" && path != allNodes && errors.Is(err, os.ErrNotExist)
 }
 
-// unknownHint says what the user may have meant by the label that err names.
-func (f *questionFlags) unknownHint(err error) string {
-	for _, label := range slices.Concat(f.query.Sources, f.query.Targets) {
-		if !strings.Contains(err.Error(), "no node "+strconv.Quote(label)) {
-			continue
-		}
-		if !missing(label) {
-			return "for a file of labels, or all, use --sources or --targets"
-		}
-		if strings.Contains(label, ",") {
-			return "for several labels, repeat --source or --target"
-		}
+// unknownHint says what the user may have meant by a label that the graph lacks.
+func (f *questionFlags) unknownHint(label string) string {
+	switch {
+	case label == "" || !slices.Contains(f.query.Sources, label) && !slices.Contains(f.query.Targets, label):
+	case !missing(label):
+		return "for a file of labels, or all, use --sources or --targets"
+	case strings.Contains(label, ","):
+		return "for several labels, repeat --source or --target"
 	}
 	return "--skip-unknown goes on without such labels"
 }

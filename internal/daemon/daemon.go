@@ -20,8 +20,8 @@ import (
 	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/service"
-	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/internal/telemetry"
 )
 
@@ -33,7 +33,7 @@ type Config struct {
 	// Service must list its Stages, and have a Logger.
 	Service service.Config
 	// Work holds the limits on a batch's work. Its Indexes is filled in.
-	Work  stages.Options
+	Work  pipeline.Options
 	Cache graphsvc.CacheOptions
 	// HTTP is the HOST:PORT of the metrics and health checks, or empty for none.
 	HTTP string
@@ -190,8 +190,8 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 	p.onStop(files.Close)
 
 	p.config.Work.Indexes = files.Indexes()
-	all := stages.New(files.Graphs(), p.config.Work)
-	s, err := service.Start(ctx, nc, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()}, p.config.Service)
+	all := pipeline.New(files.Graphs(), p.config.Work)
+	s, err := service.Start(ctx, nc, all, p.config.Service)
 	if err != nil {
 		return nil, err
 	}

@@ -1,9 +1,14 @@
-// Package flow is the contract between the stages, which compute, and the
-// runner, which delivers. A stage is a function from a typed task to an Output.
-// It never sees NATS, and the runner never sees a score.
+// Package flow is the contract between the stages, which compute, and a runner,
+// which delivers. A stage is a function from a typed task to an Output. It never
+// sees NATS, and a runner never sees a score.
 //
-// Any task may run twice, so a handler must give the same Output for the same
-// input, and every name and key in it must follow from that input alone.
+// A batch is cut into tiles. The runner lets a few in at a time, by sending intake
+// a Tile. From there tasks flow one way through the stages, until one for End says
+// that the tile is done.
+//
+// Any task may run twice, so every name and key in an Output must follow from the
+// input alone. Of two versions of a blob, the first to be stored is the one that
+// everybody reads.
 package flow
 
 import (
@@ -15,7 +20,7 @@ import (
 // Stage names a work queue and the handler that serves it.
 type Stage string
 
-// The stages, and the end of a batch.
+// The stages, and the end of a tile.
 const (
 	Intake      Stage = "intake"
 	Forward     Stage = "forward"
@@ -24,76 +29,77 @@ const (
 	Sampler     Stage = "sampler"
 	Aggregator  Stage = "aggregator"
 
-	// End has no queue: a task for it ends the batch as done. Its body is a
-	// messages.Stats, to which the runner adds the work, stages and seconds.
+	// End has no handler. A task for it, which needs no key or body, tells the
+	// runner that the tile is done.
 	End Stage = "end"
 )
 
-// Stages lists the stages in the order that a batch passes through them.
+// Stages lists the stages in the order that a tile passes through them.
 var Stages = []Stage{Intake, Forward, Target, Partitioner, Sampler, Aggregator}
+
+// Tile is the body of intake's task, which only a runner sends.
+type Tile struct{ Index int }
 
 // Output is all that a handler produces. The runner stores the blobs, then
 // publishes the results, then sends the tasks, and only then acks the input.
 type Output struct {
 	Blobs   []Blob
-	Results []Result
-	// Tasks go on to other stages. The work counted so far rides on the first.
+	Results []messages.Result
+	// Tasks go on to later stages, within the same tile.
 	Tasks []Task
-	// Drop names blobs that no task needs any more, so that a batch of many
-	// tiles holds only a few at once. The runner removes them from the store and
-	// from every cache after it has sent the tasks. Only a repeat of a finished
-	// task can then miss one, and the runner acks such a task without a failure.
-	Drop []string
-	// Work is what this handler did.
-	Work messages.Work
+	// Tiles, from intake, is how many tiles the batch has.
+	Tiles int
+	// SharedStored says that the batch's shared blobs are all stored. The runner
+	// lets in no tile but the first until one of that tile's tasks says so.
+	SharedStored bool
+
+	// Work is what this handler did. Summary, from one task of the batch, is its
+	// statistics less the work, stages and seconds, and Clustering goes with that.
+	Work       messages.Work
+	Summary    *messages.Stats
+	Clustering *messages.Clustering
 }
 
 // Task is a small message for a stage. Bulk data goes in a Blob.
 type Task struct {
 	Stage Stage
-	// Key tells the task from the batch's others for that stage. Like a blob's
-	// name and a result's key, it is made of letters, digits and hyphens.
-	Key  string
+	// Key tells the task from the tile's others for that stage.
+	Key  int
 	Body any
 	// With Parts above 1 the task is a join: it is sent once Parts handlers
 	// have each produced it, with the same Key and Body and a different Part.
 	Part, Parts int
 }
 
-// Blob is bulk data of any size, stored once for the batch and read by name.
-type Blob struct {
-	Name string
-	// Value is a pointer to a struct. Nobody may change it afterwards, since
-	// readers in the same process may be given that very pointer.
-	Value any
+// Body is the body of a task on its way into a handler: the Value itself or, if
+// that has crossed the bus, a function that fills a pointer from its bytes.
+type Body struct {
+	Value  any
+	Decode func(into any) error
 }
 
-// Result is a chunk of rows for the client. The runner sets its id and version.
-type Result struct {
-	Key   string
-	Chunk messages.Result
-	// Rows counts the rows that the chunk completes, for progress reports.
-	Rows int
-}
-
-// Handler does one task. decode fills a pointer from the task's body.
+// Handler does one task.
 //
-// A *messages.Error that is not retryable fails the batch. Any other error is
-// retried a bounded number of times.
-type Handler func(ctx context.Context, blobs Blobs, decode func(into any) error) (Output, error)
+// A *messages.Error that is not retryable fails the batch. The JetStream runner
+// retries any other error a bounded number of times.
+type Handler func(ctx context.Context, blobs Blobs, body Body) (Output, error)
 
 // Handle makes a Handler of a typed function.
 func Handle[In any](fn func(context.Context, Blobs, In) (Output, error)) Handler {
-	return func(ctx context.Context, blobs Blobs, decode func(any) error) (Output, error) {
-		var in In
-		if err := decode(&in); err != nil {
-			return Output{}, messages.ErrBadMessage.Withf("the task cannot be read: %v", err)
+	return func(ctx context.Context, blobs Blobs, body Body) (Output, error) {
+		in, ok := body.Value.(In)
+		if body.Decode != nil {
+			if err := body.Decode(&in); err != nil {
+				return Output{}, messages.ErrBadMessage.Withf("the task cannot be read: %v", err)
+			}
+		} else if !ok {
+			return Output{}, messages.ErrBadMessage.Withf("the task is a %T, want a %T", body.Value, in)
 		}
 		return fn(ctx, blobs, in)
 	}
 }
 
-// Request is a query as it arrived, with what the service adds to it.
+// Request is a query as it arrived, with what the runner needs of its answer.
 type Request struct {
 	Query messages.Query
 	// ChunkBytes is the most that one encoded result chunk may take.
@@ -105,20 +111,21 @@ type Request struct {
 	OneChunk bool
 }
 
-// JobBlob names the blob that holds Accepted.Job.
-const JobBlob = "job"
-
-// Accepted is a checked and planned query. The runner starts it, or starts it
-// over, by storing Job as JobBlob and sending First.
+// Accepted is a checked and planned query. A runner starts it, or starts it
+// over, by storing Job as JobBlob and letting the first tile in.
 type Accepted struct {
-	Job   any
-	First Task
+	Job any
 	// Receipt lacks only its version and id.
 	Receipt messages.Receipt
 	// Small puts the batch in the lane that never waits behind a large one.
 	Small bool
 }
 
-// Acceptor is the intake stage's front door. It refuses a query with a
-// *messages.Error.
+// Acceptor checks and plans a query, or refuses it with a *messages.Error.
 type Acceptor func(context.Context, Request) (Accepted, error)
+
+// Pipeline is what a runner runs.
+type Pipeline struct {
+	Accept   Acceptor
+	Handlers map[Stage]Handler
+}

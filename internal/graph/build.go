@@ -15,6 +15,10 @@ type BuildOptions struct {
 	// Dedupe keeps only the first of the edges that join the same nodes, which
 	// otherwise add up.
 	Dedupe bool
+	// ReleaseMemory returns a large graph's list of edges to the system midway, by a
+	// collection of the whole process. Left to itself, the collector would hold that
+	// until the heap had doubled.
+	ReleaseMemory bool
 }
 
 // Build returns the graph, and leaves the builder empty.
@@ -41,7 +45,9 @@ func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
 	indexing.Go(g.labels.index)
 
 	byTarget := groupByTarget(chunks, weight, g.labels.count(), opts.Undirected)
-	releaseMemory(g.listing.edges)
+	if opts.ReleaseMemory && g.listing.edges >= 1<<23 {
+		debug.FreeOSMemory()
+	}
 	g.Out = transpose(byTarget, Adjacency{})
 	g.listing.repeats = countRepeats(&g.Out, opts.Undirected)
 	if opts.Dedupe && g.listing.repeats > 0 {
@@ -59,14 +65,6 @@ func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
 	}
 	g.Dangling = countEmpty(g.Out.Offsets)
 	return g, nil
-}
-
-// releaseMemory returns a large graph's chunks to the system at once. Left to
-// itself, the collector would hold them until the heap had doubled.
-func releaseMemory(edges int) {
-	if edges >= 1<<23 {
-		debug.FreeOSMemory()
-	}
 }
 
 // groupByTarget lists each node's sources in the order given, and empties chunks.

@@ -57,7 +57,8 @@ func newCollector(opts Options) (*collector, error) {
 	return c, nil
 }
 
-func checkLabel(label []byte) error {
+// CheckLabel refuses a label that no graph may have.
+func CheckLabel(label []byte) error {
 	switch {
 	case len(label) == 0:
 		return errors.New("a label is empty")
@@ -69,7 +70,7 @@ func checkLabel(label []byte) error {
 
 // labelled adds an edge between two labels.
 func (c *collector) labelled(from, to []byte, weight float64, undirected bool) error {
-	if err := cmp.Or(checkLabel(from), checkLabel(to)); err != nil {
+	if err := cmp.Or(CheckLabel(from), CheckLabel(to)); err != nil {
 		return err
 	}
 	c.edge(c.Node(from), c.Node(to), weight, undirected)
@@ -139,7 +140,7 @@ func (c *collector) build() (*graph.Graph, error) {
 		return nil, errors.New("the file has no edges")
 	}
 	undirected := c.opts.Undirected || c.bothWays && !c.oneWay
-	return c.Build(graph.BuildOptions{Undirected: undirected, Dedupe: c.opts.Dedupe})
+	return c.Build(graph.BuildOptions{Undirected: undirected, Dedupe: c.opts.Dedupe, ReleaseMemory: c.opts.ReleaseMemory})
 }
 
 func (c *collector) summary(info graph.Info, layers []string) string {

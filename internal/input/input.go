@@ -44,6 +44,9 @@ type Options struct {
 	Encoding string
 	// Decimal is "point" or "comma", and decides what a weight like 1,234 means.
 	Decimal string
+
+	// ReleaseMemory is no flag: see graph.BuildOptions.
+	ReleaseMemory bool
 }
 
 // ReadGraph reads the edge file or snapshot at path, or standard input if path is

@@ -114,7 +114,7 @@ func parseLabels(t *text, known func(string) bool) (labels, notes []string, err 
 	tab.width, tab.needed = max(tab.width, 1), column+1
 	err = tab.each(func(fields [][]byte) error {
 		labels = append(labels, string(fields[column]))
-		return checkLabel(fields[column])
+		return CheckLabel(fields[column])
 	})
 	return labels, tab.remarks(), err
 }
@@ -137,7 +137,7 @@ func parsePairs(t *text, known func(string) bool) (pairs [][]string, notes []str
 	tab.width, tab.needed = max(tab.width, 2), max(from, to)+1
 	err = tab.each(func(fields [][]byte) error {
 		pairs = append(pairs, []string{string(fields[from]), string(fields[to])})
-		return cmp.Or(checkLabel(fields[from]), checkLabel(fields[to]))
+		return cmp.Or(CheckLabel(fields[from]), CheckLabel(fields[to]))
 	})
 	return pairs, tab.remarks(), err
 }

@@ -105,7 +105,7 @@ func (p *pajek) readLine(fields [][]byte) error {
 			return err
 		}
 		p.labels[v] = string(fields[1])
-		return checkLabel(fields[1])
+		return CheckLabel(fields[1])
 	case "*arcs", "*edges":
 		return p.readEdge(fields)
 	case "*arcslist", "*edgeslist":

@@ -118,7 +118,7 @@ func parseSeedSets(t *text, known func(string) bool) (sets []messages.SeedSet, n
 			}
 			sets[i].Weights = append(sets[i].Weights, w)
 		}
-		return checkLabel(fields[node])
+		return CheckLabel(fields[node])
 	})
 	if err != nil {
 		return nil, nil, err

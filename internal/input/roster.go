@@ -26,7 +26,7 @@ func (r *roster) node(id string) (uint32, error) {
 	}
 	v = uint32(len(r.ids))
 	r.nodes[id], r.ids, r.names = v, append(r.ids, id), append(r.names, "")
-	return v, checkLabel([]byte(id))
+	return v, CheckLabel([]byte(id))
 }
 
 func (r *roster) ends(source, target string) (u, v uint32, err error) {
@@ -44,7 +44,7 @@ func (r *roster) name(v uint32, name string) error {
 		return nil
 	}
 	r.names[v] = name
-	return checkLabel([]byte(name))
+	return CheckLabel([]byte(name))
 }
 
 // addTo labels the nodes by their names if byName is set and those tell them

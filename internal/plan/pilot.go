@@ -20,49 +20,21 @@ const (
 	mostEdges = 1 << 22
 )
 
-// settle returns what choose makes of the model, once that has been measured near
-// the thresholds that it chooses.
-func (m *model) settle(ctx context.Context, choose func() Plan) (Plan, error) {
-	const rounds = 2
-	p := choose()
-	for range rounds {
-		if err := m.pilot(ctx, &p); err != nil {
-			return Plan{}, err
-		}
-		p = choose()
-	}
-	return p, nil
+// A pilot pushes from a few of the query's own nodes to a plan's thresholds, unless
+// the model has been measured near them. It leaves a short list to the guess, since
+// even one push would be a good part of that job, except where it is decisive: where
+// the whole plan hangs on it, against a solve.
+func pilots(count int, decisive bool) int {
+	return min(8, max(count/64, min(count, 4)*sparse.Count(decisive)))
 }
 
-// pilot pushes from a few of the query's own nodes to a plan's thresholds, unless
-// they have been measured. It leaves a short list to the guess, since even one
-// push would be a good part of that job, except where that decides against the
-// exact solver.
-func (m *model) pilot(ctx context.Context, plan *Plan) error {
-	// The reciprocal of the lowest threshold that a pilot pushes to, which bounds its work.
-	finest := 4e5 * m.settings.Alpha()
-	pilots := func(count int, decides bool) int { return min(8, max(count/64, min(count, 4)*sparse.Count(decides))) }
-	p := push.New(m.g, m.settings.Alpha())
-	defer p.Release()
-	key := random.NewKey(m.settings.RandomSeed, random.Pilot)
+// finest is the reciprocal of the lowest threshold that a pilot pushes to, which
+// bounds its work.
+func (m *Model) finest() float64 { return 4e5 * m.Settings.Alpha() }
 
-	if n := pilots(len(m.shape.Targets), plan.Method == Backward); n > 0 && plan.Backward > 0 {
-		if x := max(pilotSpan, min(1/plan.Backward, 4*finest/m.degree())); !m.targetSeconds.near(x) {
-			if err := m.pilotTargets(ctx, p, n, x, key.Uniform(0)); err != nil {
-				return err
-			}
-		}
-	}
-	if plan.Method == Forward && m.settings.Top > 0 {
-		if n := pilots(m.shape.Sources, false); n > 0 && m.ranking == nil {
-			return m.pilotRankings(ctx, p, n, plan, key.Uniform(1))
-		}
-	} else if n := pilots(m.shape.Sources, plan.Method == Forward); n > 0 && plan.PerEdge > 0 {
-		if x := max(pilotSpan, min(plan.Walks/plan.PerEdge, finest/4)); !m.sourceSeconds.near(x) {
-			return m.pilotSources(ctx, p, n, x, key.Uniform(1))
-		}
-	}
-	return nil
+// offset draws where a pilot starts among the targets (0) or the sources (1).
+func (m *Model) offset(side uint64) float64 {
+	return random.NewKey(m.Settings.RandomSeed, random.Pilot).Uniform(side)
 }
 
 // record adds to a curve what a pilot at x measured.
@@ -73,7 +45,7 @@ func record(c *curve, x float64, y [2]float64) {
 
 // measure pushes to the two thresholds of a pilot at x, and calls each with the
 // seconds that the push has cost so far.
-func (m *model) measure(ctx context.Context, p *push.Pusher, x float64, each func(rung int, seconds float64)) error {
+func (m *Model) measure(ctx context.Context, p *push.Pusher, x float64, each func(rung int, seconds float64)) error {
 	p.Counts, p.MaxEdges = push.Counts{}, mostEdges
 	for rung, threshold := range []float64{pilotSpan / x, 1 / x} {
 		err := p.Run(ctx, threshold)
@@ -88,24 +60,32 @@ func (m *model) measure(ctx context.Context, p *push.Pusher, x float64, each fun
 	return nil
 }
 
-// pilotTargets draws n targets, evenly spaced by weight. A few popular targets
-// can cost more than all the rest, so they are drawn more often and count less.
-func (m *model) pilotTargets(ctx context.Context, p *push.Pusher, n int, x, offset float64) error {
-	weight := func(t uint32) float64 { return math.Pow(float64(m.g.In.Degree(t)+1), 0.75) }
+// PilotTargets measures the backward push. It draws targets evenly spaced by weight:
+// a few popular ones can cost more than all the rest, so they are drawn more often
+// and count less.
+func (m *Model) PilotTargets(ctx context.Context, plan *Plan, decisive bool) error {
+	n, x := pilots(len(m.Query.Targets), decisive), max(pilotSpan, min(1/plan.Backward, 4*m.finest()/m.degree()))
+	if n == 0 || plan.Backward == 0 || m.targetSeconds.near(x) {
+		return nil
+	}
+	p := push.New(m.Graph, m.Settings.Alpha())
+	defer p.Release()
+	offset := m.offset(0)
+	weight := func(t uint32) float64 { return math.Pow(float64(m.Graph.In.Degree(t)+1), 0.75) }
 	total := 0.0
-	for _, t := range m.shape.Targets {
+	for _, t := range m.Query.Targets {
 		total += weight(t)
 	}
 	var seconds, entries [2]float64
 	step, drawn, sum := total/float64(n), 0.0, 0.0
-	for _, t := range m.shape.Targets {
+	for _, t := range m.Query.Targets {
 		sum += weight(t)
 		draws := math.Ceil(sum/step-offset) - drawn
 		if draws < 1 {
 			continue
 		}
 		drawn += draws
-		share := draws * step / weight(t) / float64(len(m.shape.Targets))
+		share := draws * step / weight(t) / float64(len(m.Query.Targets))
 		p.Backward(t)
 		err := m.measure(ctx, p, x, func(rung int, s float64) {
 			seconds[rung] += share * s
@@ -121,18 +101,24 @@ func (m *model) pilotTargets(ctx context.Context, p *push.Pusher, n int, x, offs
 }
 
 // source returns number i of n evenly spaced sources.
-func (m *model) source(i, n int, offset float64) sparse.Vector[float64] {
-	return m.shape.Seeds(int((float64(i) + offset) / float64(n) * float64(m.shape.Sources)))
+func (m *Model) source(i, n int) sparse.Vector[float64] {
+	return m.Query.Seeds(int((float64(i) + m.offset(1)) / float64(n) * float64(m.Query.Rows)))
 }
 
-// pilotRankings begins n rankings. How much further one must go follows from the
+// PilotRankings begins a few rankings. How much further one must go follows from the
 // residual that it has left, since the walks answer only for that.
-func (m *model) pilotRankings(ctx context.Context, p *push.Pusher, n int, plan *Plan, offset float64) error {
+func (m *Model) PilotRankings(ctx context.Context, plan *Plan) error {
 	const growthPerResidual = 16
-	schedule, mean := plan.Schedule(m.settings.Top), new(rowLoad)
+	n := pilots(m.Query.Rows, false)
+	if n == 0 || m.Ranking != nil {
+		return nil
+	}
+	p := push.New(m.Graph, m.Settings.Alpha())
+	defer p.Release()
+	schedule, mean := plan.Schedule(m.Settings.Top), new(Load)
 	var residual sparse.Vector[float32]
 	for i := range n {
-		source := refine.Source{Seeds: m.source(i, n, offset), Z: 1}
+		source := refine.Source{Seeds: m.source(i, n), Z: 1}
 		p.Counts, p.MaxEdges = push.Counts{}, mostEdges
 		level, err := schedule.Begin(ctx, p, source)
 		if err != nil && !errors.Is(err, push.ErrTooLong) {
@@ -145,27 +131,34 @@ func (m *model) pilotRankings(ctx context.Context, p *push.Pusher, n int, plan *
 			begun = max(begun, m.pushEverywhereSeconds(plan.PerEdge/plan.Walks))
 		}
 		growth := min(max(1, growthPerResidual*left), math.Ldexp(1, level))
-		mean.seconds += begun / float64(n)
-		mean.samplerSeconds += growth * (begun + left*schedule.Walks(source, level)*cost.Tally) / float64(n)
-		mean.entries += float64(p.Settled().Len()) / float64(n)
+		mean.Seconds += begun / float64(n)
+		mean.SamplerSeconds += growth * (begun + left*schedule.Walks(source, level)*cost.Tally) / float64(n)
+		mean.Entries += float64(p.Settled().Len()) / float64(n)
 	}
-	m.ranking = mean
+	m.Ranking = mean
 	return nil
 }
 
-func (m *model) pilotSources(ctx context.Context, p *push.Pusher, n int, x, offset float64) error {
-	pool := walk.NewPool(m.g, m.settings.Alpha(), 0)
+// PilotSources measures the forward push, and how many walks the sources share.
+func (m *Model) PilotSources(ctx context.Context, plan *Plan, decisive bool) error {
+	n, x := pilots(m.Query.Rows, decisive), max(pilotSpan, min(plan.Walks/plan.PerEdge, m.finest()/4))
+	if n == 0 || plan.Push == NoPush || plan.PerEdge == 0 || m.sourceSeconds.near(x) {
+		return nil
+	}
+	p := push.New(m.Graph, m.Settings.Alpha())
+	defer p.Release()
+	pool := walk.NewPool(m.Graph, m.Settings.Alpha(), 0)
 	defer pool.Release()
 	rounder := walk.NewRounder(0)
 	var seconds, entries, left [2]float64
 	var residual sparse.Vector[float32]
 	walks := 0
 	for i := range n {
-		p.Forward(m.source(i, n, offset))
+		p.Forward(m.source(i, n))
 		err := m.measure(ctx, p, x, func(rung int, s float64) {
 			residual.Truncate(0)
 			push.AppendResidual(p, &residual)
-			starts := rounder.Round(residual, perEdgeMatrix*x*math.Pow(pilotSpan, float64(rung-1)))
+			starts := rounder.Round(residual, PerEdgeMatrix*x*math.Pow(pilotSpan, float64(rung-1)))
 			seconds[rung] += (s + float64(p.Touched())*cost.Touch) / float64(n)
 			entries[rung] += float64(len(starts.Nodes)) / float64(n)
 			left[rung] += residual.Sum() / float64(n)
@@ -182,7 +175,7 @@ func (m *model) pilotSources(ctx context.Context, p *push.Pusher, n int, x, offs
 	record(&m.sourceEntries, x, entries)
 	record(&m.sourceResidual, x, left)
 	if n > 1 && walks > 0 {
-		m.sharing = math.Log(float64(pool.Needed()*n)/float64(walks)) / math.Log(float64(n))
+		m.Sharing = math.Log(float64(pool.Needed()*n)/float64(walks)) / math.Log(float64(n))
 	}
 	return nil
 }

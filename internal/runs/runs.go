@@ -23,7 +23,7 @@ type Runner interface {
 
 	StoreJob(ctx context.Context, b *Batch, job any) (int, error)
 	CacheJob(ctx context.Context, b *Batch, job any, size int)
-	Launch(ctx context.Context, b *Batch, first Encoded, spent messages.StageStats) error
+	Launch(ctx context.Context, b *Batch, spent messages.StageStats) error
 	Stop(token string, run int)
 	PurgeTasks(ctx context.Context, b *Batch) error
 	PurgeScratch(ctx context.Context, b *Batch) error
@@ -41,8 +41,11 @@ type Batches interface {
 	// Job returns the parts of a submitted batch's encoded job, or nil if the
 	// batch is over.
 	Job(ctx context.Context, b *Batch) ([][]byte, error)
-	// Publish hands a chunk to the client, and returns its size in bytes.
-	Publish(ctx context.Context, b *Batch, result flow.Result) (int, error)
+	// Publish hands a chunk to the client unless it has had that key, and returns
+	// its size in bytes.
+	Publish(ctx context.Context, b *Batch, key string, chunk messages.Result) (int, error)
+	// Results calls each with every chunk that a submitted batch has published.
+	Results(ctx context.Context, b *Batch, each func(*messages.Result)) error
 	// End ends the batch unless it has ended: as done, or else with a failure.
 	End(ctx context.Context, b *Batch, stats *messages.Stats, failure *messages.Error) error
 }

@@ -283,7 +283,7 @@ func TestABatchThatAlwaysHaltsIsGivenUp(t *testing.T) {
 	t.Parallel()
 	pipeline := new(toy).pipeline()
 	var runs atomic.Int32
-	pipeline.Handlers[flow.Partitioner] = func(context.Context, flow.Blobs, func(any) error) (flow.Output, error) {
+	pipeline.Handlers[flow.Partitioner] = func(context.Context, flow.Blobs, flow.Body) (flow.Output, error) {
 		runs.Add(1)
 		return flow.Output{}, nil
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/batches"
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/runs"
 )
 
@@ -33,7 +34,7 @@ type Local struct {
 }
 
 // StartLocal starts a Local, which the caller must close. ctx bounds only the start.
-func StartLocal(ctx context.Context, pipeline Pipeline, options LocalOptions) (_ *Local, err error) {
+func StartLocal(ctx context.Context, pipeline flow.Pipeline, options LocalOptions) (_ *Local, err error) {
 	l := new(Local)
 	defer func() {
 		if err != nil {

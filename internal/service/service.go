@@ -22,12 +22,6 @@ import (
 	"github.com/pprflow/pprflow/runner"
 )
 
-// Pipeline is what the service runs.
-type Pipeline struct {
-	Accept   flow.Acceptor
-	Handlers map[flow.Stage]flow.Handler
-}
-
 // Config says what a process does. The zero value runs every stage.
 type Config struct {
 	// Stages are those to serve. With intake come the frontend and the
@@ -60,7 +54,7 @@ type Service struct {
 
 // Start creates the streams that are missing and starts serving. ctx bounds only
 // the start. The connection stays the caller's, and must outlast the service.
-func Start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config) (*Service, error) {
+func Start(ctx context.Context, nc *nats.Conn, pipeline flow.Pipeline, config Config) (*Service, error) {
 	s, err := start(ctx, nc, pipeline, config)
 	if err == nil && s.reconciler != nil {
 		s.reconciler.Wake() // to take up the batches that earlier processes left open
@@ -68,8 +62,8 @@ func Start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config)
 	return s, err
 }
 
-func start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config) (*Service, error) {
-	handlers, err := pipeline.choose(config.Stages)
+func start(ctx context.Context, nc *nats.Conn, pipeline flow.Pipeline, config Config) (*Service, error) {
+	handlers, err := choose(pipeline, config.Stages)
 	if err != nil {
 		return nil, err
 	}
@@ -101,7 +95,7 @@ func start(ctx context.Context, nc *nats.Conn, pipeline Pipeline, config Config)
 	return s, nil
 }
 
-func (p Pipeline) choose(stages []flow.Stage) (map[flow.Stage]flow.Handler, error) {
+func choose(p flow.Pipeline, stages []flow.Stage) (map[flow.Stage]flow.Handler, error) {
 	handlers := p.Handlers
 	if stages != nil {
 		handlers = map[flow.Stage]flow.Handler{}

@@ -86,13 +86,12 @@ func (p *toy) accept(ctx context.Context, r flow.Request) (flow.Accepted, error)
 	}
 	return flow.Accepted{
 		Job:     &toyJob{q.Graph, q.Sources, max(1, q.Groups), max(1, q.Top)},
-		First:   flow.Task{Stage: flow.Intake, Key: "first", Body: toyTask{}},
 		Receipt: messages.Receipt{Rows: len(q.Sources), GraphVersion: "v-" + q.Graph, Method: "toy"},
 		Small:   !q.Exact,
 	}, nil
 }
 
-func (p *toy) pipeline() Pipeline {
+func (p *toy) pipeline() flow.Pipeline {
 	handlers := map[flow.Stage]flow.Handler{}
 	for _, stage := range flow.Stages {
 		handlers[stage] = flow.Handle(func(ctx context.Context, blobs flow.Blobs, in toyTask) (flow.Output, error) {
@@ -117,31 +116,32 @@ func (p *toy) pipeline() Pipeline {
 			return out, err
 		})
 	}
-	return Pipeline{p.accept, handlers}
+	return flow.Pipeline{Accept: p.accept, Handlers: handlers}
 }
 
 func (j *toyJob) do(ctx context.Context, blobs flow.Blobs, stage flow.Stage, row int) (out flow.Output, err error) {
 	rows, key := len(j.Sources), strconv.Itoa(row)
 	each := func(next flow.Stage) {
 		for i := range rows {
-			out.Tasks = append(out.Tasks, flow.Task{Stage: next, Key: strconv.Itoa(i), Body: toyTask{i}})
+			out.Tasks = append(out.Tasks, flow.Task{Stage: next, Key: i, Body: toyTask{i}})
 		}
 	}
 	store := func(name string, value uint32, length int) {
-		out.Blobs = []flow.Blob{{Name: name, Value: &toyBlob{slices.Repeat([]uint32{value}, length)}}}
+		out.Blobs = []flow.Blob{{Name: flow.BlobName{Name: name}, Value: &toyBlob{slices.Repeat([]uint32{value}, length)}}}
 	}
 	load := func(name string) []uint32 {
-		blob, loadErr := flow.Load(ctx, blobs, name, func(*toyBlob) error { return nil })
+		blob, loadErr := flow.Load(ctx, blobs, flow.BlobName{Name: name}, func(*toyBlob) error { return nil })
 		if err = errors.Join(err, loadErr); err != nil {
 			return nil
 		}
 		return blob.Values
 	}
-	joined := flow.Task{Stage: flow.Partitioner, Key: "joined", Body: toyTask{}, Part: row, Parts: rows + 1}
+	joined := flow.Task{Stage: flow.Partitioner, Body: toyTask{}, Part: row, Parts: rows + 1}
 	switch stage {
 	case flow.Intake:
+		out.Tiles, out.Summary = 1, &messages.Stats{Method: "toy"}
 		each(flow.Forward)
-		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Target, Key: "ones", Body: toyTask{rows}})
+		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Target, Body: toyTask{rows}})
 	case flow.Forward:
 		store("row-"+key, uint32(row+1), j.Length)
 		out.Tasks = []flow.Task{joined}
@@ -157,14 +157,13 @@ func (j *toyJob) do(ctx context.Context, blobs flow.Blobs, stage flow.Stage, row
 			sum += values[i] * ones[i]
 		}
 		store("sum-"+key, sum, 1)
-		out.Tasks = []flow.Task{{Stage: flow.Aggregator, Key: key, Body: toyTask{row}}}
+		out.Tasks = []flow.Task{{Stage: flow.Aggregator, Key: row, Body: toyTask{row}}}
 	case flow.Aggregator:
 		if sum := load("sum-" + key); err == nil {
 			r := messages.Row{Index: row, Source: j.Sources[row], Targets: slices.Repeat([]string{"t"}, j.Width), Scores: slices.Repeat([]float64{float64(sum[0])}, j.Width)}
-			out.Results = []flow.Result{{Key: key, Rows: 1, Chunk: messages.Result{Rows: []messages.Row{r}}}}
+			out.Results = []messages.Result{{Rows: []messages.Row{r}}}
 		}
-		out.Tasks = []flow.Task{{Stage: flow.End, Key: "end", Body: messages.Stats{Method: "toy"}, Part: row, Parts: rows}}
-		out.Drop = []string{"row-" + key}
+		out.Tasks = []flow.Task{{Stage: flow.End, Part: row, Parts: rows}}
 	}
 	return out, err
 }

@@ -22,8 +22,8 @@ import (
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/service"
-	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -53,8 +53,8 @@ func start(t *testing.T, options Options, serving ...flow.Stage) *fixture {
 	f.graphs = filestore.New[graph.Info](f.conn, filestore.Graphs)
 	files := must(graphsvc.New(f.conn, graphsvc.CacheOptions{Dir: t.TempDir()}))
 	t.Cleanup(files.Close)
-	all := stages.New(files.Graphs(), stages.Options{})
-	f.stop = must(service.Start(t.Context(), f.conn, service.Pipeline{Accept: all.Accept, Handlers: all.Handlers()},
+	all := pipeline.New(files.Graphs(), pipeline.Options{})
+	f.stop = must(service.Start(t.Context(), f.conn, all,
 		service.Config{Stages: serving, Logger: slog.New(slog.DiscardHandler)})).Close
 	t.Cleanup(f.stop)
 	f.Config.Handler = must(New(f.conn, f.Listener.Addr(), options))

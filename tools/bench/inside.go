@@ -11,14 +11,13 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/pprflow/pprflow/client"
-	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/machine"
+	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/service"
-	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -41,15 +40,15 @@ func (s *subject) inside(ctx context.Context, revise func(*plan.Plan), spent *at
 			runtime.UnlockOSThread()
 		}
 	}
-	all := stages.New(graphsvc.Fixed(s.g), stages.Options{Revise: revise})
-	pipeline := service.Pipeline{Handlers: all.Handlers(), Accept: func(ctx context.Context, r flow.Request) (flow.Accepted, error) {
+	all := pipeline.New(pipeline.Fixed(s.g), pipeline.Options{Revise: revise})
+	counted := flow.Pipeline{Handlers: all.Handlers, Accept: func(ctx context.Context, r flow.Request) (flow.Accepted, error) {
 		defer count()()
 		return all.Accept(ctx, r)
 	}}
-	for stage, handler := range pipeline.Handlers {
-		pipeline.Handlers[stage] = func(ctx context.Context, blobs flow.Blobs, decode func(any) error) (flow.Output, error) {
+	for stage, handler := range counted.Handlers {
+		counted.Handlers[stage] = func(ctx context.Context, blobs flow.Blobs, body flow.Body) (flow.Output, error) {
 			defer count()()
-			return handler(ctx, blobs, decode)
+			return handler(ctx, blobs, body)
 		}
 	}
 	folder, err := os.MkdirTemp(s.folder, "inside")
@@ -69,7 +68,7 @@ func (s *subject) inside(ctx context.Context, revise func(*plan.Plan), spent *at
 		return err
 	}
 	defer conn.Close()
-	running, err := service.Start(ctx, conn, pipeline, service.Config{Options: runs.Options{Cores: machine.Prepare()}})
+	running, err := service.Start(ctx, conn, counted, service.Config{Options: runs.Options{Cores: machine.Prepare()}})
 	if err != nil {
 		return err
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -44,11 +45,11 @@ func measurePlanner(ctx context.Context, s *subject) error {
 			return err
 		}
 		for _, m := range s.shapes() {
-			if err := compare(m.name, m.query(), plan.FwBwL1, plan.Bidirectional, plan.Sweep); err != nil {
+			if err := compare(m.name, m.query(), route.FwBwL1.Name, route.Bidirectional.Name, route.Sweep.Name); err != nil {
 				return err
 			}
 		}
-		return compare("top 20", messages.Query{Graph: "g", Sources: s.sources.labels, Top: 20}, plan.FwBw, plan.Sweep)
+		return compare("top 20", messages.Query{Graph: "g", Sources: s.sources.labels, Top: 20}, route.FwBw.Name, route.Sweep.Name)
 	})
 }
 
@@ -102,7 +103,7 @@ func (s search) median(ctx context.Context, c choice) (_ float64, err error) {
 // minutes, so those are timed on two solves for each core, and scaled.
 func (s search) seconds(ctx context.Context, c choice) (float64, error) {
 	q := s.query
-	if q.Method = string(c.method); c.method == plan.Sweep {
+	if q.Method = string(c.method); c.method == route.Sweep.Name {
 		q.Sources = q.Sources[:min(len(q.Sources), 2*exact.Lanes*machine.Prepare())]
 	}
 	s.trying.Store(&c)

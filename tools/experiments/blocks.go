@@ -7,7 +7,7 @@ import (
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/pprflow/pprflow/internal/generate"
-	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/route"
 )
 
 // blockTrial is what one draw of sets on Direct-SBM costs.
@@ -38,7 +38,7 @@ func (l *lab) blocks(ctx context.Context) error {
 		}
 		return b
 	}
-	variants := []variant{fwbw(), method(plan.MatrixMax), method(plan.MatrixAvg)}
+	variants := []variant{fwbw(), method(route.MatrixMax.Name), method(route.MatrixAvg.Name)}
 	widest, err := l.contest(ctx, draw(model.Communities), variants...)
 	if err != nil {
 		return err

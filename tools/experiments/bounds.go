@@ -11,7 +11,7 @@ import (
 // bounds checks each method, with the planner's thresholds and groups, on a
 // batch that is solved in full.
 func (l *lab) bounds(ctx context.Context) error {
-	methods := plan.Methods[1:] // all but auto
+	methods := estimators()
 	t := l.table("bounds", append([]string{"Graph", "Sets", "Sources", "Targets"}, plan.Names(methods)...)...)
 	return l.eachBatch(ctx, func(b *batch) error {
 		if err := b.solve(ctx); err != nil {
@@ -38,7 +38,7 @@ func (l *lab) bounds(ctx context.Context) error {
 // keeps returns an answer's worst error as a share of its method's bound, and
 // whether the promise is kept. That of a scalar method lets a few scores pass it.
 func (b *batch) keeps(o *outcome) (share float64, kept bool) {
-	if plan.Method(o.stats.Method).OperatorNorm() {
+	if boundsNorm(o.stats.Method) {
 		share = b.normError(o)
 		return share, share <= 1
 	}

@@ -8,6 +8,7 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/route"
 )
 
 // slack is how far short of the paper's figure a claim still holds.
@@ -34,7 +35,7 @@ func (l *lab) claims() {
 	}
 	batchSpeed("Speed over Bidirectional-PPR, uniform", 1.4, scalar.where("Sets", uniform))
 	batchSpeed("Speed over Bidirectional-PPR, clustered", 2.9, scalar.where("Sets", clustered))
-	for _, name := range []string{string(plan.MatrixMax), levelledAvg().name} {
+	for _, name := range []string{string(route.MatrixMax.Name), levelledAvg().name} {
 		batchSpeed("Speed of "+name+" over its baseline, uniform", 2, matrix.where("Method", name).where("Sets", uniform))
 		batchSpeed("Speed of "+name+" over its baseline, clustered", 3.4, matrix.where("Method", name).where("Sets", clustered))
 	}

@@ -13,6 +13,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/generate"
 	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/route"
 )
 
 // quick runs the command with no search, so that no clock decides any work.
@@ -86,7 +87,7 @@ func TestQuickRunShowsThePapersEffects(t *testing.T) {
 	for _, name := range []string{"pair", "growth", "blocks", "scalar"} {
 		within(read(name), "Worst error over bound", 0, 1)
 	}
-	for _, m := range plan.Methods[1:] {
+	for _, m := range estimators() {
 		within(read("bounds"), string(m), 0, 1)
 	}
 	within(read("matrix"), "Error", 0, 1)
@@ -147,11 +148,11 @@ func testBatch(t *testing.T) (*lab, *batch) {
 
 func TestAnAnswerWithoutItsWalksBreaksItsPromise(t *testing.T) {
 	l, b := testBatch(t)
-	for _, m := range []plan.Method{plan.Bidirectional, plan.MatrixMax} {
+	for _, m := range []plan.Method{route.Bidirectional.Name, route.MatrixMax.Name} {
 		for _, share := range []float64{1, 1e-12} {
 			v := method(m).at(1) // the push settles nothing
 			v.query.Epsilon = new(0.12)
-			v.adjust = func(p *plan.Plan) { p.PerEdge, p.Walks = 0, p.Walks*share }
+			v.adjust = func(p *plan.Plan) { p.Push, p.Walks = plan.NoPush, p.Walks*share }
 			own := &batch{subject: b.subject, sources: b.sources[:2], targets: b.sources[:2]}
 			if err := own.solve(t.Context()); err != nil {
 				t.Fatal(err)

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/pprflow/pprflow/client"
-	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/service"
-	"github.com/pprflow/pprflow/internal/stages"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -52,11 +52,10 @@ func (l *lab) run(ctx context.Context, b *batch, v variant) (*outcome, error) {
 // nothing is left over from another run.
 func (s *subject) ask(ctx context.Context, v variant, queries []messages.Query) (*outcome, error) {
 	o := &outcome{}
-	all := stages.New(graphsvc.Fixed(s.g), stages.Options{Revise: v.revise})
-	handlers := all.Handlers()
+	all := pipeline.New(pipeline.Fixed(s.g), pipeline.Options{Revise: v.revise})
 	var groups func() []group
-	handlers[flow.Sampler], groups = watchGroups(handlers[flow.Sampler])
-	local, err := service.StartLocal(ctx, service.Pipeline{Accept: all.Accept, Handlers: handlers}, service.LocalOptions{Cores: 1})
+	all.Handlers[flow.Sampler], groups = watchGroups(all.Handlers[flow.Sampler])
+	local, err := service.StartLocal(ctx, all, service.LocalOptions{Cores: 1})
 	if err != nil {
 		return nil, err
 	}
@@ -113,19 +112,14 @@ func (o *outcome) add(ctx context.Context, c *client.Client, q messages.Query) e
 func watchGroups(sampler flow.Handler) (flow.Handler, func() []group) {
 	var mutex sync.Mutex
 	var groups []group
-	watched := func(ctx context.Context, blobs flow.Blobs, decode func(any) error) (flow.Output, error) {
-		var task struct {
-			Tile, Group int
-			Rows        []uint32
-		}
-		if err := decode(&task); err != nil {
-			return flow.Output{}, err
-		}
-		out, err := sampler(ctx, blobs, decode)
-		if err == nil {
-			mutex.Lock()
-			defer mutex.Unlock()
-			groups = append(groups, group{float64(len(task.Rows)), float64(out.Work.Walks)})
+	watched := func(ctx context.Context, blobs flow.Blobs, body flow.Body) (flow.Output, error) {
+		out, err := sampler(ctx, blobs, body)
+		for _, blob := range out.Blobs {
+			if block, ok := blob.Value.(*job.Block); ok {
+				mutex.Lock()
+				groups = append(groups, group{float64(len(block.Rows)), float64(out.Work.Walks)})
+				mutex.Unlock()
+			}
 		}
 		return out, err
 	}

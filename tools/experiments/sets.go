@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/pprflow/pprflow/internal/generate"
-	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/route"
 )
 
 // scalar compares fwbw with Bidirectional-PPR, on uniform and on clustered sets.
@@ -32,7 +32,7 @@ func (l *lab) scalar(ctx context.Context) error {
 // matrix compares the matrix estimators with their baseline, on the same sets.
 func (l *lab) matrix(ctx context.Context) error {
 	t := l.table("matrix", "Graph", "Sets", "Method", "Kernels, s", "Speed, kernels", "Speed, whole", "Walks", "Edges read", "Error", "Baseline's error")
-	variants := []variant{matrixBaseline(), method(plan.MatrixMax), levelledAvg(), method(plan.MatrixAvg)}
+	variants := []variant{matrixBaseline(), method(route.MatrixMax.Name), levelledAvg(), method(route.MatrixAvg.Name)}
 	err := l.eachBatch(ctx, func(b *batch) error {
 		runs, err := l.contest(ctx, b, variants[:3]...)
 		if err != nil {

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 
-	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -60,7 +59,7 @@ func (l *lab) improve(ctx context.Context, b *batch, v variant, first *outcome) 
 	// there at once, which a descent from nearby would not see.
 	const nearby = 32
 	walkless := 0.98 * first.stats.Epsilon * first.stats.Delta
-	if !plan.Method(first.stats.Method).OperatorNorm() && tried[threshold].walks > 0 && threshold < nearby*walkless {
+	if !boundsNorm(first.stats.Method) && tried[threshold].walks > 0 && threshold < nearby*walkless {
 		if cost, err := costAt(walkless); err != nil || cost < tried[threshold].kernels {
 			return tried[walkless], err
 		}

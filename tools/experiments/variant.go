@@ -6,6 +6,7 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -27,8 +28,19 @@ func method(m plan.Method) variant {
 	return variant{name: string(m), query: messages.Query{Method: string(m), Groups: 1}}
 }
 
-func fwbw() variant          { return method(plan.FwBw) }
-func bidirectional() variant { return method(plan.Bidirectional) }
+func fwbw() variant          { return method(route.FwBw.Name) }
+func bidirectional() variant { return method(route.Bidirectional.Name) }
+
+// boundsNorm reports whether a method bounds the operator norm, and not each score.
+func boundsNorm(method string) bool {
+	return route.Named(plan.Method(method)).Promise == plan.OperatorNorm
+}
+
+// estimators are the methods that the experiments compare: those that can answer a
+// matrix with its targets as given, short of an exact solve.
+func estimators() []plan.Method {
+	return []plan.Method{route.FwBw.Name, route.FwBwL1.Name, route.Bidirectional.Name, route.MatrixMax.Name, route.MatrixAvg.Name, route.Sweep.Name}
+}
 
 // firstWalks bounds w where a search starts for a variant that the planner does
 // not model. Its own threshold counts on savings that the variant may lack.
@@ -37,10 +49,10 @@ const firstWalks = 4000
 // matrixBaseline has no forward push and no Merge. Each source's residual stays
 // on the source itself, so the walks grow with |S|.
 func matrixBaseline() variant {
-	v := method(plan.MatrixMax)
+	v := method(route.MatrixMax.Name)
 	v.name, v.query.Merge = "matrix baseline", string(push.MergeNever)
 	v.guess = func(p *plan.Plan) float64 { return p.Backward * min(1, firstWalks/p.Walks) }
-	v.adjust = func(p *plan.Plan) { p.PerEdge = 0 }
+	v.adjust = func(p *plan.Plan) { p.Push = plan.NoPush }
 	return v
 }
 
@@ -48,7 +60,7 @@ func matrixBaseline() variant {
 // that matrix-max and the baseline have. The paper compares the three like this,
 // but no proof covers it.
 func levelledAvg() variant {
-	v := method(plan.MatrixAvg)
+	v := method(route.MatrixAvg.Name)
 	v.name = "matrix-avg levelled"
 	saving := func(p *plan.Plan) float64 { return math.Sqrt(float64(p.Stack.Rows)) }
 	v.guess = func(p *plan.Plan) float64 {

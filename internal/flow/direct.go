@@ -1,0 +1,30 @@
+package flow
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/pprflow/pprflow/messages"
+)
+
+// DirectOptions tune the direct runner. Zero picks a default.
+type DirectOptions struct {
+	// Cores is how many of one query's tasks may be at work at once: GOMAXPROCS.
+	Cores int
+	// Logger hears of panics in handlers, which are also returned as errors.
+	Logger *slog.Logger
+}
+
+// Start is an accepted query on its way into the direct runner.
+type Start struct {
+	Job     any
+	Arrived time.Time
+	// Spent is what accepting it cost.
+	Spent messages.StageStats
+}
+
+// RunFunc runs a query to its end. It calls emit with each chunk of rows, in any
+// order and on the caller's goroutine, and stops at emit's first error. No handler
+// is at work once it has returned.
+type RunFunc func(ctx context.Context, start Start, emit func(*messages.Result) error) (*messages.Stats, error)

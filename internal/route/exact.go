@@ -1,0 +1,34 @@
+package route
+
+import (
+	"context"
+
+	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
+	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/step"
+)
+
+// Exact sweeps the whole graph, for several rows at a time, to an ℓ1 error of 1e-9.
+var Exact = &Route{
+	Name:    "exact",
+	Promise: plan.L1,
+	Shapes:  plan.Shapes,
+	Auto:    true,
+	Cost: func(m *plan.Model, p *plan.Plan) {
+		solveCost(m, p, exactTolerance(p))
+		if m.Query.Shape == plan.TargetsAlone {
+			p.FirstSeconds = m.NormaliserSeconds()
+		}
+	},
+	Steps: step.Steps{
+		Sampler: func(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter) error {
+			return solveRows(ctx, env, g, out, exactTolerance(env.Plan()), (*solve).all)
+		},
+	},
+}
+
+// exactTolerance is tighter than the promise where the query's own bound is.
+func exactTolerance(p *plan.Plan) float64 {
+	return min(exact.Tolerance, p.Bound.Epsilon*p.Bound.Delta/2)
+}

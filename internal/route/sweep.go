@@ -1,0 +1,50 @@
+package route
+
+import (
+	"context"
+
+	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/step"
+)
+
+// Sweep is Exact, stopped as soon as the query's bound is kept. For a ranking that
+// is once the error is within ε of the k-th score.
+var Sweep = &Route{
+	Name:   "sweep",
+	Shapes: []plan.Shape{plan.Matrix, plan.SourcesAlone, plan.Pairs},
+	Auto:   true,
+	Cost: func(m *plan.Model, p *plan.Plan) {
+		tolerance := sweepEpsilon(p) * p.Bound.Delta
+		if top := ranked(m); top > 0 {
+			tolerance = max(tolerance, sweepEpsilon(p)/float64(20*top)) // a k-th score is seldom under 1/(20k)
+		}
+		solveCost(m, p, tolerance)
+	},
+	Steps: step.Steps{
+		Sampler: func(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter) error {
+			lanes := (*solve).all
+			if env.Tile.Top() > 0 {
+				lanes = (*solve).best
+			}
+			return solveRows(ctx, env, g, out, sweepEpsilon(env.Plan())*env.Plan().Bound.Delta, lanes)
+		},
+	},
+}
+
+// sweepEpsilon allows for the scores travelling as float32.
+func sweepEpsilon(p *plan.Plan) float64 { return p.Bound.Epsilon - 0x1p-21 }
+
+// best solves some rows only until their rankings are good enough.
+func (s *solve) best(ctx context.Context, rows []uint32, seeds []sparse.Vector[float64]) error {
+	t, leftOut := s.env.Tile, 0
+	for lane := 0; t.Spec.Answer.ExcludeSources && lane < len(seeds); lane++ {
+		leftOut = max(leftOut, seeds[lane].Len())
+	}
+	best, err := s.solver.Best(ctx, seeds, min(t.Top(), t.Spec.Nodes)+leftOut, sweepEpsilon(s.env.Plan()))
+	for lane, scores := range best {
+		job.AddRow(s.out, int(rows[lane]), scores)
+	}
+	return err
+}

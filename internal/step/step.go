@@ -1,0 +1,167 @@
+// Package step is what a route's steps work with: the graph, the tile, scratch
+// space, and the product with the targets' residuals. A stage owns the loop and
+// the messages, and calls the step of whichever route the plan names.
+package step
+
+import (
+	"context"
+
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/index"
+	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/push"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+	"github.com/pprflow/pprflow/internal/kernel/walk"
+	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// Steps are what a route does in each stage. It sets Walks, Sampler or Target, and
+// that picks the path of its tasks:
+//
+//	Forward and Walks     forward and target → partitioner → sampler → aggregator
+//	Forward and Sampler   forward → partitioner → sampler → aggregator
+//	Sampler               sampler → aggregator
+//	Target                target → aggregator
+//
+// With a Forward step the rows are estimates of x, which the aggregator divides
+// by Z. Without one they are scores already.
+type Steps struct {
+	Forward Forward
+	// Walks estimates each source, and the sampler multiplies that by the targets' residuals.
+	Walks Walks
+	// Sampler and Target score whole rows, in the stage of that name.
+	Sampler, Target Score
+}
+
+type (
+	// Forward pushes from a row, and fills in what the sampler will need of it.
+	Forward func(ctx context.Context, env *Env, row int, out *job.Source) (Residual, error)
+	// Walks takes a group's walks, and returns how to tally them.
+	Walks func(ctx context.Context, env *Env, g *Group) (Tally, error)
+	// Tally appends to y the estimate of the group's source i.
+	Tally func(y *sparse.Vector[float32], i int) error
+	// Score adds each of a group's rows to out, in order.
+	Score func(ctx context.Context, env *Env, g *Group, out *job.BlockWriter) error
+)
+
+// Residual is what a forward push left. It is valid until the next push.
+type Residual struct {
+	Vector sparse.Vector[float32]
+	// Walks is how many walks each unit of it takes.
+	Walks float64
+	// Starts, if the step has rounded it already, is the result.
+	Starts *walk.Starts
+}
+
+// Group is some of a tile's rows, with what the route's Forward step found for each.
+type Group struct {
+	Rows    []uint32
+	Sources []*job.Source
+}
+
+// Env is one task's surroundings. It is for one goroutine.
+type Env struct {
+	Graph *graph.Graph
+	// Index is nil if the batch has none, or the stage has no use for it.
+	Index *index.Index
+	Tile  *job.Tile
+	Blobs flow.Blobs
+	// Work is what the task has done, apart from what Pusher and Pool count themselves.
+	Work messages.Work
+
+	pusher   *push.Pusher
+	pool     *walk.Pool
+	rounder  *walk.Rounder
+	scratch  *scratch
+	borrowed []func()
+}
+
+// Plan returns the batch's plan.
+func (e *Env) Plan() *plan.Plan { return &e.Tile.Spec.Plan }
+
+// Borrow lends scratch space until the task ends.
+func Borrow[T interface{ Release() }](e *Env, scratch T) T {
+	e.borrowed = append(e.borrowed, scratch.Release)
+	return scratch
+}
+
+// BorrowNew is Borrow for a type that keeps no pool of its own.
+func BorrowNew[T any](e *Env, build func() *T) *T {
+	pool := sparse.PoolOf[T](e.Graph)
+	scratch := pool.Take(build)
+	e.borrowed = append(e.borrowed, func() { pool.Put(scratch) })
+	return scratch
+}
+
+// Pusher returns the task's pusher.
+func (e *Env) Pusher() *push.Pusher {
+	if e.pusher == nil {
+		e.pusher = Borrow(e, push.New(e.Graph, e.Plan().Alpha()))
+	}
+	return e.pusher
+}
+
+// Pool returns the task's pool of walks.
+func (e *Env) Pool() *walk.Pool {
+	if e.pool == nil {
+		e.pool = Borrow(e, walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed))
+	}
+	return e.pool
+}
+
+// Rounder returns the task's rounder of residuals to walks.
+func (e *Env) Rounder() *walk.Rounder {
+	if e.rounder == nil {
+		e.rounder = walk.NewRounder(e.Plan().RandomSeed)
+	}
+	return e.rounder
+}
+
+// Residual returns a copy of what the pusher has left, valid until the next call.
+func (e *Env) Residual() sparse.Vector[float32] {
+	r := &e.own().residual
+	r.Truncate(0)
+	push.AppendResidual(e.Pusher(), r)
+	return *r
+}
+
+// Stored returns a node's pushes from the index, or nil. Damage fails the batch.
+func (e *Env) Stored(node uint32) (*index.Record, error) {
+	record, err := e.Index.Find(node)
+	if err != nil {
+		return nil, messages.ErrBadQuery.Withf("%v: build it again", err).WithParameter("index")
+	}
+	return record, nil
+}
+
+// LoadGroup returns the group of the given rows.
+func (e *Env) LoadGroup(ctx context.Context, rows []uint32) (g *Group, err error) {
+	g = &Group{Rows: rows}
+	if e.Tile.Cut.Partitioned {
+		g.Sources, err = e.Tile.LoadSources(ctx, e.Blobs, rows)
+	}
+	return g, err
+}
+
+// Counted returns all that the task has done so far.
+func (e *Env) Counted() messages.Work {
+	work := e.Work
+	if e.pusher != nil {
+		c := e.pusher.Counts
+		work.Pushes, work.Edges, work.Merges = work.Pushes+c.Pushes, work.Edges+c.Edges, work.Merges+c.Merges
+	}
+	if e.pool != nil {
+		work.Walks, work.WalksUnshared = work.Walks+e.pool.Walks, work.WalksUnshared+e.pool.Used
+	}
+	return work
+}
+
+// Release gives the scratch space back. What a task held when it panicked may be
+// in any state, so that must never be released.
+func (e *Env) Release() {
+	for _, giveBack := range e.borrowed {
+		giveBack()
+	}
+}

@@ -1,0 +1,51 @@
+package pprflow
+
+import "github.com/pprflow/pprflow/internal/input"
+
+// Option changes how a graph is read, built or queried. Each is the command's flag
+// of the same name, so an error that advises --columns means [Columns].
+type Option func(*options)
+
+type options struct {
+	file  input.Options
+	cores int
+}
+
+func optionsOf(list []Option) (o options, err error) {
+	for _, apply := range list {
+		apply(&o)
+	}
+	switch {
+	case o.cores < 0:
+		err = ErrBadGraph.Withf("cores is %d, want 1 or more", o.cores).WithParameter("cores")
+	case o.file.Directed && o.file.Undirected:
+		err = ErrBadGraph.Withf("directed and undirected exclude each other").WithParameter("directed")
+	}
+	return o, err
+}
+
+// Undirected takes each edge as going both ways.
+func Undirected() Option { return func(o *options) { o.file.Undirected = true } }
+
+// Directed takes each edge as going one way, whatever the file declares.
+func Directed() Option { return func(o *options) { o.file.Directed = true } }
+
+// Unweighted ignores the edges' weights.
+func Unweighted() Option { return func(o *options) { o.file.Unweighted = true } }
+
+// Dedupe keeps only the first of repeated edges, which otherwise add up.
+func Dedupe() Option { return func(o *options) { o.file.Dedupe = true } }
+
+// Columns picks an edge list's columns, by name or from 1, as in "from,to,amount".
+// The weight is optional.
+func Columns(list string) Option { return func(o *options) { o.file.Columns = list } }
+
+// Encoding names the character set of a file that is not Unicode, such as "windows-1252".
+func Encoding(name string) Option { return func(o *options) { o.file.Encoding = name } }
+
+// Decimal says whether a file's decimal mark is a "point" or a "comma".
+func Decimal(mark string) Option { return func(o *options) { o.file.Decimal = mark } }
+
+// Cores bounds how many goroutines work on each query. The default is GOMAXPROCS.
+// It changes no score.
+func Cores(n int) Option { return func(o *options) { o.cores = n } }

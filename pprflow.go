@@ -1,0 +1,47 @@
+// Package pprflow computes Personalized PageRank in this process, for many sources
+// and many targets, within a stated bound.
+//
+// [Open] reads a graph from any file that the pprflow command reads, and [Builder]
+// makes one from edges in memory. [Graph.Query] returns a whole answer, and
+// [Graph.Rows] streams one of any size. The scores are those of NetworkX and
+// igraph, and the same that the command and the service give for the same query.
+//
+// A failure is an [*Error], which errors.Is matches with the variables below, or
+// else the error of the context.
+//
+// The package starts no server, opens no port, and changes no setting of the Go
+// runtime. If the program has set OpenTelemetry's global providers, each query's
+// stages appear as spans under the context's.
+package pprflow
+
+import "github.com/pprflow/pprflow/messages"
+
+// These are the types that package client and the service use too.
+type (
+	// Query says which scores are wanted, and how closely. Here its Index is the
+	// path of an index file, and Graph, Packed and Parts have no meaning.
+	Query = messages.Query
+	// SeedSet is a source made of several nodes.
+	SeedSet = messages.SeedSet
+	// Result is a whole answer.
+	Result = messages.Result
+	// Row holds the scores from one source, for one target, or of one pair.
+	Row = messages.Row
+	// Info describes a graph in the terms of its edge list.
+	Info = messages.GraphInfo
+	// Error has a stable Code, and the Label or Parameter at fault if there is one.
+	Error = messages.Error
+)
+
+// The errors that this package gives.
+var (
+	ErrBadGraph         = messages.ErrBadGraph
+	ErrBadQuery         = messages.ErrBadQuery
+	ErrUnknownNode      = messages.ErrUnknownNode
+	ErrUnknownIndex     = messages.ErrUnknownIndex
+	ErrTooLarge         = messages.ErrTooLarge
+	ErrDeadlineExceeded = messages.ErrDeadlineExceeded
+	ErrInternal         = messages.ErrInternal
+	// ErrUnknownGraph says that the graph has been closed.
+	ErrUnknownGraph = messages.ErrUnknownGraph
+)

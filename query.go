@@ -1,0 +1,70 @@
+package pprflow
+
+import (
+	"context"
+	"errors"
+	"iter"
+
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/index"
+	"github.com/pprflow/pprflow/internal/pipeline"
+)
+
+// Query returns a whole answer, with its rows in order. Rows may share their list
+// of labels, so that must not be changed. For an answer too large to hold, use
+// [Graph.Rows].
+func (g *Graph) Query(ctx context.Context, q Query) (*Result, error) {
+	var rows []Row
+	result, err := g.ask(ctx, q, func(row Row) error {
+		rows = append(rows, row)
+		return nil
+	})
+	if err != nil {
+		return nil, err
+	}
+	result.Rows = rows
+	return result, nil
+}
+
+var errBreak = errors.New("the caller left the loop")
+
+// Rows yields the rows of an answer in order, as they are computed. Only a few
+// thousand are in memory at once, and the work waits for the caller. Leaving the
+// loop stops it. If the query fails, the last thing yielded is the error.
+//
+// Each range over the result runs the query anew.
+func (g *Graph) Rows(ctx context.Context, q Query) iter.Seq2[Row, error] {
+	return func(yield func(Row, error) bool) {
+		_, err := g.ask(ctx, q, func(row Row) error {
+			if !yield(row, nil) {
+				return errBreak
+			}
+			return nil
+		})
+		if err != nil && !errors.Is(err, errBreak) {
+			yield(Row{}, err)
+		}
+	}
+}
+
+func (g *Graph) ask(ctx context.Context, q Query, each func(Row) error) (*Result, error) {
+	held, err := g.acquire()
+	if err != nil {
+		return nil, err
+	}
+	defer g.release()
+	if q.Index == "" {
+		return g.direct.Ask(ctx, q, each)
+	}
+	x, err := index.Open(q.Index)
+	if err != nil {
+		return nil, causedError{ErrUnknownIndex.Withf("%v", err).WithParameter("index"), err}
+	}
+	defer x.Close()
+	return newDirect(held, pipeline.Options{Indexes: pipeline.Fixed(x)}, g.cores).Ask(ctx, q, each)
+}
+
+func newDirect(g *graph.Graph, options pipeline.Options, cores int) *pipeline.Direct {
+	return pipeline.NewDirect(pipeline.New(pipeline.Fixed(g), options), flow.DirectOptions{Cores: cores})
+}

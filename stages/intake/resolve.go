@@ -1,0 +1,99 @@
+package intake
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+	"github.com/pprflow/pprflow/internal/plan"
+	"github.com/pprflow/pprflow/internal/query"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// resolve fills in the job's nodes, and returns how many labels it skipped.
+func resolve(j *job.Job, g *graph.Graph, q *messages.Query) (skipped int, err error) {
+	f, rows, spec := &query.Finder{Graph: g}, &j.Rows, &j.Spec
+	switch {
+	case spec.Shape == plan.Pairs:
+		addPairs(rows, f, q.Pairs)
+	case spec.Shape == plan.TargetsAlone:
+		rows.Nodes = f.List("targets", q.Targets, q.AllTargets)
+	case len(q.Personalization) > 0:
+		rows.Sets = true
+		for i, set := range q.Personalization {
+			addSet(rows, f, set, query.SetName(q, i))
+		}
+	default:
+		rows.Nodes = f.List("sources", q.Sources, q.AllSources)
+	}
+	if spec.Shape == plan.Matrix {
+		spec.Listed = f.List("targets", q.Targets, false)
+		spec.Targets = job.Distinct(spec.Listed)
+	}
+
+	switch {
+	case g.Nodes() == 0:
+		return 0, messages.ErrBadQuery.Withf("the graph has no nodes")
+	case f.Unknown > 0 && !q.SkipUnknown:
+		return 0, f.Refusal("")
+	case rows.Len() == 0, spec.Shape == plan.Matrix && len(spec.Listed) == 0:
+		return 0, f.Refusal("; skipping leaves nothing to score")
+	}
+	return f.Unknown, nil
+}
+
+// addSet adds a seed set with its members in rising order, unless none of those
+// with any weight is in the graph.
+func addSet(rows *job.Rows, f *query.Finder, set messages.SeedSet, name string) {
+	var known sparse.Vector[float64] // may repeat a node
+	largest := 0.0                   // dividing by it keeps the total finite
+	for i, label := range set.Nodes {
+		weight := 1.0
+		if len(set.Weights) > 0 {
+			weight = set.Weights[i]
+		}
+		if v, ok := f.Find("personalization", label); ok && weight > 0 {
+			known.Append(v, weight)
+			largest = max(largest, weight)
+		}
+	}
+	weights, total := map[uint32]float64{}, 0.0
+	for i, v := range known.Nodes {
+		weights[v] += known.Values[i] / largest
+		total += known.Values[i] / largest
+	}
+	if total == 0 {
+		return
+	}
+	for _, v := range slices.Sorted(maps.Keys(weights)) {
+		rows.Nodes, rows.Weights = append(rows.Nodes, v), append(rows.Weights, weights[v]/total)
+	}
+	rows.SetEnds, rows.SetNames = append(rows.SetEnds, uint32(len(rows.Nodes))), append(rows.SetNames, name)
+}
+
+// addPairs gathers pairs by source, so that a source is pushed and walked from
+// once. One with more targets than a tile should hold gets several rows.
+func addPairs(rows *job.Rows, f *query.Finder, labels [][]string) {
+	type pair struct{ source, target, place uint32 }
+	var pairs []pair
+	for _, l := range labels {
+		source, okSource := f.Find("pairs", l[0])
+		target, okTarget := f.Find("pairs", l[1])
+		if okSource && okTarget {
+			pairs = append(pairs, pair{source, target, uint32(len(pairs))})
+		}
+	}
+	slices.SortFunc(pairs, func(a, b pair) int {
+		return cmp.Or(cmp.Compare(a.source, b.source), cmp.Compare(a.target, b.target), cmp.Compare(a.place, b.place))
+	})
+	start := 0
+	for i, p := range pairs {
+		rows.PairTargets, rows.PairPlaces = append(rows.PairTargets, p.target), append(rows.PairPlaces, p.place)
+		if i+1 == len(pairs) || pairs[i+1].source != p.source || i+1-start == plan.MaxTileRows {
+			rows.Nodes, rows.PairEnds, start = append(rows.Nodes, p.source), append(rows.PairEnds, uint32(i+1)), i+1
+		}
+	}
+}
