@@ -65,6 +65,14 @@ func Load(ctx context.Context, blobs flow.Blobs) (*Job, error) {
 	})
 }
 
+// AnswerRows returns how many rows the answer has. Each pair is one.
+func (j *Job) AnswerRows() int {
+	if j.Spec.Shape == plan.Pairs {
+		return len(j.Rows.PairTargets)
+	}
+	return j.Rows.Len()
+}
+
 // Width returns the most scores in a row that keeps its best top, or all.
 func (j *Job) Width(top int) int {
 	width := j.Spec.Nodes

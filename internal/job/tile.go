@@ -16,8 +16,10 @@ type Tile struct {
 	Spec Spec
 	Rows Rows
 	// Index is its place among the job's tiles, and First that of its first row
-	// among the JobRows.
-	Index, First, JobRows int
+	// among the job's.
+	Index, First int
+	// AnswerRows is how many rows the whole answer has.
+	AnswerRows int
 	Cut                   Cut
 	// Pushed lists, in rising order, the targets that this tile pushes from, and
 	// Sources the nodes at which their settled parts are wanted. All tiles of a
@@ -101,7 +103,7 @@ func (t *Tile) check() error {
 		return err
 	}
 	c, rows := &t.Cut, t.Rows.Len()
-	ok := t.First >= 0 && t.JobRows >= rows && c.ChunkRows >= 1 && c.ChunkRows <= plan.MaxTileRows && c.Groups >= 1 && c.Groups <= rows &&
+	ok := t.First >= 0 && t.AnswerRows >= rows && c.ChunkRows >= 1 && c.ChunkRows <= plan.MaxTileRows && c.Groups >= 1 && c.Groups <= rows &&
 		(c.Partitioned || c.Groups == t.Chunks()) && (!c.Measured || t.Spec.Shape == plan.Matrix)
 	if len(t.Pushed) > 0 {
 		ok = ok && slices.Equal(t.Pushed, Distinct(append(slices.Clip(t.Spec.Targets), t.Rows.PairTargets...)))
@@ -109,5 +111,5 @@ func (t *Tile) check() error {
 	if !ok {
 		return errors.New("its tasks do not fit its rows")
 	}
-	return sparse.CheckBelow(t.Sources, t.Spec.Nodes)
+	return errors.Join(sparse.CheckBelow(t.Sources, t.Spec.Nodes), sparse.CheckBelow(t.Rows.PairPlaces, t.AnswerRows))
 }

@@ -62,10 +62,8 @@ func (a acceptor) accept(ctx context.Context, request flow.Request) (flow.Accept
 		return flow.Accepted{}, err
 	}
 
-	receipt := messages.Receipt{GraphVersion: version, IndexVersion: j.Spec.IndexVersion, Method: string(j.Spec.Plan.Method), Rows: j.Rows.Len(), Skipped: skipped}
-	if j.Spec.Shape == plan.Pairs {
-		receipt.Rows, receipt.Pairs = len(j.Rows.PairTargets), true
-	} else if j.Spec.Answer.Full {
+	receipt := messages.Receipt{GraphVersion: version, IndexVersion: j.Spec.IndexVersion, Method: string(j.Spec.Plan.Method), Rows: j.AnswerRows(), Skipped: skipped}
+	if receipt.Pairs = j.Spec.Shape == plan.Pairs; j.Spec.Answer.Full {
 		receipt.Columns = j.Width(0)
 	}
 	return flow.Accepted{Job: j, Receipt: receipt, Small: j.Spec.Plan.Seconds <= smallSeconds && scores <= smallScores}, nil

@@ -43,7 +43,7 @@ func dispatch(j *job.Job, in flow.Tile) (dispatched, error) {
 		return dispatched{}, messages.ErrBadMessage.Withf("the job has %d tiles, and no tile %d", len(j.TileEnds), in.Index)
 	}
 	lo, hi := job.Span(j.TileEnds, in.Index)
-	t := &job.Tile{Spec: j.Spec, Rows: j.Rows.Slice(j.Spec.Shape, lo, hi), Index: in.Index, First: lo, JobRows: j.Rows.Len()}
+	t := &job.Tile{Spec: j.Spec, Rows: j.Rows.Slice(j.Spec.Shape, lo, hi), Index: in.Index, First: lo, AnswerRows: j.AnswerRows()}
 
 	t.Cut = job.Cut{ChunkRows: p.ChunkRows, Groups: job.Pieces(hi-lo, p.ChunkRows), Measured: in.Index == 0 && j.Spec.Answer.Clustering}
 	if r.Steps.Forward != nil {
