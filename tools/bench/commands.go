@@ -39,6 +39,16 @@ func (s *subject) matrixArgs(targets set) []string {
 	return []string{"g", "--server", s.url, "--targets", targets.path, "-o", s.path("scores.npy")}
 }
 
+func (s *subject) oneOffArgs() []string {
+	return []string{s.path("graph.pprg"), "--targets", s.targets.path, "-o", s.path("scores.npy")}
+}
+
+func (s *subject) exactArgs() []string { return append(s.matrixArgs(s.targets), "--exact") }
+
+func (s *subject) topArgs() []string {
+	return []string{"g", "--server", s.url, "--top", "20", "--raw-labels", "-o", s.path("top.csv")}
+}
+
 // shape is one of the two kinds of matrix.
 type shape struct {
 	name             string
@@ -80,7 +90,7 @@ func measureBidirectional(ctx context.Context, s *subject) error {
 }
 
 func measureOneOff(ctx context.Context, s *subject) error {
-	err := s.against(ctx, "Uniform, no server", s.sources, s.path("graph.pprg"), "--targets", s.targets.path, "-o", s.path("scores.npy"))
+	err := s.against(ctx, "Uniform, no server", s.sources, s.oneOffArgs()...)
 	if err != nil {
 		return err
 	}
@@ -88,14 +98,10 @@ func measureOneOff(ctx context.Context, s *subject) error {
 }
 
 func measureExact(ctx context.Context, s *subject) error {
-	few := set{labels: s.sources.labels[:min(64, len(s.sources.labels))]}
-	if err := s.store(&few, "few"); err != nil {
+	if err := s.against(ctx, "Exact, 64 sources", s.few, s.exactArgs()...); err != nil {
 		return err
 	}
-	if err := s.against(ctx, "Exact, 64 sources", few, append(s.matrixArgs(s.targets), "--exact")...); err != nil {
-		return err
-	}
-	return s.checkMatrix(few, s.targets, func(got, want float64) error {
+	return s.checkMatrix(s.few, s.targets, func(got, want float64) error {
 		if !(math.Abs(got-want) <= 1e-9) {
 			return fmt.Errorf("an exact score is %v, and igraph's %v", got, want)
 		}
@@ -104,7 +110,7 @@ func measureExact(ctx context.Context, s *subject) error {
 }
 
 func measureTop(ctx context.Context, s *subject) error {
-	if err := s.against(ctx, "Top 20, 1,000 sources", s.sources, "g", "--server", s.url, "--top", "20", "--raw-labels", "-o", s.path("top.csv")); err != nil {
+	if err := s.against(ctx, "Top 20, 1,000 sources", s.sources, s.topArgs()...); err != nil {
 		return err
 	}
 	file, err := os.Open(s.path("top.csv"))

@@ -13,12 +13,24 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
+// pairQuery returns query number i for one score.
+func (s *subject) pairQuery(i int) messages.Query {
+	source, target := s.sources.labels[i%len(s.sources.labels)], s.targets.labels[i%len(s.targets.labels)]
+	return messages.Query{Graph: "g", Sources: []string{source}, Targets: []string{target}}
+}
+
+// seedSetQuery returns query number i for the top 20 of one seed set.
+func (s *subject) seedSetQuery(i int) messages.Query {
+	size := min(5, len(s.sources.labels))
+	seeds := s.sources.labels[i*size%max(1, len(s.sources.labels)-size):][:size]
+	return messages.Query{Graph: "g", Personalization: []messages.SeedSet{{Nodes: seeds}}, Top: 20}
+}
+
 // measureLatency times small queries, from request to reply on an open connection.
 func measureLatency(ctx context.Context, s *subject) error {
 	const queries = 500
 	pair := func(i int) error {
-		source, target := s.sources.labels[i%len(s.sources.labels)], s.targets.labels[i%len(s.targets.labels)]
-		_, err := s.client.Query(ctx, messages.Query{Graph: "g", Sources: []string{source}, Targets: []string{target}})
+		_, err := s.client.Query(ctx, s.pairQuery(i))
 		return err
 	}
 	solve, seconds, err := race(s.runs, func(i int) (float64, error) { return s.solve(s.sources.labels, i) }, func(run int) (float64, error) {
@@ -57,13 +69,11 @@ func (s *subject) whileBusy(ctx context.Context, measure func() ([]float64, erro
 }
 
 func measureSeedSets(ctx context.Context, s *subject) error {
-	const size = 5
-	seeds := func(i int) []string { return s.sources.labels[i*size%(len(s.sources.labels)-size):][:size] }
 	theirs, ours, err := race(s.runs, func(i int) (float64, error) {
-		_, seconds, err := s.peer.solve(seeds(i)...)
+		_, seconds, err := s.peer.solve(s.seedSetQuery(i).Personalization[0].Nodes...)
 		return seconds, err
 	}, timed(func(i int) error {
-		_, err := s.client.Query(ctx, messages.Query{Graph: "g", Personalization: []messages.SeedSet{{Nodes: seeds(i)}}, Top: 20})
+		_, err := s.client.Query(ctx, s.seedSetQuery(i))
 		return err
 	}))
 	s.results.set("Top 20 of one seed set (ms)", plain, s.name, 1000*ours)

@@ -9,6 +9,11 @@
 // Every file in the folder that is not Markdown is a graph. If sets/NAME.sources,
 // .targets and .cluster are there, for a NAME that is part of the graph's file
 // name, they are its lists of nodes. Otherwise the lists are drawn.
+//
+//	go -C tools run ./bench -against BINARY [flags] [FOLDER]
+//
+// This form compares the checkout with another build of pprflow, and needs no
+// igraph. Without a folder it times only the README's main job.
 package main
 
 import (
@@ -25,9 +30,12 @@ import (
 
 type options struct {
 	graphs, undirected, parts []string
-	python, chart             string
+	python, chart, against    string
 	runs                      int
 }
+
+// wants reports whether a part was asked for.
+func (o options) wants(part string) bool { return o.parts == nil || slices.Contains(o.parts, part) }
 
 // part is one kind of measurement.
 type part struct {
@@ -62,28 +70,35 @@ func main() {
 	}
 	list(&o.graphs, "graphs", "only the files whose names hold one of these `words`")
 	list(&o.undirected, "undirected", "read the files whose names hold one of these `words` as undirected")
-	list(&o.parts, "parts", "only these `parts`: "+strings.Join(names, ","))
+	list(&o.parts, "parts", "only these `parts`: "+strings.Join(names, ",")+"; or with -against: "+strings.Join(comparedParts(), ","))
+	flag.StringVar(&o.against, "against", "", "compare with this pprflow `binary`, in place of igraph")
 	flag.StringVar(&o.python, "python", "/usr/bin/python3", "a Python that has igraph")
 	flag.StringVar(&o.chart, "chart", "", "draw the ratios to igraph in this PNG or SVG `file`")
 	flag.IntVar(&o.runs, "runs", 7, "take the median of this many runs")
 	flag.Parse()
-	if unknown := func(name string) bool { return !slices.Contains(names, name) }; flag.NArg() != 1 || o.runs < 1 || slices.ContainsFunc(o.parts, unknown) {
+	measure := run
+	if o.against != "" {
+		measure, names = compare, comparedParts()
+	}
+	unknown := func(name string) bool { return !slices.Contains(names, name) }
+	if flag.NArg() > 1 || flag.NArg() == 0 && o.against == "" || o.runs < 1 || slices.ContainsFunc(o.parts, unknown) {
 		flag.Usage()
 		os.Exit(2)
 	}
-	if err := run(flag.Arg(0), o); err != nil {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
+	err := measure(ctx, flag.Arg(0), o)
+	stop()
+	if err != nil {
 		log.Fatal("bench: ", err)
 	}
 }
 
-func run(folder string, o options) (err error) {
-	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt)
-	defer stop()
+func run(ctx context.Context, folder string, o options) (err error) {
 	files, err := graphFiles(folder, o.graphs)
 	if err != nil {
 		return err
 	}
-	pprflow, err := startProgram(ctx)
+	pprflow, err := startProgram(ctx, "")
 	if err != nil {
 		return err
 	}
@@ -92,11 +107,14 @@ func run(folder string, o options) (err error) {
 	results := new(table)
 	for _, file := range files {
 		s, err := newSubject(ctx, file, o, pprflow, results)
+		if err == nil {
+			s.peer, err = startPeer(o.python, pprflow.folder, s.g)
+		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", file, err)
 		}
 		for _, p := range parts {
-			if err == nil && (o.parts == nil || slices.Contains(o.parts, p.name)) {
+			if err == nil && o.wants(p.name) {
 				log.Printf("%s: %s", s.name, p.name)
 				err = p.measure(ctx, s)
 			}

@@ -19,43 +19,55 @@ import (
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/tools/internal/checkout"
+	"github.com/pprflow/pprflow/tools/internal/turns"
 )
 
 // program is the pprflow binary, and a `serve` of it with default settings.
 type program struct {
-	folder, url string
-	serve       *exec.Cmd
-	conn        *nats.Conn
-	client      *client.Client
+	binary, folder, url string
+	serve               *exec.Cmd
+	conn                *nats.Conn
+	client              *client.Client
 }
 
-func startProgram(ctx context.Context) (*program, error) {
+// startProgram starts a binary or, given none, one that it builds from the checkout.
+func startProgram(ctx context.Context, binary string) (*program, error) {
 	folder, err := os.MkdirTemp("", "pprflow-bench")
 	if err != nil {
 		return nil, err
 	}
-	p := &program{folder: folder}
+	p := &program{binary: binary, folder: folder}
 	if err := p.start(ctx); err != nil {
 		return nil, errors.Join(err, p.close())
 	}
 	return p, nil
 }
 
-func (p *program) start(ctx context.Context) error {
+func (p *program) build(ctx context.Context) error {
 	root, err := checkout.Root(ctx)
 	if err != nil {
 		return err
 	}
-	build := exec.CommandContext(ctx, "go", "-C", root, "build", "-o", p.path("pprflow"), "./cmd/pprflow")
+	p.binary = p.path("pprflow")
+	build := exec.CommandContext(ctx, "go", "-C", root, "build", "-o", p.binary, "./cmd/pprflow")
 	if out, err := build.CombinedOutput(); err != nil {
 		return fmt.Errorf("build pprflow: %w: %s", err, out)
+	}
+	return nil
+}
+
+func (p *program) start(ctx context.Context) error {
+	if p.binary == "" {
+		if err := p.build(ctx); err != nil {
+			return err
+		}
 	}
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
 		return err
 	}
 	address := listener.Addr().String()
-	serve := exec.Command(p.path("pprflow"), "serve", "--listen", address, "--data", p.path("data"))
+	serve := exec.Command(p.binary, "serve", "--listen", address, "--data", p.path("data"))
 	if err := errors.Join(listener.Close(), serve.Start()); err != nil {
 		return err
 	}
@@ -86,8 +98,8 @@ func (p *program) close() (err error) {
 }
 
 func (p *program) run(ctx context.Context, args ...string) error {
-	if out, err := exec.CommandContext(ctx, p.path("pprflow"), args...).CombinedOutput(); err != nil {
-		return fmt.Errorf("pprflow %v: %w: %s", args, err, out)
+	if out, err := exec.CommandContext(ctx, p.binary, args...).CombinedOutput(); err != nil {
+		return fmt.Errorf("%s %v: %w: %s", p.binary, args, err, out)
 	}
 	return nil
 }
@@ -114,7 +126,7 @@ func medianSeconds(n int, do func(i int) error) (float64, error) {
 	return median(seconds), nil
 }
 
-func median(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
+func median(values []float64) float64 { return turns.Median(values) }
 
 // A contestant returns the seconds of its run number i.
 type contestant func(i int) (float64, error)

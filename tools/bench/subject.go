@@ -29,6 +29,8 @@ type subject struct {
 	results *table
 
 	sources, targets, cluster set
+	// few is the first of the sources, for exact solves.
+	few set
 	// truths holds igraph's scores from some sources, and solves its times.
 	truths map[string][]float64
 	solves []float64
@@ -61,6 +63,7 @@ func graphFiles(folder string, words []string) ([]string, error) {
 	return files, nil
 }
 
+// newSubject loads a graph in pprflow. It does not start igraph.
 func newSubject(ctx context.Context, file string, o options, p *program, results *table) (*subject, error) {
 	s := &subject{program: p, runs: o.runs, results: results, truths: map[string][]float64{}}
 	s.name, _, _ = strings.Cut(filepath.Base(file), ".")
@@ -77,9 +80,6 @@ func newSubject(ctx context.Context, file string, o options, p *program, results
 	}
 	if err == nil {
 		err = s.findSets(file)
-	}
-	if err == nil {
-		s.peer, err = startPeer(o.python, p.folder, s.g)
 	}
 	return s, err
 }
@@ -109,7 +109,8 @@ func (s *subject) findSets(file string) error {
 	find(&s.sources, ".sources", generate.Uniform)
 	find(&s.targets, ".targets", generate.Uniform)
 	find(&s.cluster, ".cluster", generate.Clustered)
-	return errors.Join(errs...)
+	s.few.labels = s.sources.labels[:min(64, len(s.sources.labels))]
+	return errors.Join(append(errs, s.store(&s.few, "few"))...)
 }
 
 func (s *subject) store(list *set, name string) error {

@@ -7,7 +7,6 @@ import (
 	"image/color"
 	"math"
 	"slices"
-	"strconv"
 	"strings"
 
 	"gonum.org/v1/gonum/stat"
@@ -15,6 +14,8 @@ import (
 	"gonum.org/v1/plot/plotter"
 	"gonum.org/v1/plot/vg"
 	"gonum.org/v1/plot/vg/draw"
+
+	"github.com/pprflow/pprflow/tools/internal/turns"
 )
 
 // unit is how a row's figures read. Ratios have a geometric mean.
@@ -60,10 +61,7 @@ func (t *table) set(title string, u unit, graph string, value float64) {
 }
 
 // figure keeps three digits, and never uses an exponent.
-func figure(x float64) string {
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'g', 3, 64), 64)
-	return strconv.FormatFloat(rounded, 'f', -1, 64)
-}
+func figure(x float64) string { return turns.Figure(x, 3) }
 
 // String returns the table as Markdown.
 func (t *table) String() string {
