@@ -197,7 +197,7 @@ func TestTheBestFewStopAtAnEarlyLevel(t *testing.T) {
 		}
 		return f.refiner.Pool.Used
 	}
-	if one, ten, all := used(1), used(10), used(0); !(one < ten && ten < all) {
+	if one, ten, all := used(1), used(10), used(0); one >= ten || ten >= all {
 		t.Errorf("used %d walks for the best one, %d for ten and %d for all, want them to rise", one, ten, all)
 	}
 }
