@@ -293,3 +293,7 @@ require (
 )
 
 replace github.com/pprflow/pprflow => ../
+
+// A linter's requirements bring in this version, from before genproto was split. Its
+// packages would clash with those of the modules that pprflow uses.
+exclude google.golang.org/genproto v0.0.0-20220519153652-3a47de7e79bd
