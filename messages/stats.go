@@ -29,8 +29,8 @@ type Thresholds struct {
 	Walks float64 `json:"walks"`
 }
 
-// Work counts what the kernels did. It follows from the query and the graph
-// alone, so it is the same on every run.
+// Work counts what the kernels did. It is the same on every run with the same
+// workers. More samplers share fewer walks, and may each repeat a few pushes.
 type Work struct {
 	Pushes int64 `json:"pushes"`
 	// Edges counts the edges that pushes and exact sweeps read.
@@ -49,6 +49,9 @@ type Work struct {
 // StageStats sums a stage's tasks within one batch.
 type StageStats struct {
 	Tasks int `json:"tasks"`
+	// Cores is the most that were live for the stage as a tile was let in. Only
+	// forward, target and sampler have it.
+	Cores int `json:"cores,omitempty"`
 	// Seconds is time at work, and QueueSeconds time spent waiting for it.
 	Seconds      float64 `json:"seconds"`
 	QueueSeconds float64 `json:"queue_seconds"`

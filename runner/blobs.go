@@ -18,6 +18,8 @@ type blobs struct {
 	runner *runner
 	batch  *runs.Batch
 	tile   int
+	// unstored holds the blobs that were handed to the task, and are not on the bus.
+	unstored []flow.Blob
 	// gone names a blob that was not there, whatever the handler made of that.
 	gone atomic.Pointer[string]
 }
@@ -25,6 +27,11 @@ type blobs struct {
 func (t *task) blobs() *blobs { return &blobs{runner: t.runner, batch: &t.in.Batch, tile: t.in.Tile} }
 
 func (b *blobs) Load(ctx context.Context, name flow.BlobName, read func(decode func(any) error) (any, error)) (any, error) {
+	for _, blob := range b.unstored {
+		if blob.Name == name {
+			return blob.Value, nil
+		}
+	}
 	load := func() (any, int, error) {
 		parts, err := b.fetch(ctx, name)
 		if errors.Is(err, errGone) {

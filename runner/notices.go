@@ -49,6 +49,7 @@ func (r *runner) applyNotice(n notice) {
 	}
 	r.mu.Unlock()
 	r.cache.dropRuns(n.Token, n.Run)
+	r.affinities.drop(n.Token)
 	r.onStop(n.Token)
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"sync/atomic"
 	"time"
 
@@ -24,7 +25,9 @@ import (
 // send stores the blobs, publishes the results and sends the tasks, in that order.
 func (t *task) send(ctx context.Context, out *flow.Output) error {
 	r, b := t.runner, &t.in.Batch
-	t.in.Tiles = max(t.in.Tiles, out.Tiles)
+	if out.Tiling != nil {
+		t.in.Tiling = *out.Tiling
+	}
 	envelopes := make([]envelope, len(out.Tasks))
 	var sent atomic.Int64
 	for i, next := range out.Tasks {
@@ -56,9 +59,7 @@ func (t *task) send(ctx context.Context, out *flow.Output) error {
 	stats := t.report.Stats(b.Age(t.started), b.Age(time.Now()))
 	t.noteProgress(stats, rows)
 	if len(envelopes) > 0 {
-		envelopes[0].Tally = new(tally.Tally)
-		envelopes[0].Tally.AddTask(t.stage, out, stats)
-		envelopes[0].Tally.Add(t.in.Tally)
+		envelopes[0].Tally = t.tally(out, stats)
 	}
 	err = each(ctx, len(envelopes), 8, func(ctx context.Context, i int) error {
 		if next := out.Tasks[i]; next.Parts > 1 {
@@ -66,10 +67,18 @@ func (t *task) send(ctx context.Context, out *flow.Output) error {
 		}
 		return r.enqueue(ctx, out.Tasks[i].Stage, &envelopes[i])
 	})
-	if err == nil && out.SharedStored && t.in.Tile == 0 && t.in.Tiles > 1 {
+	if err == nil && out.SharedStored && t.in.Tile == 0 && t.in.Tiling.Tiles > 1 {
 		err = r.advance(ctx, &t.in, window.SharedStored)
 	}
 	return err
+}
+
+// tally returns the task's own cost, with what came to it.
+func (t *task) tally(out *flow.Output, stats messages.StageStats) *tally.Tally {
+	cost := new(tally.Tally)
+	cost.AddTask(t.stage, out, stats)
+	cost.Add(t.in.Tally)
+	return cost
 }
 
 // follow returns the envelope of a task of the same run, in the given tile.
@@ -86,7 +95,7 @@ func (e *envelope) follow(tile int, next flow.Task) (envelope, error) {
 	if err != nil {
 		return envelope{}, messages.ErrInternal.Withf("the %s task %s cannot be sent: %v", next.Stage, key, err)
 	}
-	return envelope{Version: taskVersion, Batch: e.Batch, Tile: tile, Tiles: e.Tiles, Key: key, Body: body}, nil
+	return envelope{Version: taskVersion, Batch: e.Batch, Tile: tile, Workers: e.Workers, Tiling: e.Tiling, Key: key, Affinity: next.Affinity, Body: body}, nil
 }
 
 // enqueue puts a task on its stage's queue, or ends its tile.
@@ -96,12 +105,20 @@ func (r *runner) enqueue(ctx context.Context, stage flow.Stage, e *envelope, par
 	if stage == flow.End {
 		return r.endTile(ctx, e)
 	}
+	return r.put(ctx, stage, e)
+}
+
+// put queues an envelope, in the trace of ctx.
+func (r *runner) put(ctx context.Context, stage flow.Stage, e *envelope) error {
 	data, err := wire.Marshal(e)
 	if err != nil {
 		return err
 	}
 	run := e.Batch.RunName()
 	m := bus.Message{Key: string(e.Batch.Lane()) + "." + run, ID: run + "." + e.Key, Header: nats.Header{}, Data: data}
+	if e.Passes > 0 {
+		m.ID += "." + strconv.Itoa(e.Passes)
+	}
 	wire.InjectTrace(ctx, m.Header)
 	_, err = r.bus.Put(ctx, bus.Queue(stage), m)
 	if err == nil && r.options.DeliverTwice {

@@ -36,6 +36,7 @@ type runner struct {
 	store       *store
 	cache       *cache
 	instruments *observe.Instruments
+	affinities  affinities
 	notices     *nats.Subscription
 
 	handlers map[flow.Stage]flow.Handler
@@ -109,8 +110,10 @@ func (r *runner) pull(puller *bus.Puller, stage flow.Stage, from queue) {
 			return
 		}
 		if msg != nil {
-			t := r.receive(msg, stage, from)
-			r.tasks.Go(t.run)
+			if t := r.read(msg, stage, from); !t.pass() {
+				t.begin()
+				r.tasks.Go(t.run)
+			}
 		}
 	}
 }

@@ -6,6 +6,8 @@ import (
 	"context"
 	"errors"
 	"math/rand/v2"
+	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -23,12 +25,12 @@ const (
 	sampleBody = "\xa5batch\x85\xa2id\xa1i\xa5token\xa1t\xa3run\x02\xa5small\xc3\xa7arrived\x07" +
 		"\xa3key\xa33-1\xa5tally\x81\xa4work\x81\xa5walks\x09\xa4body\xc4\x01\x80"
 	sampleFormat1  = "\x85\xa7version\x01" + sampleBody
-	sampleEnvelope = "\x87\xa7version\x02\xa4tile\x03\xa5tiles\x04" + sampleBody
+	sampleEnvelope = "\x87\xa7version\x02\xa4tile\x03\xa6tiling\x81\xa5tiles\x04" + sampleBody
 )
 
 func TestAStoredEnvelopeCanStillBeRead(t *testing.T) {
 	e, err := readEnvelope([]byte(sampleEnvelope))
-	if err != nil || e.Batch.RunName() != "t.2" || e.Batch.Lane() != bus.Small || e.Key != "3-1" || e.Tile != 3 || e.Tiles != 4 ||
+	if err != nil || e.Batch.RunName() != "t.2" || e.Batch.Lane() != bus.Small || e.Key != "3-1" || e.Tile != 3 || e.Tiling.Tiles != 4 ||
 		e.Tally.Work.Walks != 9 || string(e.Body) != "\x80" {
 		t.Errorf("got %+v, %v", e, err)
 	}
@@ -54,30 +56,61 @@ func FuzzReadEnvelope(f *testing.F) {
 	})
 }
 
-func TestLaterStagesGetTheNextSlot(t *testing.T) {
+// slotOrder queues tasks, each a batch's letter and a stage's rank, behind one of
+// batch a that has the only slot. It returns the order in which they get it.
+func slotOrder(t *testing.T, tasks ...string) (order []string) {
 	synctest.Test(t, func(t *testing.T) {
-		s, holder := newSlots(1), queue{bus.Large, 0}
-		s.arrive(holder, false)
-		if err := s.acquire(t.Context(), holder, false); err != nil {
+		s := newSlots(1)
+		holder := s.arrive(queue{bus.Large, 0}, "a", false)
+		if err := s.acquire(t.Context(), holder); err != nil {
 			t.Fatal(err)
 		}
-		order := make(chan int, 3)
-		for _, rank := range []int{1, 4, 2} {
-			at := queue{bus.Large, rank}
-			s.arrive(at, false)
-			go func() {
-				if s.acquire(t.Context(), at, false) == nil {
-					order <- rank
-					s.release(at)
+		var all sync.WaitGroup
+		for _, task := range tasks {
+			ticket := s.arrive(queue{bus.Large, int(task[1] - '0')}, task[:1], false)
+			all.Go(func() {
+				if s.acquire(t.Context(), ticket) == nil {
+					order = append(order, task)
+					s.release(ticket)
 				}
-			}()
+			})
 		}
 		synctest.Wait()
 		s.release(holder)
-		if a, b, c := <-order, <-order, <-order; a != 4 || b != 2 || c != 1 {
-			t.Errorf("the stages ran in the order %d, %d, %d", a, b, c)
-		}
+		all.Wait()
 	})
+	return order
+}
+
+func TestLaterStagesGetTheNextSlot(t *testing.T) {
+	if got := slotOrder(t, "a1", "a4", "a2"); !slices.Equal(got, []string{"a4", "a2", "a1"}) {
+		t.Errorf("the stages ran in the order %v", got)
+	}
+}
+
+func TestBatchesTakeTurnsWhateverTheirStages(t *testing.T) {
+	if got := slotOrder(t, "a5", "a4", "a3", "b1", "b2"); !slices.Equal(got, []string{"b2", "a5", "b1", "a4", "a3"}) {
+		t.Errorf("the tasks ran in the order %v", got)
+	}
+}
+
+func TestAProcessKeepsToItsAffinityUntilATaskComesRoundAgain(t *testing.T) {
+	var a affinities
+	for i, step := range []struct {
+		key      string
+		affinity int
+		passes   bool
+	}{
+		{"a", 1, false}, {"b", 2, true}, {"c", 1, false}, {"b", 2, true}, // it took c in between
+		{"d", 3, true}, {"b", 2, false}, {"e", 2, false}, {"f", 1, false}, {"d", 3, true},
+	} {
+		if got := a.prefersAnother(&envelope{Batch: runs.Batch{Token: "t"}, Key: step.key, Affinity: step.affinity}); got != step.passes {
+			t.Errorf("step %d: passed is %t", i, got)
+		}
+	}
+	if a.drop("t"); len(a.batches) != 0 {
+		t.Error("an ended batch is remembered")
+	}
 }
 
 func TestSlotsAreNeverOverdrawnNorSharedWithATaskThatRunsAlone(t *testing.T) {
@@ -92,15 +125,15 @@ func TestSlotsAreNeverOverdrawnNorSharedWithATaskThatRunsAlone(t *testing.T) {
 			if err := s.awaitRoom(t.Context(), at); err != nil {
 				t.Fatal(err)
 			}
-			s.arrive(at, isolated)
+			ticket := s.arrive(at, strconv.Itoa(random.IntN(3)), isolated)
 			tasks.Go(func() {
-				defer s.leave(at)
+				defer s.leave(ticket)
 				ctx, cancel := context.WithTimeout(t.Context(), patience)
 				defer cancel()
-				if s.acquire(ctx, at, isolated) != nil {
+				if s.acquire(ctx, ticket) != nil {
 					return
 				}
-				defer s.release(at)
+				defer s.release(ticket)
 				weight := int32(1)
 				if isolated {
 					weight = isolatedWeight
@@ -113,7 +146,9 @@ func TestSlotsAreNeverOverdrawnNorSharedWithATaskThatRunsAlone(t *testing.T) {
 				time.Sleep(work)
 			})
 		}
-		tasks.Wait()
+		if tasks.Wait(); len(s.turns) != 0 {
+			t.Errorf("%d batches still have a turn", len(s.turns))
+		}
 	})
 }
 

@@ -1,6 +1,7 @@
 package runner
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -17,29 +18,47 @@ type queue struct {
 
 // slots decides which tasks a process takes and which are at work.
 //
-// Each lane has a slot for each core. A task is held from its arrival to its
-// ack, but has a slot only while its handler runs. Later stages go first, since
-// they finish what has been begun. A task may ask to run alone.
+// Each lane has a slot for each core. A task is held from its arrival to its ack,
+// but has a slot only while its handler runs. Batches take turns at a free slot.
+// Within a batch, later stages go first, since they finish what has been begun. A
+// task may ask to run alone.
 type slots struct {
 	cores int
 
 	mu              sync.Mutex
 	changed         *sync.Cond
 	lanes           map[bus.Lane]*laneSlots
+	turns           map[string]*turn // by the token of each batch that has a task held
+	clock           uint64
 	isolatedWaiting int
 	isolatedWorking bool
 }
 
 type laneSlots struct {
-	working       int
-	waiting, held []int // by rank
+	working int
+	waiting []*ticket // in order of arrival
+	held    []int     // by rank
+}
+
+// turn is when a batch last got a slot, and how many of its tasks are held.
+type turn struct {
+	last uint64
+	held int
+}
+
+// ticket is a task's claim to a slot.
+type ticket struct {
+	queue    queue
+	token    string
+	turn     *turn
+	isolated bool
 }
 
 func newSlots(cores int) *slots {
-	s := &slots{cores: cores, lanes: map[bus.Lane]*laneSlots{}}
+	s := &slots{cores: cores, lanes: map[bus.Lane]*laneSlots{}, turns: map[string]*turn{}}
 	s.changed = sync.NewCond(&s.mu)
 	for _, lane := range bus.Lanes {
-		s.lanes[lane] = &laneSlots{waiting: make([]int, len(flow.Stages)), held: make([]int, len(flow.Stages))}
+		s.lanes[lane] = &laneSlots{held: make([]int, len(flow.Stages))}
 	}
 	return s
 }
@@ -68,65 +87,88 @@ func (s *slots) open(lane bus.Lane) bool {
 	return !s.isolatedWorking && (s.isolatedWaiting == 0 || lane == bus.Small && s.lanes[bus.Large].working > 0)
 }
 
-func anyOf(counts []int) bool { return slices.ContainsFunc(counts, func(n int) bool { return n > 0 }) }
+// next returns the ticket that gets the next slot. It requires that one is waiting.
+func (l *laneSlots) next() *ticket {
+	return slices.MinFunc(l.waiting, func(a, b *ticket) int {
+		return cmp.Or(cmp.Compare(a.turn.last, b.turn.last), cmp.Compare(b.queue.rank, a.queue.rank))
+	})
+}
 
 // awaitRoom waits until one more task should be pulled: when a slot is free, or
 // when the next would otherwise go to an earlier stage. It holds back while the
 // stage's outputs are not getting out, which bounds the memory that they take.
-func (s *slots) awaitRoom(ctx context.Context, at queue) error {
+func (s *slots) awaitRoom(ctx context.Context, from queue) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	l := s.lanes[at.lane]
+	l := s.lanes[from.lane]
+	same := func(t *ticket) bool { return t.queue.rank == from.rank }
+	earlier := func(t *ticket) bool { return t.queue.rank < from.rank }
 	return s.await(ctx, func() bool {
-		return s.open(at.lane) && l.waiting[at.rank] == 0 && l.held[at.rank] < 2*s.cores &&
-			(l.working < s.cores || anyOf(l.waiting[:at.rank]))
+		return s.open(from.lane) && !slices.ContainsFunc(l.waiting, same) && l.held[from.rank] < 2*s.cores &&
+			(l.working < s.cores || slices.ContainsFunc(l.waiting, earlier))
 	})
 }
 
-// arrive counts a task in. It must go on to acquire, and then to leave.
-func (s *slots) arrive(at queue, isolated bool) {
+// arrive counts in a task of the batch with that token. It must go on to acquire,
+// and then to leave.
+func (s *slots) arrive(from queue, token string, isolated bool) *ticket {
+	t := &ticket{queue: from, token: token, isolated: isolated}
 	s.update(func() {
-		s.lanes[at.lane].held[at.rank]++
-		if isolated {
+		if s.turns[token] == nil {
+			s.turns[token] = new(turn)
+		}
+		l := s.lanes[from.lane]
+		t.turn = s.turns[token]
+		t.turn.held++
+		if l.held[from.rank]++; isolated {
 			s.isolatedWaiting++
 		} else {
-			s.lanes[at.lane].waiting[at.rank]++
+			l.waiting = append(l.waiting, t)
 		}
 	})
+	return t
 }
 
 // acquire waits for a slot. Unless it fails, the task must release that.
-func (s *slots) acquire(ctx context.Context, at queue, isolated bool) error {
+func (s *slots) acquire(ctx context.Context, t *ticket) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	defer s.changed.Broadcast()
-	l := s.lanes[at.lane]
+	l := s.lanes[t.queue.lane]
 	err := s.await(ctx, func() bool {
-		if isolated {
+		if t.isolated {
 			return s.working() == 0
 		}
-		return s.open(at.lane) && l.working < s.cores && !anyOf(l.waiting[at.rank+1:])
+		return s.open(t.queue.lane) && l.working < s.cores && l.next() == t
 	})
-	if isolated {
+	if t.isolated {
 		s.isolatedWaiting--
 	} else {
-		l.waiting[at.rank]--
+		l.waiting = slices.DeleteFunc(l.waiting, func(other *ticket) bool { return other == t })
 	}
 	if err == nil {
+		s.clock++
 		l.working++
-		s.isolatedWorking = isolated
+		t.turn.last, s.isolatedWorking = s.clock, t.isolated
 	}
 	return err
 }
 
-func (s *slots) release(at queue) {
+func (s *slots) release(t *ticket) {
 	s.update(func() {
-		s.lanes[at.lane].working--
+		s.lanes[t.queue.lane].working--
 		s.isolatedWorking = false
 	})
 }
 
-func (s *slots) leave(at queue) { s.update(func() { s.lanes[at.lane].held[at.rank]-- }) }
+func (s *slots) leave(t *ticket) {
+	s.update(func() {
+		s.lanes[t.queue.lane].held[t.queue.rank]--
+		if t.turn.held--; t.turn.held == 0 {
+			delete(s.turns, t.token)
+		}
+	})
+}
 
 func (s *slots) working() int { return s.lanes[bus.Small].working + s.lanes[bus.Large].working }
 

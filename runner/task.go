@@ -32,6 +32,7 @@ type task struct {
 	ctx    context.Context
 	cancel context.CancelCauseFunc
 
+	ticket  *ticket
 	started time.Time
 	report  observe.Task
 }
@@ -41,16 +42,25 @@ var (
 	errGone    = errors.New("the blob is gone")
 )
 
-// receive makes a task of a message, and counts it as in flight.
-func (r *runner) receive(msg *nats.Msg, stage flow.Stage, from queue) *task {
+// read makes a task of a message.
+func (r *runner) read(msg *nats.Msg, stage flow.Stage, from queue) *task {
 	t := &task{runner: r, msg: msg, stage: stage, queue: from, deliveries: 1, queued: time.Now()}
-	t.report = observe.Task{Stage: stage, Lane: string(from.lane)}
 	if meta, err := msg.Metadata(); err == nil {
 		t.sequence, t.deliveries, t.queued = meta.Sequence.Stream, int(meta.NumDelivered), meta.Timestamp
 	}
 	t.in, t.unreadable = readEnvelope(msg.Data)
-	t.ctx, t.cancel = context.WithCancelCause(wire.ExtractTrace(r.running, msg.Header))
-	r.slots.arrive(from, t.isolated())
+	if t.in.Queued != 0 {
+		t.queued = time.Unix(0, t.in.Queued)
+	}
+	t.report = observe.Task{Stage: stage, Lane: string(from.lane), Cores: t.in.Workers.Cores(stage)}
+	return t
+}
+
+// begin counts the task as in flight. It must go on to run.
+func (t *task) begin() {
+	r := t.runner
+	t.ctx, t.cancel = context.WithCancelCause(wire.ExtractTrace(r.running, t.msg.Header))
+	t.ticket = r.slots.arrive(t.queue, t.in.Batch.Token, t.isolated())
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -58,7 +68,6 @@ func (r *runner) receive(msg *nats.Msg, stage flow.Stage, from queue) *task {
 	if r.stopped.has(&t.in.Batch) {
 		t.cancel(errStopped)
 	}
-	return t
 }
 
 // isolated reports whether the task must have the process to itself. Any task that
@@ -76,7 +85,7 @@ func (t *task) run() {
 	}
 	waiting, giveUp := context.WithCancel(ctx)
 	unlink := context.AfterFunc(r.pulling, giveUp)
-	err := r.slots.acquire(waiting, t.queue, t.isolated())
+	err := r.slots.acquire(waiting, t.ticket)
 	unlink()
 	giveUp()
 
@@ -106,7 +115,7 @@ func (t *task) run() {
 		_ = t.msg.Ack()
 		r.finished.Add(1)
 	}
-	r.slots.leave(t.queue)
+	r.slots.leave(t.ticket)
 	t.record(ctx, span, outcome, err)
 	t.cancel(nil)
 }
@@ -125,7 +134,11 @@ func (t *task) attempt(ctx context.Context) error {
 	default:
 		out, err = t.handle(ctx)
 	}
-	t.runner.slots.release(t.queue)
+	next := t.handOff(ctx, &out, err)
+	t.runner.slots.release(t.ticket)
+	if next != nil {
+		return next.finish(ctx, t, &out)
+	}
 	if err != nil {
 		return err
 	}
@@ -133,8 +146,12 @@ func (t *task) attempt(ctx context.Context) error {
 }
 
 func (t *task) handle(ctx context.Context) (flow.Output, error) {
-	blobs, body := t.blobs(), flow.Body{Decode: func(into any) error { return wire.Unmarshal(t.in.Body, into) }}
-	out, err := t.report.Call(ctx, t.runner.handlers[t.stage], blobs, body, t.runner.bus.Log)
+	body := flow.Body{Decode: func(into any) error { return wire.Unmarshal(t.in.Body, into) }}
+	return t.call(ctx, t.runner.handlers[t.stage], t.blobs(), body)
+}
+
+func (t *task) call(ctx context.Context, handler flow.Handler, blobs *blobs, body flow.Body) (flow.Output, error) {
+	out, err := t.report.Call(ctx, handler, blobs, body, t.runner.bus.Log)
 	if gone := blobs.gone.Load(); gone != nil && err != nil {
 		err = fmt.Errorf("%w: %s", errGone, *gone)
 	}

@@ -21,7 +21,11 @@ import (
 func (r *runner) Launch(ctx context.Context, b *runs.Batch, spent messages.StageStats) error {
 	cost := new(tally.Tally)
 	cost.AddStage(string(flow.Intake), spent)
-	return r.admit(ctx, &envelope{Batch: *b}, flow.Tile{}, cost)
+	workers, err := r.liveWorkers(ctx, b)
+	if err != nil {
+		return err
+	}
+	return r.admit(ctx, &envelope{Batch: *b}, flow.Tile{Workers: workers}, cost)
 }
 
 // admit sends intake a tile of from's run.
@@ -30,13 +34,13 @@ func (r *runner) admit(ctx context.Context, from *envelope, tile flow.Tile, cost
 	if err != nil {
 		return err
 	}
-	e.Tally = cost
+	e.Workers, e.Tally = tile.Workers, cost
 	return r.enqueue(ctx, flow.Intake, &e)
 }
 
 // endTile lets further tiles in, or ends the batch, and then drops the tile's blobs.
 func (r *runner) endTile(ctx context.Context, e *envelope) error {
-	if e.Tiles <= 1 { // which spares a small query a stored window
+	if e.Tiling.Tiles <= 1 { // which spares a small query a stored window
 		return r.endBatch(ctx, &e.Batch, e.Tally)
 	}
 	if err := r.advance(ctx, e, window.Event(e.Tile)); err != nil {
@@ -75,14 +79,19 @@ func (r *runner) advance(ctx context.Context, e *envelope, event window.Event) e
 		return r.endBatch(ctx, &e.Batch, &w.Tally)
 	}
 	admitted := w.Window.AdmittedBy(event)
-	// A tile follows from the batch, and not from whichever task made room for it.
-	return each(wire.ExtractTrace(ctx, e.Batch.Trace), len(admitted), 8, func(ctx context.Context, i int) error {
-		return r.admit(ctx, e, flow.Tile{Index: admitted[i].Tile}, nil)
+	// A tile follows from the batch, and not from whichever task made room for it. They go
+	// in order, since the last have the shortest tasks.
+	return each(wire.ExtractTrace(ctx, e.Batch.Trace), len(admitted), 1, func(ctx context.Context, i int) error {
+		return r.admit(ctx, e, flow.Tile{Index: admitted[i].Tile, Workers: admitted[i].Workers}, nil)
 	})
 }
 
 func (r *runner) updateWindow(ctx context.Context, e *envelope, event window.Event) (*storedWindow, error) {
 	scratch, key := bus.Scratch(e.Batch.Lane()), e.Batch.RunName()+".window"
+	workers, err := r.liveWorkers(ctx, &e.Batch)
+	if err != nil {
+		return nil, err
+	}
 	for {
 		m, err := r.bus.GetCurrent(ctx, scratch, key)
 		if err != nil {
@@ -91,14 +100,14 @@ func (r *runner) updateWindow(ctx context.Context, e *envelope, event window.Eve
 		w, last := &storedWindow{Window: window.New()}, uint64(0)
 		if m != nil {
 			w, last = new(storedWindow), m.Sequence
-			if err := wire.Unmarshal(m.Data, w); err != nil || w.Window.Next < 1 || w.Window.Done() && w.Window.Next < e.Tiles {
+			if err := wire.Unmarshal(m.Data, w); err != nil || w.Window.Next < 1 || w.Window.Done() && w.Window.Next < e.Tiling.Tiles {
 				return nil, messages.ErrBadMessage.Withf("the batch's window of tiles is damaged")
 			}
 		}
 		if e.Tile >= w.Window.Next {
 			return nil, fmt.Errorf("%w: the window", errGone)
 		}
-		if !w.Window.Apply(event, e.Tiles, window.Size) {
+		if !w.Window.Apply(event, e.Tiling, workers) {
 			return w, nil
 		}
 		if event != window.SharedStored {

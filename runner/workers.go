@@ -3,12 +3,15 @@ package runner
 import (
 	"cmp"
 	"context"
+	"fmt"
 	"os"
 	"slices"
 	"time"
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
+	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -29,10 +32,40 @@ func (r *runner) heartbeat() {
 		self.Busy, self.Tasks = r.slots.busy(), r.finished.Load()
 		if data, err := wire.Marshal(self); err == nil && r.bus.Conn.IsConnected() {
 			r.bus.Note(bus.Workers, r.id, data)
+			r.bus.Note(bus.Workers, r.coresKey(), nil)
 		}
+		r.affinities.expire(time.Now().Add(-cacheIdle))
 		r.cache.expire(time.Now().Add(-cacheIdle))
 	})
 	r.bus.Note(bus.Workers, r.id, nil) // gone
+}
+
+// coresFormat is a process's id and its cores for the forward, target and sampler
+// stages. It is the key of an empty message, so that one listing counts them all.
+const coresFormat = "cores.%d_%d_%d.%s"
+
+func (r *runner) coresKey() string {
+	cores := func(stage flow.Stage) int { return r.options.Cores * sparse.Count(r.handlers[stage] != nil) }
+	return fmt.Sprintf(coresFormat, cores(flow.Forward), cores(flow.Target), cores(flow.Sampler), r.id)
+}
+
+// liveWorkers returns what a batch's next tile should be cut for. A small batch is
+// not worth the question.
+func (r *runner) liveWorkers(ctx context.Context, b *runs.Batch) (w flow.Workers, err error) {
+	if b.Small || r.options.NoHeartbeats {
+		return cmp.Or(r.options.Workers, flow.OneProcess(r.options.Cores)), nil
+	}
+	listing, err := r.bus.List(ctx, bus.Workers, "cores.*.*")
+	for key := range listing.Keys {
+		const most = 1 << 16
+		var forward, target, sampler int
+		var id string
+		if _, err := fmt.Sscanf(key, coresFormat, &forward, &target, &sampler, &id); err == nil && min(forward, target, sampler) >= 0 && max(forward, target, sampler) < most {
+			w.ForwardCores, w.TargetCores, w.SamplerCores = w.ForwardCores+forward, w.TargetCores+target, w.SamplerCores+sampler
+			w.Samplers += sparse.Count(sampler > 0)
+		}
+	}
+	return w, err
 }
 
 // Workers returns the processes that serve stages, oldest first.

@@ -38,7 +38,48 @@ const (
 var Stages = []Stage{Intake, Forward, Target, Partitioner, Sampler, Aggregator}
 
 // Tile is the body of intake's task, which only a runner sends.
-type Tile struct{ Index int }
+type Tile struct {
+	Index int
+	// Workers are those that were live when the tile was let in.
+	Workers Workers
+}
+
+// Workers is what a batch can run on. It decides how a tile is cut into tasks, and
+// never changes a score.
+type Workers struct {
+	ForwardCores int `json:"f"`
+	TargetCores  int `json:"t"`
+	SamplerCores int `json:"s"`
+	// Samplers counts the processes that have those cores. Each must fetch for
+	// itself the blobs that its tasks need.
+	Samplers int `json:"p"`
+}
+
+// OneProcess returns the Workers of a process that runs every stage on its cores.
+func OneProcess(cores int) Workers { return Workers{cores, cores, cores, 1} }
+
+// Cores returns the cores of one of the three stages that do heavy work, or else 0.
+func (w Workers) Cores(stage Stage) int {
+	switch stage {
+	case Forward:
+		return w.ForwardCores
+	case Target:
+		return w.TargetCores
+	case Sampler:
+		return w.SamplerCores
+	}
+	return 0
+}
+
+// Tiling is what intake tells the runner, so that it can size the window.
+type Tiling struct {
+	// Tiles is how many the batch has, and MostOpen how many of them fit in memory.
+	Tiles    int `json:"tiles"`
+	MostOpen int `json:"most_open"`
+	// Stage does the bulk of a tile's work, in about so many Tasks.
+	Stage Stage `json:"stage"`
+	Tasks int   `json:"tasks"`
+}
 
 // Output is all that a handler produces. The runner stores the blobs, then
 // publishes the results, then sends the tasks, and only then acks the input.
@@ -47,8 +88,12 @@ type Output struct {
 	Results []messages.Result
 	// Tasks go on to later stages, within the same tile.
 	Tasks []Task
-	// Tiles, from intake, is how many tiles the batch has.
-	Tiles int
+	// Tiling comes from intake alone.
+	Tiling *Tiling
+	// HandOff says that the blobs are large, that only the one task reads them, and
+	// that its results come in the same chunks whatever their scores. The runner may
+	// then do that task at once, and store nothing.
+	HandOff bool
 	// SharedStored says that the batch's shared blobs are all stored. The runner
 	// lets in no tile but the first until one of that tile's tasks says so.
 	SharedStored bool
@@ -69,6 +114,9 @@ type Task struct {
 	// With Parts above 1 the task is a join: it is sent once Parts handlers
 	// have each produced it, with the same Key and Body and a different Part.
 	Part, Parts int
+	// Affinity, unless it is 0, stands for large shared blobs that the task reads.
+	// The runner prefers a process that has done tasks of the same Affinity.
+	Affinity int
 }
 
 // Body is the body of a task on its way into a handler: the Value itself or, if
@@ -117,6 +165,8 @@ type Accepted struct {
 	Job any
 	// Receipt lacks only its version and id.
 	Receipt messages.Receipt
+	// Stages are those that the batch will pass through, if it is small.
+	Stages []Stage
 	// Small puts the batch in the lane that never waits behind a large one.
 	Small bool
 }

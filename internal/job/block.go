@@ -58,17 +58,59 @@ func (b *Block) EndRow(row int) {
 
 func (b *Block) values() int { return len(b.Narrow) + len(b.Wide) }
 
-// ToAggregator returns the output that stores a group's block and hands it on.
-func (b *Block) ToAggregator(group int) flow.Output {
+// ToAggregator returns the output that stores a block and sends it on.
+func (t *Tile) ToAggregator(which Scored, b *Block) flow.Output {
+	const manyScores = 1 << 15
 	return flow.Output{
-		Blobs: []flow.Blob{{Name: numbered("scores", group), Value: b}},
-		Tasks: []flow.Task{{Stage: flow.Aggregator, Key: group, Body: Scored{group}}},
+		Blobs:   []flow.Blob{{Name: numbered("scores", t.number(which)), Value: b}},
+		Tasks:   []flow.Task{{Stage: flow.Aggregator, Key: t.number(which), Body: which}},
+		HandOff: t.Spec.Answer.Full && b.values() >= manyScores,
 	}
 }
 
-// LoadBlock returns a group's block.
-func (t *Tile) LoadBlock(ctx context.Context, blobs flow.Blobs, group int) (*Block, error) {
-	return flow.Load(ctx, blobs, numbered("scores", group), t.checkBlock)
+// RangeToAggregator is ToAggregator for the block of one range.
+func (t *Tile) RangeToAggregator(r int, b *Block) flow.Output {
+	return flow.Output{
+		Blobs: []flow.Blob{{Name: numbered("scores", r), Value: b}},
+		Tasks: []flow.Task{{Stage: flow.Aggregator, Body: Scored{}, Part: r, Parts: t.Spec.Plan.Ranges}},
+	}
+}
+
+// LoadBlock returns a block, for the view of its slab. With Cut.ByRange that is the
+// sum of the ranges' blocks, in the order that one sampler would have added them.
+func (t *Tile) LoadBlock(ctx context.Context, blobs flow.Blobs, which Scored) (*Block, error) {
+	if !t.Cut.ByRange {
+		return flow.Load(ctx, blobs, numbered("scores", t.number(which)), t.checkBlock)
+	}
+	rows, width := Run(0, t.Rows.Len()), len(t.Spec.Targets)
+	parts, err := loadAll(ctx, t.Spec.Plan.Ranges, func(ctx context.Context, r int) (*Block, error) {
+		return flow.Load(ctx, blobs, numbered("scores", r), func(b *Block) error {
+			if !slices.Equal(b.Rows, rows) || len(b.Wide) > 0 {
+				return errors.New("it does not hold the tile's rows")
+			}
+			return t.checkBlock(b)
+		})
+	})
+	if err != nil {
+		return nil, err
+	}
+	sum := make([]float32, len(rows)*width)
+	for _, part := range parts {
+		for i := range rows {
+			lo, hi := Span(part.Ends, i)
+			row := sum[i*width:][:width]
+			if part.Sparse {
+				for k, place := range part.Nodes[lo:hi] {
+					row[place] += part.Narrow[lo+k]
+				}
+				continue
+			}
+			for place, x := range part.Narrow[lo:hi] {
+				row[place] += x
+			}
+		}
+	}
+	return MatrixBlock(rows, sum), nil
 }
 
 func (t *Tile) checkBlock(b *Block) error {

@@ -43,6 +43,8 @@ func readFormat1(decode func(any) error) (*Job, error) {
 	}
 
 	p := &j.Spec.Plan
+	// It has no estimates to cut by, so it keeps its tasks as they were.
+	p.Together, p.Ranges, p.FixedGroups = p.ChunkRows, 1, true
 	switch p.Method {
 	case "exact":
 		p.Promise = plan.L1

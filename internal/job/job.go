@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/plan"
 )
@@ -37,6 +38,37 @@ type Spec struct {
 	// A Matrix has Listed, its targets as they were asked for, and Targets, the same
 	// nodes once each in rising order, which puts neighbours together.
 	Listed, Targets []uint32
+	// Banded says that Targets rise only within each band of product.Columns, which
+	// holds the same nodes as that part of Listed. A band's scores are then one
+	// piece of a row, which a sampler can compute and send by itself.
+	Banded bool
+}
+
+// Order returns what Targets must hold.
+func (s *Spec) Order() []uint32 {
+	if !s.Banded {
+		return Distinct(s.Listed)
+	}
+	targets := slices.Clone(s.Listed)
+	for band := range slices.Chunk(targets, product.Columns) {
+		slices.Sort(band)
+	}
+	return targets
+}
+
+// Places returns where each of Listed is in Targets.
+func (s *Spec) Places() []int {
+	places := make([]int, len(s.Listed))
+	for column, target := range s.Listed {
+		first, among := 0, s.Targets
+		if s.Banded {
+			first = column - column%product.Columns
+			among = among[first:min(len(among), first+product.Columns)]
+		}
+		at, _ := slices.BinarySearch(among, target)
+		places[column] = first + at
+	}
+	return places
 }
 
 // Answer is the form that the client wants its rows in.
@@ -100,7 +132,7 @@ func (j *Job) check() error {
 
 func (s *Spec) check() error {
 	if !slices.Contains(plan.Shapes, s.Shape) || (s.Shape == plan.Matrix) != (len(s.Listed) > 0) ||
-		!slices.Equal(s.Targets, Distinct(s.Listed)) || s.Answer.ChunkBytes < 1 {
+		!slices.Equal(s.Targets, s.Order()) || s.Answer.ChunkBytes < 1 {
 		return errors.New("its lists do not agree with its shape")
 	}
 	return errors.Join(s.Plan.Check(), sparse.CheckBelow(s.Targets, s.Nodes))

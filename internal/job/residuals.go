@@ -5,6 +5,8 @@ import (
 	"errors"
 	"fmt"
 
+	"golang.org/x/sync/errgroup"
+
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -100,29 +102,64 @@ type Targets struct {
 	Residuals Vectors
 }
 
-// TargetsBlob names a chunk's Targets, which all tiles of a Matrix share.
-func (t *Tile) TargetsBlob(chunk int) flow.BlobName {
-	name := numbered("targets", chunk)
+// TargetsBlob names a chunk's Targets in one range of nodes. All tiles of a Matrix
+// share it. The settled parts go with the first range.
+func (t *Tile) TargetsBlob(chunk, r int) flow.BlobName {
+	name := numbered("targets", chunk, r)
 	name.Shared = t.Spec.Shape == plan.Matrix
 	return name
 }
 
-// LoadTargets returns the chunks that hold count of the targets, from first on.
-func (t *Tile) LoadTargets(ctx context.Context, blobs flow.Blobs, first, count int) ([]*Targets, error) {
+// LoadTargets returns, for one range, the chunks that hold count of the targets,
+// from first on.
+func (t *Tile) LoadTargets(ctx context.Context, blobs flow.Blobs, first, count, r int) ([]*Targets, error) {
 	size, n := t.Spec.Plan.ChunkTargets, t.Spec.Nodes
-	chunks := make([]*Targets, Pieces(count, size))
-	for i := range chunks {
-		var err error
-		chunks[i], err = flow.Load(ctx, blobs, t.TargetsBlob(first/size+i), func(c *Targets) error {
-			held := min(size, count-i*size)
-			if t.Spec.Shape == plan.Pairs {
+	return loadAll(ctx, Pieces(count, size), func(ctx context.Context, i int) (*Targets, error) {
+		return flow.Load(ctx, blobs, t.TargetsBlob(first/size+i, r), func(c *Targets) error {
+			switch held := min(size, count-i*size); {
+			case t.Spec.Shape == plan.Pairs:
 				return errors.Join(c.Settled.check(held, n), c.Residuals.check(held, n))
+			case r > 0:
+				return errors.Join(c.Settled.check(0, n), c.Strip.Check(n))
+			default:
+				return errors.Join(c.Settled.check(held, n), c.Strip.Check(n))
 			}
-			return errors.Join(c.Settled.check(held, n), c.Strip.Check(n))
 		})
-		if err != nil {
-			return nil, err
-		}
+	})
+}
+
+// EstimatesBlob names the Vectors that hold a group's estimates in one range of nodes.
+func EstimatesBlob(group, r int) flow.BlobName { return numbered("estimates", group, r) }
+
+// LoadEstimates returns every row's estimate in one range.
+func (t *Tile) LoadEstimates(ctx context.Context, blobs flow.Blobs, r int) (all []sparse.Vector[float32], err error) {
+	groups, err := loadAll(ctx, t.Groups(), func(ctx context.Context, group int) (*Vectors, error) {
+		lo, hi := Span(t.Cut.Ends, group)
+		return flow.Load(ctx, blobs, EstimatesBlob(group, r), func(v *Vectors) error { return v.check(hi-lo, t.Spec.Nodes) })
+	})
+	if err != nil {
+		return nil, err
 	}
-	return chunks, nil
+	for _, group := range groups {
+		all = group.AppendTo(all)
+	}
+	return all, nil
+}
+
+// loadAll makes count loads, a few at a time, so that their round trips overlap.
+func loadAll[T any](ctx context.Context, count int, load func(context.Context, int) (*T, error)) (all []*T, err error) {
+	all = make([]*T, count)
+	if count == 1 {
+		all[0], err = load(ctx, 0)
+		return all, err
+	}
+	group, inner := errgroup.WithContext(ctx)
+	group.SetLimit(4)
+	for i := range all {
+		group.Go(func() (err error) {
+			all[i], err = load(inner, i)
+			return err
+		})
+	}
+	return all, group.Wait()
 }

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/plan"
 )
@@ -20,23 +21,37 @@ type Tile struct {
 	Index, First int
 	// AnswerRows is how many rows the whole answer has.
 	AnswerRows int
-	Cut                   Cut
-	// Pushed lists, in rising order, the targets that this tile pushes from, and
+	Cut        Cut
+	// Pushed lists the targets that this tile pushes from, and
 	// Sources the nodes at which their settled parts are wanted. All tiles of a
 	// Matrix have the same targets, so the first pushes for them all.
 	Pushed, Sources []uint32
+
+	before, after int // see Margins
 }
 
-// Cut says which tasks a tile is cut into.
+// Cut says which tasks a tile is cut into. It follows the workers, and changes no score.
 type Cut struct {
-	// ChunkRows is the rows of one task of the stage that takes them first.
+	// Ends cuts the rows into groups: group i has those up to Ends[i].
+	Ends []uint32
+
+	// Forwarded says that the forward stage pushes from the rows, ChunkRows at a time.
+	// Otherwise a route's Forward step runs in the sampler.
+	Forwarded bool
 	ChunkRows int
-	// Partitioned says that the partitioner splits the rows into Groups. Otherwise
-	// each chunk is a group. Each group gives one block of scores.
-	Partitioned bool
-	Groups      int
+	// Clusters is how many groups the partitioner makes of forwarded rows. If Ends
+	// has more, it lays the clusters end to end and cuts them there.
+	Clusters int
 	// Sketched says that the partitioner needs sketches of the sources' walks.
 	Sketched bool
+
+	// Slabs cuts a banded Matrix's columns into runs of SlabBands bands, so that a
+	// sampler needs only one slab's residuals. Each slab repeats a group's walks.
+	Slabs, SlabBands int
+	// ByRange takes the product apart from the walks, with a task for each range of
+	// nodes, so that a sampler needs only one range's residuals.
+	ByRange bool
+
 	// Measured says that one more sampler task measures the batch's clustering.
 	Measured bool
 }
@@ -49,8 +64,31 @@ func LoadTile(ctx context.Context, blobs flow.Blobs) (*Tile, error) {
 	return flow.Load(ctx, blobs, TileBlob, (*Tile).check)
 }
 
-// Chunks returns how many chunks the rows make.
-func (t *Tile) Chunks() int { return Pieces(t.Rows.Len(), t.Cut.ChunkRows) }
+// Groups returns how many groups the rows make.
+func (t *Tile) Groups() int { return len(t.Cut.Ends) }
+
+// Chunks returns how many tasks the forward stage has.
+func (t *Tile) Chunks() int {
+	if !t.Cut.Forwarded {
+		return 0
+	}
+	return Pieces(t.Rows.Len(), t.Cut.ChunkRows)
+}
+
+// Slab returns a view of the tile that has only one slab's columns.
+func (t *Tile) Slab(slab int) *Tile {
+	if t.Cut.Slabs == 1 {
+		return t
+	}
+	view, size := *t, t.Cut.SlabBands*product.Columns
+	lo, hi := slab*size, min(len(t.Spec.Listed), (slab+1)*size)
+	view.Spec.Listed, view.Spec.Targets = t.Spec.Listed[lo:hi], t.Spec.Targets[lo:hi]
+	view.before, view.after = lo, len(t.Spec.Listed)-hi
+	return &view
+}
+
+// Margins returns how many of a row's columns lie before and after a view's.
+func (t *Tile) Margins() (before, after int) { return t.before, t.after }
 
 // ChunkRows returns the span of a chunk's rows.
 func (t *Tile) ChunkRows(chunk int) (lo, hi int) {
@@ -102,11 +140,14 @@ func (t *Tile) check() error {
 	if err := errors.Join(t.Spec.check(), t.Rows.check(&t.Spec)); err != nil {
 		return err
 	}
-	c, rows := &t.Cut, t.Rows.Len()
-	ok := t.First >= 0 && t.AnswerRows >= rows && c.ChunkRows >= 1 && c.ChunkRows <= plan.MaxTileRows && c.Groups >= 1 && c.Groups <= rows &&
-		(c.Partitioned || c.Groups == t.Chunks()) && (!c.Measured || t.Spec.Shape == plan.Matrix)
+	c, rows, matrix := &t.Cut, t.Rows.Len(), t.Spec.Shape == plan.Matrix
+	ok := t.First >= 0 && t.AnswerRows >= rows && rising(c.Ends, rows) && (!c.Measured || matrix && c.Forwarded) &&
+		(!c.Forwarded || c.ChunkRows >= 1 && c.ChunkRows <= plan.MaxTileRows && c.Clusters >= 1 && c.Clusters <= t.Groups()) &&
+		(!c.ByRange || matrix && !c.Forwarded && c.Slabs == 1) &&
+		(c.Slabs == 1 || t.Spec.Banded && t.Spec.Answer.Full && below(c.SlabBands-1, len(t.Spec.Listed)) &&
+			c.Slabs == Pieces(len(t.Spec.Listed), c.SlabBands*product.Columns))
 	if len(t.Pushed) > 0 {
-		ok = ok && slices.Equal(t.Pushed, Distinct(append(slices.Clip(t.Spec.Targets), t.Rows.PairTargets...)))
+		ok = ok && (matrix && slices.Equal(t.Pushed, t.Spec.Targets) || !matrix && slices.Equal(t.Pushed, Distinct(t.Rows.PairTargets)))
 	}
 	if !ok {
 		return errors.New("its tasks do not fit its rows")

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
 
@@ -31,6 +32,30 @@ func VectorsOf(list []sparse.Vector[float32]) Vectors {
 
 // End closes the vector whose entries were appended last.
 func (v *Vectors) End() { v.Ends = append(v.Ends, uint32(v.Entries.Len())) }
+
+// Reset empties v, and keeps its memory.
+func (v *Vectors) Reset() {
+	v.Ends = v.Ends[:0]
+	v.Entries.Truncate(0)
+}
+
+// AppendByRange appends to each of ranges the part of each y that lies in that range of nodes.
+func AppendByRange(ranges []Vectors, ys []sparse.Vector[float32]) {
+	entries, total := make([]*sparse.Vector[float32], len(ranges)), 0
+	for _, y := range ys {
+		total += y.Len()
+	}
+	for r := range ranges {
+		e, share := &ranges[r].Entries, total*9/8/len(ranges)
+		e.Nodes, e.Values, entries[r] = slices.Grow(e.Nodes, share), slices.Grow(e.Values, share), e
+	}
+	for _, y := range ys {
+		product.AppendSplit(entries, y)
+		for r := range ranges {
+			ranges[r].End()
+		}
+	}
+}
 
 // At returns vector i, which shares v's memory.
 func (v *Vectors) At(i int) sparse.Vector[float32] { return v.Entries.Slice(Span(v.Ends, i)) }

@@ -27,7 +27,7 @@ func New(graphs step.Graphs, options Options) flow.Pipeline {
 			flow.Forward:     forward.Handler(graphs, options.Indexes),
 			flow.Target:      target.Handler(graphs, options.Indexes),
 			flow.Partitioner: partitioner.Handler(graphs),
-			flow.Sampler:     sampler.Handler(graphs),
+			flow.Sampler:     sampler.Handler(graphs, options.Indexes),
 			flow.Aggregator:  aggregator.Handler(graphs),
 		},
 	}

@@ -82,8 +82,8 @@ func newDirect(g *graph.Graph, options pipeline.Options, cores int) *pipeline.Di
 	return pipeline.NewDirect(pipeline.New(pipeline.Fixed(g), options), flow.DirectOptions{Cores: cores})
 }
 
-// agree checks that two answers have the same rows, to the last bit, and the same work.
-func agree(t testing.TB, got, want answer) {
+// sameRows checks that two answers have the same rows, to the last bit.
+func sameRows(t testing.TB, got, want answer) {
 	t.Helper()
 	same := func(a, b messages.Row) bool {
 		return a.Index == b.Index && a.Source == b.Source && a.Target == b.Target &&
@@ -92,6 +92,12 @@ func agree(t testing.TB, got, want answer) {
 	if !slices.EqualFunc(got.rows, want.rows, same) {
 		t.Errorf("the rows differ: got %.300s, want %.300s", fmt.Sprint(got.rows), fmt.Sprint(want.rows))
 	}
+}
+
+// agree is sameRows, and checks that the work and the tasks were the same too.
+func agree(t testing.TB, got, want answer) {
+	t.Helper()
+	sameRows(t, got, want)
 	counts := func(s messages.Stats) (messages.Stats, map[string]int) {
 		tasks := map[string]int{}
 		for name, stage := range s.Stages {

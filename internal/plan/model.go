@@ -122,7 +122,7 @@ func (m *Model) ResidualLeft(p *Plan) float64 { return m.sourceResidual.at(p.Wal
 func (m *Model) SourceLoad(p *Plan, w float64) Load {
 	walkSeconds, perEdge := m.walkSeconds(), p.PerEdge
 	if w == 0 || p.Push == NoPush {
-		return Load{Seconds: cost.Push, SamplerSeconds: w * (walkSeconds + cost.Tally), Entries: 1}
+		return Load{Seconds: cost.Push, SamplerSeconds: w * (walkSeconds + cost.Tally), Entries: 1, Walks: w}
 	}
 	x := w / perEdge
 	walks := w * min(1, m.sourceResidual.at(x))
@@ -135,5 +135,6 @@ func (m *Model) SourceLoad(p *Plan, w float64) Load {
 		Seconds:        (1-m.stored.Sources)*m.sourceSeconds.at(x) + entries*cost.Start,
 		SamplerSeconds: taken/group*walkSeconds + walks*cost.Tally,
 		Entries:        entries,
+		Walks:          walks,
 	}
 }

@@ -7,29 +7,45 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/product"
 )
 
-// Sizes says how a batch is cut up. Its rows (sources or, alone, targets) are
-// cut into tiles, of which only a few are in the pipeline at once, so memory
-// follows the tile and not the batch.
+// Sizes says how a batch is cut up, as far as that follows from the query alone.
+// Its rows (sources or, alone, targets) are cut into tiles, of which only a few are
+// in the pipeline at once, so memory follows the tile and not the batch. Intake cuts
+// each tile finer where there are more workers.
 type Sizes struct {
 	TileRows int
-	// ChunkRows is the rows of one task of the stage that takes them first.
+	// ChunkRows is the most rows in one task of the stage that takes them first.
 	ChunkRows int
+	// Together is how many rows must stay in one task, since they change each other's scores.
+	Together int
+	// FixedGroups says that Groups is the query's own number, or changes scores.
+	FixedGroups bool
 	// ChunkTargets is the targets of one task of the target stage. It divides
 	// product.Columns.
 	ChunkTargets int
+	// Ranges is how many ranges of nodes the product is summed over, one after another.
+	// With more than one, samplers can each take a range.
+	Ranges int
 	// SketchFraction is the share of nodes that the partitioner looks at.
 	SketchFraction float64
+
+	// Row and Target are what one of each is expected to cost.
+	Row, Target Load
 }
 
 const (
 	// MaxTileRows is the most rows in a tile.
 	MaxTileRows = 1024
+	// MaxRanges is the number of Ranges, where there is more than one.
+	MaxRanges = 32
 
 	// QuickSeconds of work are too few to be worth cutting up, or estimating.
 	QuickSeconds = 0.006
 
 	tileScores  = 8 << 20
 	tileEntries = 12 << 20
+	// tileSeconds bounds the work that one batch puts ahead of another in a queue,
+	// and how long workers that have just joined go unnoticed.
+	tileSeconds = 4
 	// chunkSeconds of work make a task's messages cheap beside it.
 	chunkSeconds  = 0.03
 	sketchEntries = 128
@@ -38,10 +54,10 @@ const (
 // Load is what one source or target is expected to cost.
 type Load struct {
 	// Seconds is for the stage that pushes or solves, and SamplerSeconds for the
-	// walks and the product.
-	Seconds, SamplerSeconds float64
-	// Entries counts what it sends to the sampler.
-	Entries float64
+	// walks and the product, of which the product takes ProductSeconds.
+	Seconds, SamplerSeconds, ProductSeconds float64
+	// Entries counts what it sends to the sampler, and Walks the walks that it tallies.
+	Entries, Walks float64
 }
 
 // fit returns how many things of that size fit a budget, from 1 to most.
@@ -61,7 +77,12 @@ func (m *Model) TileRowsByScores() int { return fit(tileScores, float64(m.Query.
 func (p *Plan) CutRows(m *Model, each Load) {
 	if p.TileRows == 0 {
 		p.TileRows = fit(tileEntries, each.Entries, m.TileRowsByScores())
+		if p.Groups == 0 && m.Query.Shape != Pairs { // a tile of pairs pays for its own targets
+			const fewest = 64 // to share walks among
+			p.TileRows = min(p.TileRows, max(fewest, fit(tileSeconds, each.Seconds+each.SamplerSeconds, MaxTileRows)))
+		}
 	}
+	p.Row, p.Together, p.Ranges, p.FixedGroups = each, 1, 1, p.Groups > 0
 	rows := min(p.TileRows, m.Query.Rows)
 	// Two chunks are the fewest that can use two cores.
 	p.ChunkRows = fit(chunkSeconds, each.Seconds, (rows+1)/2)
@@ -84,14 +105,21 @@ func (p *Plan) CutRows(m *Model, each Load) {
 	}
 }
 
-// CutTargets sets how many targets one task pushes from.
-func (p *Plan) CutTargets(each Load) {
+// CutTargets sets how many targets one task pushes from, and whether their residuals
+// are too many for each sampler to fetch whole.
+func (p *Plan) CutTargets(m *Model, each Load) {
+	const manyEntries = 8 << 20
+	targets := len(m.Query.Targets)
+	if p.Target = each; m.Query.Shape == Matrix && p.Promise == EachScore && targets <= product.Columns && float64(targets)*each.Entries >= manyEntries {
+		p.Ranges = MaxRanges
+	}
 	const fewest = 8 // Merge needs neighbours
 	p.ChunkTargets = powerOfTwoBelow(max(fewest, fit(8*chunkSeconds, each.Seconds, product.StripColumns)))
 }
 
 func (p *Plan) checkSizes() error {
 	if p.TileRows < 1 || p.TileRows > MaxTileRows || p.ChunkRows < 1 || p.ChunkRows > MaxTileRows || p.Groups < 1 || p.Groups > MaxGroups ||
+		p.Together < 1 || p.Together > MaxTileRows || p.Ranges != 1 && p.Ranges != MaxRanges ||
 		p.ChunkTargets < 1 || p.ChunkTargets > product.StripColumns || product.Columns%p.ChunkTargets != 0 {
 		return errors.New("a size is out of range")
 	}

@@ -52,14 +52,14 @@ func balance(m *plan.Model, p *plan.Plan, lowest, crowding float64) {
 		source.Entries += target.Entries
 	} else {
 		multiply := targets * (cost.Score + cost.Multiply*source.Entries*target.Entries/float64(m.Graph.Nodes()))
-		source.SamplerSeconds += multiply
+		source.SamplerSeconds, source.ProductSeconds = source.SamplerSeconds+multiply, multiply
 		p.Seconds += rows * multiply
 	}
 	if p.Partition.BySurrogate() { // each source meets every other of its tile
 		p.Seconds += rows * min(rows, plan.MaxTileRows) * (targets + plan.MaxTileRows) * cost.Multiply
 	}
 	p.CutRows(m, source)
-	p.CutTargets(target)
+	p.CutTargets(m, target)
 }
 
 func pilotBothWays(ctx context.Context, m *plan.Model, p *plan.Plan) error {

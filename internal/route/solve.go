@@ -18,7 +18,7 @@ import (
 func solveCost(m *plan.Model, p *plan.Plan, tolerance float64) {
 	p.Seconds = float64(job.Pieces(m.Query.Rows, exact.Lanes)) * exact.Sweeps(p.Alpha(), tolerance) * m.SweepSeconds()
 	p.CutRows(m, plan.Load{Seconds: p.Seconds / float64(m.Query.Rows)})
-	p.ChunkRows = exact.Lanes * max(1, p.ChunkRows/exact.Lanes)
+	p.Together, p.ChunkRows = exact.Lanes, exact.Lanes*max(1, p.ChunkRows/exact.Lanes)
 	p.TileRows = p.ChunkRows * max(1, p.TileRows/p.ChunkRows)
 }
 

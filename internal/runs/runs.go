@@ -60,6 +60,11 @@ type Options struct {
 	// deadlines of its tasks. NoBroadcasts tells no other process of stopped runs
 	// and dropped blobs. Both suit a process that has its server to itself.
 	NoHeartbeats, NoBroadcasts bool
+	// HandOff holds handlers that this process does not serve, but may run on the
+	// output of those that it does.
+	HandOff map[flow.Stage]flow.Handler
+	// Workers, with NoHeartbeats, stands for the live ones: this process alone.
+	Workers flow.Workers
 	// DeliverTwice queues two copies of every task, and NoCache makes every load
 	// of a blob go to the bus. Both are for tests.
 	DeliverTwice, NoCache bool

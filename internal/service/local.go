@@ -21,6 +21,8 @@ type LocalOptions struct {
 	Cores int
 	// MaxPayload is the longest message in bytes: 1 MiB, and at least 8 KiB.
 	MaxPayload int
+	// Workers has tiles cut as if for those, and is for tests.
+	Workers flow.Workers
 	// DeliverTwice queues two copies of every task, and NoCache makes every load
 	// of a blob go to the bus. Both are for tests.
 	DeliverTwice, NoCache bool
@@ -72,7 +74,7 @@ func (o LocalOptions) config() Config {
 			SkipLookups: true, CloseTimeout: -1,
 		},
 		Options: runs.Options{
-			Cores: o.Cores, DeliverTwice: o.DeliverTwice, NoCache: o.NoCache,
+			Cores: o.Cores, Workers: o.Workers, DeliverTwice: o.DeliverTwice, NoCache: o.NoCache,
 			NoHeartbeats: true, NoBroadcasts: true,
 		},
 		Ledger: batches.LedgerOptions{PurgeCancelled: true},

@@ -77,6 +77,8 @@ func start(ctx context.Context, nc *nats.Conn, pipeline flow.Pipeline, config Co
 	if err != nil {
 		return nil, err
 	}
+	// A sampler labels its own large blocks, which then never cross the bus.
+	config.Options.HandOff = map[flow.Stage]flow.Handler{flow.Aggregator: pipeline.Handlers[flow.Aggregator]}
 	s := &Service{bus: b, runner: runner.New(b, config.Options)}
 	s.ledger = batches.NewLedger(b, s.runner, config.Ledger)
 	onStop := func(string) {}

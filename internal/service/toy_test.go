@@ -139,7 +139,7 @@ func (j *toyJob) do(ctx context.Context, blobs flow.Blobs, stage flow.Stage, row
 	joined := flow.Task{Stage: flow.Partitioner, Body: toyTask{}, Part: row, Parts: rows + 1}
 	switch stage {
 	case flow.Intake:
-		out.Tiles, out.Summary = 1, &messages.Stats{Method: "toy"}
+		out.Tiling, out.Summary = &flow.Tiling{Tiles: 1}, &messages.Stats{Method: "toy"}
 		each(flow.Forward)
 		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Target, Body: toyTask{rows}})
 	case flow.Forward:

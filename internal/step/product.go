@@ -5,6 +5,7 @@ import (
 	"strconv"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/job"
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
@@ -12,6 +13,7 @@ import (
 // scratch is memory that outlives a task.
 type scratch struct {
 	residual   sparse.Vector[float32]
+	byRange    []job.Vectors
 	multiplier product.Multiplier
 }
 
@@ -25,13 +27,34 @@ func (e *Env) own() *scratch {
 // Multiply sets out to pᵗ(s) + ⟨yˢ, rᵗ⟩ for each of some rows of a Matrix, with a
 // column for each distinct target.
 func (e *Env) Multiply(ctx context.Context, rows []uint32, ys []sparse.Vector[float32], out []float32) error {
+	if e.Plan().Ranges == 1 {
+		return e.MultiplyRange(ctx, 0, rows, ys, out)
+	}
+	s := e.own()
+	s.byRange = sparse.Resize(s.byRange, e.Plan().Ranges)
+	for r := range s.byRange {
+		s.byRange[r].Reset()
+	}
+	job.AppendByRange(s.byRange, ys)
+	parts := make([]sparse.Vector[float32], 0, len(ys))
+	for r := range s.byRange {
+		if err := e.MultiplyRange(ctx, r, rows, s.byRange[r].AppendTo(parts), out); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// MultiplyRange is one range's part of Multiply, given the ys within that range.
+// The first range sets out, and each other adds to it.
+func (e *Env) MultiplyRange(ctx context.Context, r int, rows []uint32, ys []sparse.Vector[float32], out []float32) error {
 	width := len(e.Tile.Spec.Targets)
 	for column := 0; column < width; column += product.Columns {
-		targets, err := e.columns(ctx, column)
+		targets, err := e.columns(ctx, column, r)
 		if err != nil {
 			return err
 		}
-		for i := range ys {
+		for i := 0; r == 0 && i < len(ys); i++ {
 			targets.settled.Combine(out[i*width+column:], e.Tile.Rows.Seeds(int(rows[i])))
 		}
 		multiplies, err := e.own().multiplier.Multiply(ctx, targets.residuals, ys, out[column:], width)
@@ -66,8 +89,12 @@ func (e *Env) Surrogate(ctx context.Context, g *Group) ([][]float64, error) {
 
 // PrepareColumns does ahead of time what the first Multiply of a process would.
 func (e *Env) PrepareColumns(ctx context.Context) error {
-	_, err := e.columns(ctx, 0)
-	return err
+	for r := range e.Plan().Ranges {
+		if _, err := e.columns(ctx, 0, r); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // columns is pᵗ and rᵗ of up to product.Columns targets, arranged by node.
@@ -76,12 +103,14 @@ type columns struct {
 	residuals *product.Matrix
 }
 
-// columns joins the chunks of the targets from first on, once in each process.
-func (e *Env) columns(ctx context.Context, first int) (*columns, error) {
-	spec, name := &e.Tile.Spec, flow.BlobName{Name: "columns-" + strconv.Itoa(first), Shared: true}
+// columns joins the chunks of the targets from first on, in one range of nodes,
+// once in each process.
+func (e *Env) columns(ctx context.Context, first, r int) (*columns, error) {
+	before, _ := e.Tile.Margins()
+	spec, name := &e.Tile.Spec, flow.BlobName{Name: "columns-" + strconv.Itoa(before+first) + "-" + strconv.Itoa(r), Shared: true}
 	return flow.Derive(ctx, e.Blobs, name, func() (*columns, int, error) {
 		count := min(product.Columns, len(spec.Targets)-first)
-		chunks, err := e.Tile.LoadTargets(ctx, e.Blobs, first, count)
+		chunks, err := e.Tile.LoadTargets(ctx, e.Blobs, before+first, count, r)
 		if err != nil {
 			return nil, 0, err
 		}
@@ -90,7 +119,11 @@ func (e *Env) columns(ctx context.Context, first int) (*columns, error) {
 		for _, c := range chunks {
 			strips, settled = append(strips, &c.Strip), c.Settled.AppendTo(settled)
 		}
-		c := &columns{product.NewTable(spec.Nodes, settled), product.NewMatrix(spec.Nodes, strips, count, spec.Plan.Backward)}
+		c := &columns{residuals: product.NewMatrix(spec.Nodes, strips, count, spec.Plan.Backward)}
+		if r > 0 {
+			return c, c.residuals.Bytes(), nil
+		}
+		c.settled = product.NewTable(spec.Nodes, settled)
 		return c, c.settled.Bytes() + c.residuals.Bytes(), nil
 	})
 }

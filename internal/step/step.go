@@ -25,6 +25,7 @@ import (
 //	Sampler               sampler → aggregator
 //	Target                target → aggregator
 //
+// Where there are many samplers, they run the Forward step themselves.
 // With a Forward step the rows are estimates of x, which the aggregator divides
 // by Z. Without one they are scores already.
 type Steps struct {
@@ -45,6 +46,19 @@ type (
 	// Score adds each of a group's rows to out, in order.
 	Score func(ctx context.Context, env *Env, g *Group, out *job.BlockWriter) error
 )
+
+// Stages returns those that the route's tasks can pass through.
+func (s Steps) Stages() []flow.Stage {
+	switch {
+	case s.Walks != nil:
+		return flow.Stages
+	case s.Forward != nil:
+		return []flow.Stage{flow.Intake, flow.Forward, flow.Partitioner, flow.Sampler, flow.Aggregator}
+	case s.Target != nil:
+		return []flow.Stage{flow.Intake, flow.Target, flow.Aggregator}
+	}
+	return []flow.Stage{flow.Intake, flow.Sampler, flow.Aggregator}
+}
 
 // Residual is what a forward push left. It is valid until the next push.
 type Residual struct {
@@ -136,11 +150,17 @@ func (e *Env) Stored(node uint32) (*index.Record, error) {
 	return record, nil
 }
 
-// LoadGroup returns the group of the given rows.
-func (e *Env) LoadGroup(ctx context.Context, rows []uint32) (g *Group, err error) {
+// LoadGroup returns the group of the given rows. If the route has a forward step,
+// and the forward stage has not run it, it runs here.
+func (e *Env) LoadGroup(ctx context.Context, forward Forward, rows []uint32) (g *Group, err error) {
 	g = &Group{Rows: rows}
-	if e.Tile.Cut.Partitioned {
+	if e.Tile.Cut.Forwarded {
 		g.Sources, err = e.Tile.LoadSources(ctx, e.Blobs, rows)
+		return g, err
+	}
+	for i := 0; i < len(rows) && forward != nil && err == nil; i++ {
+		g.Sources = append(g.Sources, new(job.Source))
+		_, err = forward(ctx, e, int(rows[i]), g.Sources[i])
 	}
 	return g, err
 }

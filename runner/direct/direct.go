@@ -39,6 +39,7 @@ type runner struct {
 // run is one query. Only the caller's goroutine touches it, apart from its blobs.
 type run struct {
 	runner  *runner
+	workers flow.Workers
 	arrived time.Time
 	root    trace.Span
 	blobs   blobs
@@ -46,7 +47,7 @@ type run struct {
 	ready  []*task
 	joins  map[joinKey]int // how many parts have come
 	window window.Window
-	tiles  int
+	tiling flow.Tiling
 	total  tally.Tally
 }
 
@@ -72,12 +73,12 @@ type task struct {
 func (r *runner) run(ctx context.Context, start flow.Start, emit func(*messages.Result) error) (*messages.Stats, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	q := &run{runner: r, arrived: start.Arrived, root: trace.SpanFromContext(ctx), window: window.New()}
+	cores, running := cmp.Or(r.options.Cores, runtime.GOMAXPROCS(0)), 0
+	q := &run{runner: r, workers: flow.OneProcess(cores), arrived: start.Arrived, root: trace.SpanFromContext(ctx), window: window.New()}
 	q.blobs.put(0, flow.Blob{Name: flow.JobBlob, Value: start.Job})
 	q.total.AddStage(string(flow.Intake), start.Spent)
 	q.admit(0)
 
-	cores, running := cmp.Or(r.options.Cores, runtime.GOMAXPROCS(0)), 0
 	finished := make(chan *task, cores)
 	// Handlers read the graph, so none may outlive the call, even if emit panics.
 	defer func() {
@@ -161,7 +162,9 @@ func (q *run) apply(t *task, emit func(*messages.Result) error) error {
 	}
 	start := t.started.Sub(q.arrived).Seconds()
 	q.total.AddTask(t.report.Stage, &t.out, t.report.Stats(start, start+t.report.Worked.Seconds()))
-	q.tiles = max(q.tiles, t.out.Tiles)
+	if t.out.Tiling != nil {
+		q.tiling = *t.out.Tiling
+	}
 	for _, blob := range t.out.Blobs {
 		q.blobs.put(t.tile, blob)
 	}
@@ -201,15 +204,17 @@ func (q *run) join(key joinKey, parts int) bool {
 }
 
 func (q *run) advance(event window.Event) {
-	if q.window.Apply(event, q.tiles, window.Size) {
+	if q.window.Apply(event, q.tiling, q.workers) {
 		for _, entry := range q.window.AdmittedBy(event) {
 			q.admit(entry.Tile)
 		}
 	}
 }
 
-func (q *run) admit(tile int) { q.enqueue(flow.Intake, tile, flow.Tile{Index: tile}, q.root) }
+func (q *run) admit(tile int) {
+	q.enqueue(flow.Intake, tile, flow.Tile{Index: tile, Workers: q.workers}, q.root)
+}
 
 func (q *run) enqueue(stage flow.Stage, tile int, body any, sender trace.Span) {
-	q.ready = append(q.ready, &task{tile: tile, body: body, sender: sender, queued: time.Now(), report: observe.Task{Stage: stage, Lane: "direct"}})
+	q.ready = append(q.ready, &task{tile: tile, body: body, sender: sender, queued: time.Now(), report: observe.Task{Stage: stage, Lane: "direct", Cores: q.workers.Cores(stage)}})
 }

@@ -4,7 +4,6 @@ package aggregator
 
 import (
 	"context"
-	"slices"
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/job"
@@ -17,22 +16,19 @@ import (
 // Handler returns the stage.
 func Handler(graphs step.Graphs) flow.Handler { return stage.Handler(graphs, nil, aggregate) }
 
-// labelled is a group's rows, ready for the client.
+// labelled is a block's rows, ready for the client.
 type labelled struct {
-	group  int
+	block  job.Scored
 	chunks []messages.Result
 }
 
 func aggregate(ctx context.Context, env *step.Env, _ step.Steps, in job.Scored) (labelled, error) {
-	t := env.Tile
-	block, err := t.LoadBlock(ctx, env.Blobs, in.Group)
+	t := env.Tile.Slab(in.Slab)
+	block, err := t.LoadBlock(ctx, env.Blobs, in)
 	if err != nil {
 		return labelled{}, err
 	}
-	a := &aggregation{g: env.Graph, tile: t, block: block, out: newChunker(&t.Spec), places: make([]int, len(t.Spec.Listed))}
-	for column, target := range t.Spec.Listed {
-		a.places[column], _ = slices.BinarySearch(t.Spec.Targets, target)
-	}
+	a := &aggregation{g: env.Graph, tile: t, block: block, out: newChunker(t), places: t.Spec.Places()}
 	switch {
 	case t.Spec.Shape == plan.Pairs:
 		a.addPairs()
@@ -41,9 +37,9 @@ func aggregate(ctx context.Context, env *step.Env, _ step.Steps, in job.Scored) 
 	default:
 		a.addRankings()
 	}
-	return labelled{in.Group, a.out.finish()}, nil
+	return labelled{in, a.out.finish()}, nil
 }
 
 func (l labelled) Send(t *job.Tile) flow.Output {
-	return flow.Output{Results: l.chunks, Tasks: []flow.Task{t.ToEnd(l.group)}}
+	return flow.Output{Results: l.chunks, Tasks: []flow.Task{t.AfterBlock(l.block)}}
 }

@@ -21,6 +21,8 @@ type chunker struct {
 	answer   job.Answer
 	byTarget bool
 	width    int // of a packed score
+	// before and after count the columns of each row that other blocks hold.
+	before, after int
 
 	done []messages.Result
 	open openChunk
@@ -40,9 +42,10 @@ type band struct {
 	open               openChunk
 }
 
-func newChunker(spec *job.Spec) *chunker {
+func newChunker(t *job.Tile) *chunker {
+	spec := &t.Spec
 	c := &chunker{answer: spec.Answer, byTarget: spec.Shape == plan.TargetsAlone, width: 4}
-	if spec.Plan.Promise == plan.L1 {
+	if c.before, c.after = t.Margins(); spec.Plan.Promise == plan.L1 {
 		c.width = 8
 	}
 	return c
@@ -115,7 +118,8 @@ func (c *chunker) addFull(head messages.Row, scores []float64) {
 	for i := range c.bands {
 		b, row := &c.bands[i], head
 		row.Packed, row.Mask = rows.Pack(scores[b.lo:b.hi], c.width)
-		size := len(row.Packed) + len(row.Mask)
+		// A mask only saves room. Ignoring it keeps the chunks the same whatever the scores.
+		size := (b.hi-b.lo)*c.width + 1
 		if c.answer.JSON {
 			size += size / 3 // base64
 		}
@@ -130,8 +134,8 @@ func (c *chunker) put(open *openChunk, row messages.Row, lo, hi, total, size, re
 	if chunkOverhead+reserved+open.bytes+size > c.answer.ChunkBytes {
 		c.close(open)
 	}
-	if hi-lo < total {
-		row.Offset, row.Total = lo, total
+	if total += c.before + c.after; hi-lo < total {
+		row.Offset, row.Total = c.before+lo, total
 	}
 	open.chunk.Rows = append(open.chunk.Rows, row)
 	open.bytes += size

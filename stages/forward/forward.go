@@ -49,5 +49,5 @@ func (p pushed) Send(t *job.Tile) flow.Output {
 	if t.Cut.Sketched {
 		blobs = append(blobs, flow.Blob{Name: job.SketchesBlob(p.chunk), Value: p.sketches})
 	}
-	return flow.Output{Blobs: blobs, Tasks: []flow.Task{t.ToPartitioner(p.chunk)}}
+	return flow.Output{Blobs: blobs, Tasks: []flow.Task{t.AfterPush(p.chunk)}}
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/query"
 	"github.com/pprflow/pprflow/internal/route"
@@ -66,7 +67,10 @@ func (a acceptor) accept(ctx context.Context, request flow.Request) (flow.Accept
 	if receipt.Pairs = j.Spec.Shape == plan.Pairs; j.Spec.Answer.Full {
 		receipt.Columns = j.Width(0)
 	}
-	return flow.Accepted{Job: j, Receipt: receipt, Small: j.Spec.Plan.Seconds <= smallSeconds && scores <= smallScores}, nil
+	return flow.Accepted{
+		Job: j, Receipt: receipt, Stages: route.Named(j.Spec.Plan.Method).Steps.Stages(),
+		Small: j.Spec.Plan.Seconds <= smallSeconds && scores <= smallScores,
+	}, nil
 }
 
 func answerOf(request flow.Request, shape plan.Shape) job.Answer {
@@ -134,7 +138,12 @@ func (a acceptor) plan(ctx context.Context, g *graph.Graph, j *job.Job, q *messa
 		return messages.ErrTooLarge.Withf("the batch is about %.3g s of work, past the limit of %g s: raise epsilon or delta, lower the damping, or split it", seconds, limit)
 	}
 
-	estimates := route.Named(p.Method).Steps.Forward != nil
+	r := route.Named(p.Method)
+	if spec := &j.Spec; r.PushesBothWays() && len(spec.Targets) == len(spec.Listed) && len(spec.Listed) > 2*product.Columns {
+		spec.Banded = true
+		spec.Targets = spec.Order()
+	}
+	estimates := r.Steps.Forward != nil
 	j.TileEnds = tileEnds(j, estimates)
 	if !estimates {
 		return nil

@@ -22,14 +22,15 @@ func Handler() flow.Handler {
 		if err != nil {
 			return flow.Output{}, err
 		}
-		return out.send(j), nil
+		return out.send(), nil
 	})
 }
 
 // dispatched is a tile, and the steps that it will take.
 type dispatched struct {
-	tile  *job.Tile
-	steps step.Steps
+	tile   *job.Tile
+	steps  step.Steps
+	tiling flow.Tiling
 }
 
 // dispatch cuts a tile out of the job.
@@ -45,11 +46,8 @@ func dispatch(j *job.Job, in flow.Tile) (dispatched, error) {
 	lo, hi := job.Span(j.TileEnds, in.Index)
 	t := &job.Tile{Spec: j.Spec, Rows: j.Rows.Slice(j.Spec.Shape, lo, hi), Index: in.Index, First: lo, AnswerRows: j.AnswerRows()}
 
-	t.Cut = job.Cut{ChunkRows: p.ChunkRows, Groups: job.Pieces(hi-lo, p.ChunkRows), Measured: in.Index == 0 && j.Spec.Answer.Clustering}
-	if r.Steps.Forward != nil {
-		t.Cut.Partitioned, t.Cut.Groups = true, min(p.Groups, hi-lo)
-		t.Cut.Sketched = p.Partition == plan.Clustered && p.TakesWalks() && 1 < t.Cut.Groups && t.Cut.Groups < hi-lo
-	}
+	c := newCutter(j, r.Steps, in.Workers)
+	t.Cut = c.cut(lo, hi)
 	switch {
 	case !r.PushesBothWays():
 	case j.Spec.Shape == plan.Pairs:
@@ -57,30 +55,29 @@ func dispatch(j *job.Job, in flow.Tile) (dispatched, error) {
 	case in.Index == 0:
 		t.Pushed, t.Sources = j.Spec.Targets, j.Rows.Nodes
 	}
-	return dispatched{t, r.Steps}, nil
+	return dispatched{t, r.Steps, c.tiling()}, nil
 }
 
-func (d dispatched) send(j *job.Job) flow.Output {
+func (d dispatched) send() flow.Output {
 	t := d.tile
-	out := flow.Output{Blobs: []flow.Blob{{Name: job.TileBlob, Value: t}}, Tiles: len(j.TileEnds), SharedStored: !t.Cut.Partitioned}
+	out := flow.Output{Blobs: []flow.Blob{{Name: job.TileBlob, Value: t}}, Tiling: &d.tiling}
 	if t.Index == 0 {
-		out.Summary = j.Spec.Plan.Summary()
+		out.Summary = t.Spec.Plan.Summary()
 	}
-	add := func(to flow.Stage, key int, body any) {
-		out.Tasks = append(out.Tasks, flow.Task{Stage: to, Key: key, Body: body})
+	targets := t.TargetChunks()
+	if d.steps.Target != nil {
+		targets = t.Groups()
 	}
-	for chunk := range t.TargetChunks() {
-		add(flow.Target, chunk, job.TargetChunk{Chunk: chunk})
+	for chunk := range targets {
+		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Target, Key: chunk, Body: job.TargetChunk{Chunk: chunk}})
 	}
 	for chunk := range t.Chunks() {
-		switch {
-		case d.steps.Forward != nil:
-			add(flow.Forward, chunk, job.SourceChunk{Chunk: chunk})
-		case d.steps.Target != nil:
-			add(flow.Target, chunk, job.TargetChunk{Chunk: chunk})
-		default:
-			add(flow.Sampler, chunk, job.Sample{Group: chunk})
-		}
+		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Forward, Key: chunk, Body: job.SourceChunk{Chunk: chunk}})
 	}
+	// Samplers start at once unless they need what those stages find.
+	if len(out.Tasks) == 0 || t.Cut.ByRange {
+		out.Tasks = append(out.Tasks, t.ToSamplers()...)
+	}
+	out.SharedStored = t.Spec.Shape != plan.Matrix || len(t.Pushed) == 0
 	return out
 }

@@ -18,26 +18,40 @@ import (
 // Handler returns the stage.
 func Handler(graphs step.Graphs) flow.Handler { return stage.Handler(graphs, nil, split) }
 
-// groups holds each group's rows.
-type groups [][]uint32
+// partitioned is a tile that is ready for the samplers. It has no groups if they
+// push from its rows themselves, and so take them in order.
+type partitioned struct{ groups *job.Partition }
 
-func split(ctx context.Context, env *step.Env, _ step.Steps, _ job.Pushed) (groups, error) {
-	found, err := choose(ctx, env)
-	// The largest go first, so that no sampler is left with one at the end.
-	slices.SortStableFunc(found, func(x, y []uint32) int { return len(y) - len(x) })
-	for _, rows := range found {
-		slices.Sort(rows)
+func split(ctx context.Context, env *step.Env, _ step.Steps, _ job.Pushed) (partitioned, error) {
+	cut := &env.Tile.Cut
+	if !cut.Forwarded {
+		return partitioned{}, nil
 	}
-	return found, err
+	clusters, err := choose(ctx, env)
+	// The largest go first, so that no sampler is left with one at the end.
+	slices.SortStableFunc(clusters, func(x, y []uint32) int { return len(y) - len(x) })
+	p := new(job.Partition)
+	for _, rows := range clusters {
+		p.Rows = append(p.Rows, rows...)
+		p.Ends = append(p.Ends, uint32(len(p.Rows)))
+	}
+	if len(clusters) < len(cut.Ends) {
+		p.Ends = cut.Ends
+	}
+	for group := 0; group < len(p.Ends) && err == nil; group++ {
+		lo, hi := job.Span(p.Ends, group)
+		slices.Sort(p.Rows[lo:hi])
+	}
+	return partitioned{p}, err
 }
 
-func choose(ctx context.Context, env *step.Env) (groups, error) {
+func choose(ctx context.Context, env *step.Env) ([][]uint32, error) {
 	t, p := env.Tile, env.Plan()
-	count, k := t.Rows.Len(), t.Cut.Groups
+	count, k := t.Rows.Len(), t.Cut.Clusters
 	rng := random.NewKey(p.RandomSeed, random.Partition).Rand(uint64(t.Index))
 	switch {
 	case p.Partition.BySurrogate() && t.Spec.Shape == plan.Matrix:
-		all, err := env.LoadGroup(ctx, job.Run(0, count))
+		all, err := env.LoadGroup(ctx, nil, job.Run(0, count))
 		if err != nil {
 			return nil, err
 		}
@@ -60,16 +74,10 @@ func choose(ctx context.Context, env *step.Env) (groups, error) {
 
 // Send puts the groups in a blob, and not in the tasks. A repeat on another
 // processor may group the rows otherwise, and only one version of a blob is read.
-func (found groups) Send(t *job.Tile) flow.Output {
-	stored := new(job.Partition)
-	out := flow.Output{Blobs: []flow.Blob{{Name: job.PartitionBlob, Value: stored}}, SharedStored: true}
-	for i, rows := range found {
-		stored.Rows = append(stored.Rows, rows...)
-		stored.Ends = append(stored.Ends, uint32(len(stored.Rows)))
-		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Sampler, Key: i, Body: job.Sample{Group: i}})
-	}
-	if t.Cut.Measured {
-		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Sampler, Key: len(found), Body: job.Sample{Measure: true}})
+func (p partitioned) Send(t *job.Tile) flow.Output {
+	out := flow.Output{Tasks: t.ToSamplers(), SharedStored: true}
+	if p.groups != nil {
+		out.Blobs = []flow.Blob{{Name: job.PartitionBlob, Value: p.groups}}
 	}
 	return out
 }

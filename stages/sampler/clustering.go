@@ -18,7 +18,7 @@ func measureClustering(ctx context.Context, task *step.Env, forward step.Forward
 	// What it takes to measure a batch is no part of the batch's counted work.
 	t, env := task.Tile, &step.Env{Graph: task.Graph, Tile: task.Tile, Blobs: task.Blobs}
 	step.Borrow(task, env)
-	all, err := env.LoadGroup(ctx, job.Run(0, t.Rows.Len()))
+	all, err := env.LoadGroup(ctx, forward, job.Run(0, t.Rows.Len()))
 	if err != nil {
 		return nil, err
 	}

@@ -27,8 +27,10 @@ type scratch struct {
 	byNode []float32 // zero between uses
 }
 
+func newScratch() *scratch { return new(scratch) }
+
 func newEstimator(env *step.Env, walks step.Walks, g *step.Group) *estimator {
-	return &estimator{env, walks, g, step.BorrowNew(env, func() *scratch { return new(scratch) })}
+	return &estimator{env, walks, g, step.BorrowNew(env, newScratch)}
 }
 
 // estimate takes the group's walks, and calls use with the yˢ. It passes as many
@@ -41,8 +43,7 @@ func (e *estimator) estimate(ctx context.Context, use func(first int, ys []spars
 	}
 	y := &e.scratch.y
 	for first := 0; first < len(e.group.Rows); first += len(y.Ends) {
-		y.Ends = y.Ends[:0]
-		y.Entries.Truncate(0)
+		y.Reset()
 		for i := first; i < len(e.group.Rows) && y.Entries.Len() < mostEntries; i++ {
 			if err := cmp.Or(ctx.Err(), tally(&y.Entries, i)); err != nil {
 				return err
@@ -63,7 +64,7 @@ func (e *estimator) matrix(ctx context.Context, number int) (*job.Block, error) 
 	scores := sparse.Resize(e.scratch.scores[:0], len(rows)*width)
 	e.scratch.scores = scores
 	// One group joins the targets while the others walk: not the first, which is the largest.
-	if number == min(1, t.Cut.Groups-1) {
+	if number == min(1, t.Groups()-1) {
 		if err := e.env.PrepareColumns(ctx); err != nil {
 			return nil, err
 		}
@@ -77,10 +78,35 @@ func (e *estimator) matrix(ctx context.Context, number int) (*job.Block, error) 
 	return job.MatrixBlock(rows, scores), nil
 }
 
+// byRange returns the yˢ, cut by range of nodes, for other tasks to multiply.
+func (e *estimator) byRange(ctx context.Context) ([]job.Vectors, error) {
+	ranges := make([]job.Vectors, e.env.Plan().Ranges)
+	return ranges, e.estimate(ctx, func(_ int, ys []sparse.Vector[float32]) error {
+		job.AppendByRange(ranges, ys)
+		return nil
+	})
+}
+
+// multiplyRange returns the part of all of a tile's scores that one range of nodes gives.
+func multiplyRange(ctx context.Context, env *step.Env, r int) (*job.Block, error) {
+	t := env.Tile
+	ys, err := t.LoadEstimates(ctx, env.Blobs, r)
+	if err != nil {
+		return nil, err
+	}
+	s, rows := step.BorrowNew(env, newScratch), job.Run(0, len(ys))
+	s.scores = sparse.Resize(s.scores[:0], len(rows)*len(t.Spec.Targets))
+	clear(s.scores)
+	if err := env.MultiplyRange(ctx, r, rows, ys, s.scores); err != nil {
+		return nil, err
+	}
+	return job.MatrixBlock(rows, s.scores), nil
+}
+
 // pairs scores each source's own targets only.
 func (e *estimator) pairs(ctx context.Context) (*job.Block, error) {
 	t := e.env.Tile
-	chunks, err := t.LoadTargets(ctx, e.env.Blobs, 0, len(t.Pushed))
+	chunks, err := t.LoadTargets(ctx, e.env.Blobs, 0, len(t.Pushed), 0)
 	if err != nil {
 		return nil, err
 	}

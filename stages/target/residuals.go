@@ -13,7 +13,7 @@ import (
 )
 
 // residuals pushes, with Merge, from those of a chunk's targets that the index lacks.
-func residuals(ctx context.Context, env *step.Env, chunk int) (_ *job.Targets, err error) {
+func residuals(ctx context.Context, env *step.Env, chunk int) (_ []job.Targets, err error) {
 	t, p := env.Tile, env.Plan()
 	first := chunk * p.ChunkTargets
 	targets := t.Pushed[first:min(len(t.Pushed), first+p.ChunkTargets)]
@@ -31,14 +31,14 @@ func residuals(ctx context.Context, env *step.Env, chunk int) (_ *job.Targets, e
 		return nil, err
 	}
 
-	out, sources := new(job.Targets), sparse.NewSet(t.Spec.Nodes, t.Sources...)
+	out, sources := make([]job.Targets, p.Ranges), sparse.NewSet(t.Spec.Nodes, t.Sources...)
 	left := make([]sparse.Vector[float32], len(targets))
 	for i, record := range stored {
 		if record != nil {
-			addWithin(&out.Settled, record.Backward.Settled, sources)
+			addWithin(&out[0].Settled, record.Backward.Settled, sources)
 			left[i] = record.Backward.Residual
 		} else {
-			addWithin(&out.Settled, fresh[0].Settled, sources)
+			addWithin(&out[0].Settled, fresh[0].Settled, sources)
 			left[i], fresh = fresh[0].Residual, fresh[1:]
 		}
 	}
@@ -46,10 +46,13 @@ func residuals(ctx context.Context, env *step.Env, chunk int) (_ *job.Targets, e
 		clear(left) // the bound allows for all that they hold
 	}
 	if t.Spec.Shape == plan.Pairs {
-		out.Residuals = job.VectorsOf(left)
-	} else {
-		arranger := step.BorrowNew(env, func() *product.Arranger { return product.NewArranger(t.Spec.Nodes) })
-		out.Strip = arranger.Strip(left, first%product.Columns, p.Backward)
+		out[0].Residuals = job.VectorsOf(left)
+		return out, nil
+	}
+	arranger := step.BorrowNew(env, func() *product.Arranger { return product.NewArranger(t.Spec.Nodes) })
+	strip := arranger.Strip(left, first%product.Columns, p.Backward)
+	for r, part := range strip.Split(p.Ranges) {
+		out[r].Strip = part
 	}
 	return out, nil
 }

@@ -17,17 +17,17 @@ func Handler(graphs step.Graphs, indexes step.Indexes) flow.Handler {
 	return stage.Handler(graphs, indexes, pushChunk)
 }
 
-// pushed is a chunk of targets after their pushes. It has residuals or scores.
+// pushed is a chunk of targets after their pushes. It has residuals, by range of nodes, or scores.
 type pushed struct {
 	chunk     int
-	residuals *job.Targets
+	residuals []job.Targets
 	scores    *job.Block
 }
 
 func pushChunk(ctx context.Context, env *step.Env, steps step.Steps, in job.TargetChunk) (out pushed, err error) {
 	switch out.chunk = in.Chunk; {
 	case steps.Target != nil:
-		out.scores, err = stage.Score(ctx, env, steps.Target, &step.Group{Rows: job.Run(env.Tile.ChunkRows(in.Chunk))})
+		out.scores, err = stage.Score(ctx, env, steps.Target, &step.Group{Rows: job.Run(job.Span(env.Tile.Cut.Ends, in.Chunk))})
 	case steps.Walks != nil:
 		out.residuals, err = residuals(ctx, env, in.Chunk)
 	default:
@@ -38,10 +38,11 @@ func pushChunk(ctx context.Context, env *step.Env, steps step.Steps, in job.Targ
 
 func (p pushed) Send(t *job.Tile) flow.Output {
 	if p.scores != nil {
-		return p.scores.ToAggregator(p.chunk)
+		return t.ToAggregator(job.Scored{Group: p.chunk}, p.scores)
 	}
-	return flow.Output{
-		Blobs: []flow.Blob{{Name: t.TargetsBlob(p.chunk), Value: p.residuals}},
-		Tasks: []flow.Task{t.ToPartitioner(t.Chunks() + p.chunk)},
+	out := flow.Output{Tasks: []flow.Task{t.AfterPush(t.RowParts() + p.chunk)}}
+	for r := range p.residuals {
+		out.Blobs = append(out.Blobs, flow.Blob{Name: t.TargetsBlob(p.chunk, r), Value: &p.residuals[r]})
 	}
+	return out
 }

@@ -107,7 +107,7 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 	for i := range ys {
 		row := out[i*stride:][:m.columns]
 		for j, x := range mu.sums[i][:len(row)] {
-			row[j] += x * unscale
+			row[j] += float32(x * unscale) // never fused, so that adding to zero first changes nothing
 		}
 	}
 	return multiplies + int64(len(mu.terms))*int64(m.columns), nil

@@ -34,8 +34,10 @@ const (
 
 // Task is what is reported of one delivery.
 type Task struct {
-	Stage          flow.Stage
-	Lane           string
+	Stage flow.Stage
+	Lane  string
+	// Cores is how many were live for the stage as the tile was let in.
+	Cores          int
 	Waited, Worked time.Duration
 	Work           messages.Work
 	// Sent is the bytes that it put on the bus.
@@ -60,7 +62,7 @@ func (t *Task) Call(ctx context.Context, handler flow.Handler, blobs flow.Blobs,
 // seconds from the batch's arrival.
 func (t *Task) Stats(start, end float64) messages.StageStats {
 	return messages.StageStats{
-		Tasks: 1, Seconds: t.Worked.Seconds(), SlowestSeconds: t.Worked.Seconds(), QueueSeconds: t.Waited.Seconds(),
+		Tasks: 1, Cores: t.Cores, Seconds: t.Worked.Seconds(), SlowestSeconds: t.Worked.Seconds(), QueueSeconds: t.Waited.Seconds(),
 		Bytes: t.Sent, Start: start, End: end,
 	}
 }

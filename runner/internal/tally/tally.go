@@ -51,6 +51,7 @@ func (t *Tally) AddStage(stage string, s messages.StageStats) {
 		s.Seconds += old.Seconds
 		s.QueueSeconds += old.QueueSeconds
 		s.Bytes += old.Bytes
+		s.Cores = max(s.Cores, old.Cores)
 		s.SlowestSeconds = max(s.SlowestSeconds, old.SlowestSeconds)
 		s.Start, s.End = min(s.Start, old.Start), max(s.End, old.End)
 	}

@@ -2,10 +2,20 @@
 // are at once, so that memory follows the tile and not the batch.
 package window
 
-import "slices"
+import (
+	"slices"
 
-// Size is how many tiles may be open.
-const Size = 3
+	"github.com/pprflow/pprflow/internal/flow"
+)
+
+// Size returns how many tiles should be open: enough that each core has a task and
+// two more wait, and one tile over for the earlier stages. With fewer waiting, an
+// autoscaler that follows the backlog would see no need for another worker.
+func Size(t flow.Tiling, w flow.Workers) int {
+	const tasksPerCore = 3
+	tasks := max(1, t.Tasks)
+	return max(2, min(1+(tasksPerCore*w.Cores(t.Stage)+tasks-1)/tasks, t.MostOpen))
+}
 
 // Window is the state of one run's tiles. Applying an event again changes nothing
 // and returns the same tiles, less those that are done, so a runner that stores a
@@ -17,10 +27,11 @@ type Window struct {
 	Open []Entry `json:"open"`
 }
 
-// Entry is an open tile, and the event that let it in.
+// Entry is an open tile, with the event that let it in and the workers at that time.
 type Entry struct {
-	Tile int   `json:"tile"`
-	By   Event `json:"by"`
+	Tile    int          `json:"tile"`
+	By      Event        `json:"by"`
+	Workers flow.Workers `json:"on"`
 }
 
 // Event is the number of a tile that is done, or else SharedStored.
@@ -34,7 +45,7 @@ const (
 )
 
 // New returns the window of a run that has just let its first tile in.
-func New() Window { return Window{Next: 1, Open: []Entry{{0, launched}}} }
+func New() Window { return Window{Next: 1, Open: []Entry{{By: launched}}} }
 
 // IsOpen reports whether a tile is in the pipeline.
 func (w *Window) IsOpen(tile int) bool {
@@ -44,12 +55,13 @@ func (w *Window) IsOpen(tile int) bool {
 // Done reports whether all tiles are.
 func (w *Window) Done() bool { return len(w.Open) == 0 }
 
-// Apply notes an event in a batch of so many tiles, and reports whether that
-// changed the window.
+// Apply notes an event, lets in the tiles that the workers have room for, and reports
+// whether that changed the window.
 //
 // A reader takes rows in order, and must hold those that come early. So no tile
 // is let in that lies more than two windows past the first open one.
-func (w *Window) Apply(event Event, tiles, size int) (changed bool) {
+func (w *Window) Apply(event Event, tiling flow.Tiling, workers flow.Workers) (changed bool) {
+	tiles, size := tiling.Tiles, Size(tiling, workers)
 	switch {
 	case event == SharedStored && w.Next == 1:
 	case event >= 0 && w.IsOpen(int(event)):
@@ -59,7 +71,7 @@ func (w *Window) Apply(event Event, tiles, size int) (changed bool) {
 		return false
 	}
 	for w.Next < tiles && len(w.Open) < size && (len(w.Open) == 0 || w.Next < w.Open[0].Tile+2*size) {
-		w.Open = append(w.Open, Entry{w.Next, event})
+		w.Open = append(w.Open, Entry{w.Next, event, workers})
 		w.Next++
 		changed = true
 	}

@@ -5,7 +5,28 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+
+	"github.com/pprflow/pprflow/internal/flow"
 )
+
+var plenty = flow.OneProcess(1000)
+
+// ofSize is a batch whose window is that size if there are plenty of workers.
+func ofSize(tiles, size int) flow.Tiling {
+	return flow.Tiling{Tiles: tiles, MostOpen: size, Stage: flow.Sampler, Tasks: 1}
+}
+
+func TestTheWindowKeepsTasksWaitingForEveryCore(t *testing.T) {
+	for _, tasks := range []int{1, 4, 16} {
+		for cores := 1; cores <= 64; cores++ {
+			tiling := flow.Tiling{Tiles: 1000, MostOpen: 1000, Stage: flow.Target, Tasks: tasks}
+			open := tasks * Size(tiling, flow.Workers{TargetCores: cores, SamplerCores: 500})
+			if open <= 3*cores || open > 3*cores+2*tasks {
+				t.Errorf("%d cores get %d tasks, in tiles of %d", cores, open, tasks)
+			}
+		}
+	}
+}
 
 func TestEveryTileIsLetInOnceWhateverTheOrderAndTheRepeats(t *testing.T) {
 	for seed := range uint64(300) {
@@ -13,12 +34,12 @@ func TestEveryTileIsLetInOnceWhateverTheOrderAndTheRepeats(t *testing.T) {
 		tiles, w := 1+random.IntN(40), New()
 		admitted, past := []int{0}, []Event{}
 		for !w.Done() {
-			event, size := Event(w.Open[random.IntN(len(w.Open))].Tile), 1+random.IntN(6)
+			event, size := Event(w.Open[random.IntN(len(w.Open))].Tile), 2+random.IntN(6)
 			if random.IntN(4) == 0 {
 				event = SharedStored
 			}
 			before := w.Next
-			w.Apply(event, tiles, size)
+			w.Apply(event, ofSize(tiles, size), plenty)
 			for _, e := range w.AdmittedBy(event) {
 				if e.Tile >= before {
 					admitted = append(admitted, e.Tile)
@@ -31,7 +52,7 @@ func TestEveryTileIsLetInOnceWhateverTheOrderAndTheRepeats(t *testing.T) {
 				past = append(past, event)
 			}
 			for _, again := range past {
-				if want := (Window{w.Next, slices.Clone(w.Open)}); w.Apply(again, tiles, 9) || !reflect.DeepEqual(w, want) {
+				if want := (Window{w.Next, slices.Clone(w.Open)}); w.Apply(again, ofSize(tiles, 9), plenty) || !reflect.DeepEqual(w, want) {
 					t.Fatalf("seed %d: a repeat of %d made %+v of %+v", seed, again, w, want)
 				}
 			}
@@ -44,10 +65,10 @@ func TestEveryTileIsLetInOnceWhateverTheOrderAndTheRepeats(t *testing.T) {
 
 func TestNoTileJoinsTheFirstUntilWhatTheyShareIsStored(t *testing.T) {
 	w := New()
-	if w.Apply(1, 9, 3) || len(w.Open) != 1 {
+	if w.Apply(1, ofSize(9, 3), plenty) || len(w.Open) != 1 {
 		t.Errorf("a tile that was never let in changed the window to %+v", w)
 	}
-	if !w.Apply(SharedStored, 9, 3) || len(w.AdmittedBy(SharedStored)) != 2 {
+	if !w.Apply(SharedStored, ofSize(9, 3), plenty) || len(w.AdmittedBy(SharedStored)) != 2 {
 		t.Errorf("got %+v, want tiles 1 and 2 let in", w)
 	}
 }

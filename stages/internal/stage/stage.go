@@ -29,7 +29,8 @@ func Handler[In Input, Out Output](graphs step.Graphs, indexes step.Indexes, do 
 			return out, err
 		}
 		r, err := route.Of(&tile.Spec.Plan, tile.Spec.Shape)
-		if err != nil || !in.Fits(tile) || tile.Cut.Partitioned != (r.Steps.Forward != nil) {
+		if err != nil || !in.Fits(tile) || tile.Cut.Forwarded && r.Steps.Forward == nil ||
+			(tile.Cut.ByRange || tile.Spec.Banded) && !r.PushesBothWays() {
 			return out, Misfit(in)
 		}
 
