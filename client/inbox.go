@@ -11,7 +11,7 @@ import (
 type inbox struct {
 	conn    *nats.Conn
 	subject string
-	// cut hears when the connection breaks, and answers may have been lost.
+	// cut is told when the connection breaks, and answers may have been lost.
 	cut          chan nats.Status
 	sub          *nats.Subscription
 	messages     chan *nats.Msg

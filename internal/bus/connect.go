@@ -43,7 +43,7 @@ type ConnectOptions struct {
 	// Wait keeps trying, until the context ends, while no server is there. It
 	// suits a worker, which may start first. Refused credentials still fail.
 	Wait bool
-	// Logger hears of lost connections. Nil means silence.
+	// Logger is told of lost connections. Nil means silence.
 	Logger *slog.Logger
 }
 

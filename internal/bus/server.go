@@ -37,7 +37,7 @@ type ServerOptions struct {
 	AllowOpen bool
 	// MaxPayload is the longest message in bytes. The default is 1 MiB.
 	MaxPayload int
-	// Logger hears the server's warnings and errors. Nil means silence.
+	// Logger gets the server's warnings and errors. Nil means silence.
 	Logger *slog.Logger
 }
 

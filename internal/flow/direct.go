@@ -12,7 +12,7 @@ import (
 type DirectOptions struct {
 	// Cores is how many of one query's tasks may be at work at once: GOMAXPROCS.
 	Cores int
-	// Logger hears of panics in handlers, which are also returned as errors.
+	// Logger is told of panics in handlers, which are also returned as errors.
 	Logger *slog.Logger
 }
 

@@ -59,10 +59,10 @@ func Clustered(g *graph.Graph, size int, randomSeed uint64) ([]uint32, error) {
 	}
 	random := rand.New(newSource(randomSeed, forClustered))
 	c := cluster{g: g, frontier: newUrn(g.Nodes()), member: make([]bool, g.Nodes())}
-	hopeless := make([]bool, g.Nodes())
+	tooSmall := make([]bool, g.Nodes())
 	budget, tried, best := 4*g.Edges()+1<<20, 0, 0
 	for start := range shuffled(random, g.Nodes()) {
-		if hopeless[start] {
+		if tooSmall[start] {
 			continue
 		}
 		set := c.grow(random, start, size)
@@ -71,7 +71,7 @@ func Clustered(g *graph.Graph, size int, randomSeed uint64) ([]uint32, error) {
 		}
 		// The set is all that start reaches, so none of its nodes reaches more.
 		for _, v := range set {
-			hopeless[v], c.member[v] = true, false
+			tooSmall[v], c.member[v] = true, false
 			budget -= g.Out.Degree(v)
 		}
 		if tried, best = tried+1, max(best, len(set)); budget < 0 {

@@ -141,13 +141,13 @@ func (t *Tile) check() error {
 		return err
 	}
 	c, rows, matrix := &t.Cut, t.Rows.Len(), t.Spec.Shape == plan.Matrix
-	ok := t.First >= 0 && t.AnswerRows >= rows && rising(c.Ends, rows) && (!c.Measured || matrix && c.Forwarded) &&
+	ok := below(t.First, t.AnswerRows-rows+1) && rising(c.Ends, rows) && (!c.Measured || matrix && c.Forwarded) &&
 		(!c.Forwarded || c.ChunkRows >= 1 && c.ChunkRows <= plan.MaxTileRows && c.Clusters >= 1 && c.Clusters <= t.Groups()) &&
 		(!c.ByRange || matrix && !c.Forwarded && c.Slabs == 1) &&
 		(c.Slabs == 1 || t.Spec.Banded && t.Spec.Answer.Full && below(c.SlabBands-1, len(t.Spec.Listed)) &&
 			c.Slabs == Pieces(len(t.Spec.Listed), c.SlabBands*product.Columns))
 	if len(t.Pushed) > 0 {
-		ok = ok && (matrix && slices.Equal(t.Pushed, t.Spec.Targets) || !matrix && slices.Equal(t.Pushed, Distinct(t.Rows.PairTargets)))
+		ok = ok && len(t.Sources) >= len(t.Rows.Nodes) && (matrix && slices.Equal(t.Pushed, t.Spec.Targets) || !matrix && slices.Equal(t.Pushed, Distinct(t.Rows.PairTargets)))
 	}
 	if !ok {
 		return errors.New("its tasks do not fit its rows")

@@ -72,5 +72,8 @@ func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.R
 	if err != nil {
 		return nil, err
 	}
+	if sorter.Count() != accepted.Receipt.Rows {
+		return nil, messages.ErrInternal.Withf("the query ended with %d of its %d rows", sorter.Count(), accepted.Receipt.Rows)
+	}
 	return &messages.Result{Version: messages.Version, ID: q.ID, End: true, State: messages.Done, Skipped: accepted.Receipt.Skipped, Stats: stats}, nil
 }

@@ -17,7 +17,7 @@ type Policy struct {
 	// Patience is how long after the first attempt a failure is still tried again.
 	// Zero means as long as the context lasts.
 	Patience time.Duration
-	// Retryable hears of each failure, and reports whether to try again.
+	// Retryable is given each failure, and reports whether to try again.
 	Retryable func(error) bool
 }
 

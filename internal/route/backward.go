@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/pprflow/pprflow/internal/job"
@@ -33,7 +34,7 @@ func pushTargets(ctx context.Context, env *step.Env, g *step.Group, out *job.Blo
 	var scores sparse.Vector[float64]
 	for _, row := range g.Rows {
 		pusher.Backward(env.Tile.Rows.Nodes[row])
-		if err := pusher.Run(ctx, env.Plan().Backward); err != nil {
+		if err := cmp.Or(pusher.Run(ctx, env.Plan().Backward), ctx.Err()); err != nil {
 			return err
 		}
 		scores = sparse.Convert(scores, pusher.Settled())

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"context"
 	"math"
 	"slices"
@@ -82,7 +83,7 @@ func finishRounds(ctx context.Context, env *step.Env, g *step.Group, out *job.Bl
 			return messages.ErrBadMessage.Withf("row %d has no push to go on from", row)
 		}
 		y, err := r.Finish(ctx, sourceOf(env.Tile, int(row)), paused.Level, paused.Settled())
-		if err != nil {
+		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
 		job.AddRow(out, int(row), y)

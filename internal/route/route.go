@@ -6,6 +6,7 @@ package route
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 
 	"github.com/pprflow/pprflow/internal/plan"
@@ -86,10 +87,10 @@ func (r *Route) PushesBothWays() bool { return r.Steps.Walks != nil }
 func Of(p *plan.Plan, shape plan.Shape) (*Route, error) {
 	r := Named(p.Method)
 	if r == nil || !r.Applies(shape) || r.Promise != p.Promise {
-		return nil, errors.New("its route is unknown, or does not apply")
+		return nil, fmt.Errorf("its route %.40q is unknown to this release, or does not apply", p.Method)
 	}
 	pushesBack := r.PushesBothWays() || r.Steps.Target != nil
-	if pushesBack && p.Backward == 0 || r.Steps.Forward != nil && !pushesBack && !p.TakesWalks() {
+	if pushesBack && p.Backward == 0 || r.Steps.Forward != nil && !pushesBack && (!p.TakesWalks() || p.Push == plan.NoPush) {
 		return nil, errors.New("a threshold is missing")
 	}
 	return r, nil

@@ -4,6 +4,7 @@
 package step
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/pprflow/pprflow/internal/flow"
@@ -161,6 +162,7 @@ func (e *Env) LoadGroup(ctx context.Context, forward Forward, rows []uint32) (g 
 	for i := 0; i < len(rows) && forward != nil && err == nil; i++ {
 		g.Sources = append(g.Sources, new(job.Source))
 		_, err = forward(ctx, e, int(rows[i]), g.Sources[i])
+		err = cmp.Or(err, ctx.Err())
 	}
 	return g, err
 }

@@ -54,7 +54,7 @@ func trueBlock(tile *job.Tile, rows ...int) *job.Block {
 
 // with returns blobs that hold a tile, and one group's block.
 func with(tile *job.Tile, group int, block *job.Block) stagetest.Blobs {
-	blobs, blob := stagetest.With(tile), block.ToAggregator(group).Blobs[0]
+	blobs, blob := stagetest.With(tile), tile.ToAggregator(job.Scored{Group: group}, block).Blobs[0]
 	blobs.Put(blob.Name, blob.Value)
 	return blobs
 }
@@ -159,6 +159,7 @@ func TestEachPairGoesBackToItsPlace(t *testing.T) {
 func TestASparseRowOfALaterTileIsNumberedFilledAndCutBackToOne(t *testing.T) {
 	tile := stagetest.Tile(plan.Matrix, route.FwBw)
 	tile.Index, tile.First, tile.AnswerRows, tile.Rows.Z[2], tile.Spec.Answer.Full = 1, 100, 112, 0.5, true
+	tile.Pushed, tile.Sources = nil, nil
 	// Places 0 and 3 among the distinct targets are nodes 0 and 3, and 3 is listed twice.
 	block := &job.Block{Rows: []uint32{2}, Ends: []uint32{2}, Sparse: true, Nodes: []uint32{0, 3}, Narrow: []float32{0.75, 0.125}}
 	got := stagetest.Run(t, handler, with(tile, 0, block), job.Scored{}).Results[0].Rows[0]
@@ -169,7 +170,7 @@ func TestASparseRowOfALaterTileIsNumberedFilledAndCutBackToOne(t *testing.T) {
 
 func TestATaskOrBlockThatDoesNotFitIsRefused(t *testing.T) {
 	eachTile(t, func(t *testing.T, tile *job.Tile, _ []uint32) {
-		for _, group := range []int{-1, tile.Cut.Groups} {
+		for _, group := range []int{-1, tile.Groups()} {
 			stagetest.Refuses(t, fmt.Sprint("group ", group), handler, with(tile, group, trueBlock(tile, 0)), job.Scored{Group: group})
 		}
 		for what, damage := range map[string]func(*job.Block){

@@ -3,6 +3,7 @@
 package forward
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/pprflow/pprflow/internal/flow"
@@ -29,7 +30,7 @@ func push(ctx context.Context, env *step.Env, steps step.Steps, in job.SourceChu
 	out := pushed{in.Chunk, &job.Sources{List: make([]job.Source, hi-lo)}, new(job.Vectors)}
 	for row := lo; row < hi; row++ {
 		left, err := steps.Forward(ctx, env, row, &out.sources.List[row-lo])
-		if err != nil {
+		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return out, err
 		}
 		if !env.Tile.Cut.Sketched {

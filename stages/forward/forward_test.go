@@ -47,6 +47,7 @@ func checkInvariant(t *testing.T, seeds sparse.Vector[float64], p, r []float64, 
 func TestAPushKeepsItsInvariantAndReachesItsThreshold(t *testing.T) {
 	sets := stagetest.Tile(plan.Matrix, route.MatrixMax)
 	sets.Rows = job.Rows{Sets: true, Nodes: []uint32{3, 7, 0, 12, 41, 66}, SetEnds: []uint32{2, 5, 6}, Weights: []float64{.25, .75, .5, .3, .2, 1}, SetNames: []string{"a", "b", "c"}}
+	sets.Cut.Ends = []uint32{1, 2, 3}
 	for _, tile := range []*job.Tile{stagetest.Tile(plan.Matrix, route.MatrixMax), sets} {
 		_, sources := pushAll(t, tile)
 		for row, s := range sources {
@@ -106,6 +107,18 @@ func TestATaskThatDoesNotFitIsRefused(t *testing.T) {
 	stagetest.Refuses(t, "a route with no forward step", handler, stagetest.With(stagetest.Tile(plan.Matrix, route.Exact)), job.SourceChunk{})
 }
 
+func TestATileThatItsRouteCannotFollowIsRefused(t *testing.T) {
+	for what, damage := range map[string]func(*job.Tile){
+		"rounds that never stop pushing": func(t *job.Tile) { t.Spec.Plan.Push, t.Spec.Plan.PerEdge = plan.NoPush, 0 },
+		"targets that nobody pushes":     func(t *job.Tile) { t.Pushed, t.Sources = t.Spec.Targets, t.Rows.Nodes },
+		"a measure that nobody takes":    func(t *job.Tile) { t.Cut.Measured = true },
+	} {
+		blobs := stagetest.With(stagetest.Tile(plan.Matrix, route.Forward))
+		stagetest.Edit(blobs, job.TileBlob, damage)
+		stagetest.Refuses(t, what, handler, blobs, job.SourceChunk{})
+	}
+}
+
 // Every stage after intake loads its tile in the same way.
 func TestADamagedTileIsRefused(t *testing.T) {
 	for what, damage := range map[string]func(*job.Tile){
@@ -114,7 +127,11 @@ func TestADamagedTileIsRefused(t *testing.T) {
 		"another graph's size":       func(t *job.Tile) { t.Spec.Nodes++ },
 		"too few normalisers":        func(t *job.Tile) { t.Rows.Z = t.Rows.Z[1:] },
 		"empty chunks":               func(t *job.Tile) { t.Cut.ChunkRows = 0 },
-		"more groups than rows":      func(t *job.Tile) { t.Cut.Groups = t.Rows.Len() + 1 },
+		"more groups than rows":      func(t *job.Tile) { t.Cut.Ends = job.Run(1, t.Rows.Len()+2) },
+		"rows past the answer":       func(t *job.Tile) { t.First = 1 },
+		"no wanted nodes":            func(t *job.Tile) { t.Sources = nil },
+		"no targets to push":         func(t *job.Tile) { t.Pushed = nil },
+		"slabs of no bands":          func(t *job.Tile) { t.Cut.Slabs = 2 },
 		"targets that are not its":   func(t *job.Tile) { t.Pushed = t.Pushed[1:] },
 		"an unknown route":           func(t *job.Tile) { t.Spec.Plan.Method = "guess" },
 		"a route with another path":  func(t *job.Tile) { t.Spec.Plan.Method = route.Sweep.Name },

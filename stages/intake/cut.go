@@ -137,7 +137,7 @@ func (c *cutter) cut(lo, hi int) job.Cut {
 		cut.Clusters = min(cut.Clusters, job.Pieces(rows, int(cut.Ends[0])))
 	}
 	cut.Sketched = p.Partition == plan.Clustered && p.TakesWalks() && 1 < cut.Clusters && cut.Clusters < rows
-	cut.Measured = lo == 0 && c.job.Spec.Answer.Clustering
+	cut.Measured = lo == 0 && c.job.Spec.Answer.Clustering && c.steps.Walks != nil
 	return cut
 }
 

@@ -116,12 +116,16 @@ func checkTasks(t *testing.T, tile *job.Tile, out flow.Output, first flow.Stage)
 	for chunk := range tile.TargetChunks() {
 		want = append(want, flow.Task{Stage: flow.Target, Key: chunk, Body: job.TargetChunk{Chunk: chunk}})
 	}
-	for chunk := range tile.Chunks() {
+	tasks := tile.Groups()
+	if first == flow.Forward {
+		tasks = tile.Chunks()
+	}
+	for chunk := range tasks {
 		bodies := map[flow.Stage]any{flow.Forward: job.SourceChunk{Chunk: chunk}, flow.Target: job.TargetChunk{Chunk: chunk}, flow.Sampler: job.Sample{Group: chunk}}
 		want = append(want, flow.Task{Stage: first, Key: chunk, Body: bodies[first]})
 	}
 	stagetest.Sends(t, out, want...)
-	if out.SharedStored != (first != flow.Forward) || (out.Summary != nil) != (tile.Index == 0) {
+	if out.SharedStored == (tile.Spec.Shape == plan.Matrix && len(tile.Pushed) > 0) || (out.Summary != nil) != (tile.Index == 0) {
 		t.Errorf("tile %d has SharedStored %v and the summary %v", tile.Index, out.SharedStored, out.Summary)
 	}
 }
@@ -139,7 +143,7 @@ func TestTilesHoldEachRowOnceInBothFormats(t *testing.T) {
 					if p := tile.Spec.Plan; tile.Spec.Shape != c.shape || p.Promise != c.promise || p.Push != c.push || p.Top != c.query.Top {
 						t.Fatalf("the tile has shape %d and the plan %+v", tile.Spec.Shape, p)
 					}
-					tiles = out.Tiles
+					tiles = out.Tiling.Tiles
 					describe(got, tile)
 					checkTasks(t, tile, out, c.first)
 					checkPushes(t, tile, c.first == flow.Forward)
@@ -208,7 +212,7 @@ func TestABadQueryIsRefusedWithItsCause(t *testing.T) {
 
 func TestATileThatTheJobLacksIsRefused(t *testing.T) {
 	blobs := stored(t, cases["fwbw"].query)
-	for _, index := range []int{-1, stagetest.Run(t, handler, blobs, flow.Tile{}).Tiles} {
+	for _, index := range []int{-1, stagetest.Run(t, handler, blobs, flow.Tile{}).Tiling.Tiles} {
 		stagetest.Refuses(t, fmt.Sprint("tile ", index), handler, blobs, flow.Tile{Index: index})
 	}
 }

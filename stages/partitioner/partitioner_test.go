@@ -21,7 +21,8 @@ var handler = partitioner.Handler(stagetest.Graphs{})
 // if they leave the same remainder by 3, and otherwise share none.
 func input(how plan.Partition, groups int) (*job.Tile, stagetest.Blobs) {
 	tile := stagetest.Tile(plan.Matrix, route.FwBw)
-	tile.Spec.Plan.Partition, tile.Cut.Groups, tile.Cut.Sketched = how, groups, how == plan.Clustered
+	tile.Spec.Plan.Partition, tile.Cut.Clusters, tile.Cut.Sketched = how, groups, how == plan.Clustered
+	tile.Cut.Ends = job.Run(13-groups, 13)
 	blobs := stagetest.WithPushes(tile)
 	for chunk := range tile.Chunks() {
 		var sketches job.Vectors
@@ -39,12 +40,12 @@ func split(t *testing.T, tile *job.Tile, blobs stagetest.Blobs) (groups [][]uint
 	t.Helper()
 	out := stagetest.Run(t, handler, blobs, job.Pushed{})
 	var want []flow.Task
-	for group := range tile.Cut.Groups {
+	for group := range tile.Groups() {
 		want = append(want, flow.Task{Stage: flow.Sampler, Key: group, Body: job.Sample{Group: group}})
 		groups = append(groups, stagetest.Must(tile.GroupRows(t.Context(), blobs, group)))
 	}
 	if tile.Cut.Measured {
-		want = append(want, flow.Task{Stage: flow.Sampler, Key: len(groups), Body: job.Sample{Measure: true}})
+		want = append(want, flow.Task{Stage: flow.Sampler, Key: len(groups), Body: job.Sample{Kind: job.Measure}})
 	}
 	stagetest.Sends(t, out, want...)
 	if !out.SharedStored {
@@ -78,6 +79,18 @@ func TestRowsThatShareWalksAreGrouped(t *testing.T) {
 	slices.SortFunc(groups, slices.Compare)
 	if want := [][]uint32{{0, 3, 6, 9}, {1, 4, 7, 10}, {2, 5, 8, 11}}; !reflect.DeepEqual(groups, want) {
 		t.Errorf("the groups are %v, want %v", groups, want)
+	}
+}
+
+func TestClustersAreCutIntoTheGroupsThatTheTileAsksFor(t *testing.T) {
+	tile, blobs := input(plan.Clustered, 3)
+	tile.Cut.Ends = []uint32{4, 8, 10, 11, 12}
+	blobs.Put(job.TileBlob, tile)
+	for i, rows := range split(t, tile, blobs) {
+		lo, hi := job.Span(tile.Cut.Ends, i)
+		if len(rows) != hi-lo || slices.ContainsFunc(rows, func(row uint32) bool { return row%3 != rows[0]%3 }) {
+			t.Errorf("group %d is %v, want %d rows of one cluster", i, rows, hi-lo)
+		}
 	}
 }
 

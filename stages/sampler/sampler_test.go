@@ -17,11 +17,11 @@ import (
 	"github.com/pprflow/pprflow/stages/sampler"
 )
 
-var handler = sampler.Handler(stagetest.Graphs{})
+var handler = sampler.Handler(stagetest.Graphs{}, nil)
 
 // input returns a tile's blobs, and the rows of its groups.
 func input(tile *job.Tile) (stagetest.Blobs, [][]uint32) {
-	if !tile.Cut.Partitioned {
+	if !tile.Cut.Forwarded {
 		return stagetest.With(tile), slices.Collect(slices.Chunk(job.Run(0, tile.Rows.Len()), tile.Cut.ChunkRows))
 	}
 	blobs, groups := stagetest.WithPushes(tile), [][]uint32{{0, 2, 5, 6, 10, 11}, {1, 3, 4, 8, 9}, {7}}
@@ -47,7 +47,7 @@ func TestScoresKeepTheirBound(t *testing.T) {
 		for group, rows := range groups {
 			out := stagetest.Run(t, handler, blobs, job.Sample{Group: group})
 			stagetest.Sends(t, out, flow.Task{Stage: flow.Aggregator, Key: group, Body: job.Scored{Group: group}})
-			block := stagetest.Must(tile.LoadBlock(t.Context(), blobs, group))
+			block := stagetest.Must(tile.LoadBlock(t.Context(), blobs, job.Scored{Group: group}))
 			if !slices.Equal(block.Rows, rows) {
 				t.Fatalf("group %d's block has rows %v, want %v", group, block.Rows, rows)
 			}
@@ -83,7 +83,7 @@ func TestMeasuringIsTheLastPartOfTheTile(t *testing.T) {
 	tile := stagetest.Tile(plan.Matrix, route.FwBw)
 	tile.Cut.Measured = true
 	blobs, groups := input(tile)
-	out := stagetest.Run(t, handler, blobs, job.Sample{Measure: true})
+	out := stagetest.Run(t, handler, blobs, job.Sample{Kind: job.Measure})
 	stagetest.Sends(t, out, flow.Task{Stage: flow.End, Part: len(groups), Parts: len(groups) + 1})
 	if c := out.Clustering; c == nil || !(1 <= c.SigmaNorm && c.SigmaNorm <= 12 && 1 <= c.StableRank && c.StableRank <= 10) {
 		t.Errorf("the clustering of 12 sources and 10 targets is %+v", c)
@@ -95,7 +95,7 @@ func TestMeasuringIsTheLastPartOfTheTile(t *testing.T) {
 
 func TestATaskThatDoesNotFitIsRefused(t *testing.T) {
 	blobs, groups := input(stagetest.Tile(plan.Matrix, route.FwBw))
-	for _, task := range []job.Sample{{Group: -1}, {Group: len(groups)}, {Measure: true}} {
+	for _, task := range []job.Sample{{Group: -1}, {Group: len(groups)}, {Kind: job.Measure}, {Kind: job.Estimate}, {Kind: job.Multiply}, {Kind: 9}, {Slab: 1}, {Range: 1}} {
 		stagetest.Refuses(t, fmt.Sprint(task), handler, blobs, task)
 	}
 	stagetest.Refuses(t, "a route with no sampler step", handler, stagetest.With(stagetest.Tile(plan.TargetsAlone, route.Backward)), job.Sample{})
@@ -128,12 +128,12 @@ func TestABlobThatDoesNotFitIsRefused(t *testing.T) {
 		"a level with no ranking": func(s *job.Sources) { s.List[0].Paused.Level = 1 },
 		"a mass above 1":          func(s *job.Sources) { s.List[0].Paused.Values[0] = 2 },
 	})
-	refusesEach(t, matrix, matrix.TargetsBlob(0), map[string]func(*job.Targets){
+	refusesEach(t, matrix, matrix.TargetsBlob(0, 0), map[string]func(*job.Targets){
 		"a missing target":       func(c *job.Targets) { c.Settled.Ends = c.Settled.Ends[1:] },
 		"a strip past the graph": func(c *job.Targets) { c.Strip.Nodes[0] = stagetest.Nodes },
 		"a strip cut short":      func(c *job.Targets) { c.Strip.Entries = c.Strip.Entries[1:] },
 	})
-	refusesEach(t, pairs, pairs.TargetsBlob(0), map[string]func(*job.Targets){
+	refusesEach(t, pairs, pairs.TargetsBlob(0, 0), map[string]func(*job.Targets){
 		"a pair's residual past the graph": func(c *job.Targets) { c.Residuals.Entries.Nodes[0] = stagetest.Nodes },
 	})
 }

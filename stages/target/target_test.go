@@ -61,7 +61,7 @@ func TestAPushKeepsItsInvariantAndReachesItsThreshold(t *testing.T) {
 					}
 				}
 
-				for chunk, c := range stagetest.Must(tile.LoadTargets(t.Context(), blobs, 0, len(tile.Pushed))) {
+				for chunk, c := range stagetest.Must(tile.LoadTargets(t.Context(), blobs, 0, len(tile.Pushed), 0)) {
 					first := chunk * p.ChunkTargets
 					for i, r := range residuals(tile, c, first) {
 						node, settled := int(tile.Pushed[first+i]), stagetest.Dense(c.Settled.At(i))
@@ -81,10 +81,10 @@ func TestTargetsAloneGoStraightToTheAggregator(t *testing.T) {
 	tile := stagetest.Tile(plan.TargetsAlone, route.Backward)
 	blobs := stagetest.With(tile)
 	var rows []uint32
-	for chunk := range tile.Chunks() {
+	for chunk := range tile.Groups() {
 		out := stagetest.Run(t, handler, blobs, job.TargetChunk{Chunk: chunk})
 		stagetest.Sends(t, out, flow.Task{Stage: flow.Aggregator, Key: chunk, Body: job.Scored{Group: chunk}})
-		block := stagetest.Must(tile.LoadBlock(t.Context(), blobs, chunk))
+		block := stagetest.Must(tile.LoadBlock(t.Context(), blobs, job.Scored{Group: chunk}))
 		for i, row := range block.Rows {
 			scores, sources := stagetest.BlockRow(tile, block, i)
 			for _, s := range sources {
@@ -110,7 +110,7 @@ func TestATaskThatDoesNotFitIsRefused(t *testing.T) {
 	}{
 		"a negative chunk":             {matrix, -1},
 		"a chunk past the targets":     {matrix, matrix.TargetChunks()},
-		"a chunk past the rows":        {alone, alone.Chunks()},
+		"a chunk past the rows":        {alone, alone.Groups()},
 		"a tile that pushes no target": {later, 0},
 		"no threshold":                 {endless, 0},
 		"a route that only solves":     {stagetest.Tile(plan.TargetsAlone, route.Exact), 0},

@@ -7,6 +7,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/internal/step"
 	"github.com/pprflow/pprflow/messages"
@@ -29,8 +30,10 @@ func Handler[In Input, Out Output](graphs step.Graphs, indexes step.Indexes, do 
 			return out, err
 		}
 		r, err := route.Of(&tile.Spec.Plan, tile.Spec.Shape)
-		if err != nil || !in.Fits(tile) || tile.Cut.Forwarded && r.Steps.Forward == nil ||
-			(tile.Cut.ByRange || tile.Spec.Banded) && !r.PushesBothWays() {
+		if err != nil {
+			return out, messages.ErrBadMessage.Withf("the tile is not valid: %v", err)
+		}
+		if !in.Fits(tile) || !follows(tile, r) {
 			return out, Misfit(in)
 		}
 
@@ -58,6 +61,14 @@ func Handler[In Input, Out Output](graphs step.Graphs, indexes step.Indexes, do 
 		env.Release()
 		return out, err
 	})
+}
+
+// follows reports whether a tile is cut for the steps that its route has.
+func follows(t *job.Tile, r *route.Route) bool {
+	if !r.PushesBothWays() {
+		return len(t.Pushed) == 0 && !t.Cut.Measured && !t.Cut.ByRange && !t.Spec.Banded && (!t.Cut.Forwarded || r.Steps.Forward != nil)
+	}
+	return (len(t.Pushed) > 0) == (t.Spec.Shape == plan.Pairs || t.Index == 0)
 }
 
 // Misfit is the error for a task that its tile and route do not call for.

@@ -72,7 +72,7 @@ func Tile(shape plan.Shape, r *route.Route) *job.Tile {
 		Spec:       job.Spec{GraphVersion: "v1", Nodes: Nodes, Shape: shape, Answer: job.Answer{ChunkBytes: 1 << 20}},
 		Rows:       job.Rows{Nodes: []uint32{7, 0, 41, 3, 66, 12, 13, 79, 25, 1, 58, 30}},
 		AnswerRows: 12,
-		Cut:        job.Cut{ChunkRows: 5, Groups: 3, Partitioned: r.Steps.Forward != nil},
+		Cut:        job.Cut{Ends: []uint32{5, 10, 12}, Slabs: 1, ChunkRows: 5, Clusters: 3, Forwarded: r.Steps.Forward != nil},
 	}
 	q := plan.Query{Shape: shape, Rows: t.Rows.Len(), Seeds: t.Rows.Seeds, Width: Nodes}
 	switch shape {
@@ -96,14 +96,14 @@ func Tile(shape plan.Shape, r *route.Route) *job.Tile {
 	p := &t.Spec.Plan
 	*p = Must(route.Choose(context.Background(), Graph.Graph, plan.Settings{
 		Damping: plan.DefaultDamping, Bound: bound.Bound{Epsilon: 0.1, Delta: 0.01, FailProb: 1e-6},
-		Method: r.Name, Partition: plan.Even, Merge: push.MergeAuto, Groups: t.Cut.Groups,
+		Method: r.Name, Partition: plan.Even, Merge: push.MergeAuto, Groups: t.Groups(),
 	}, q))
 	p.ChunkTargets, p.SketchFraction = 4, 1
 	if r.PushesBothWays() {
 		p.SetBackward(0.2)
 		t.Pushed, t.Sources = job.Distinct(q.Targets), t.Rows.Nodes
 	}
-	for row := 0; t.Cut.Partitioned && row < t.Rows.Len(); row++ {
+	for row := 0; t.Cut.Forwarded && row < t.Rows.Len(); row++ {
 		t.Rows.Z = append(t.Rows.Z, Z(t.Rows.Nodes[row]))
 	}
 	return t
@@ -157,7 +157,7 @@ func WithPushes(t *job.Tile) Blobs {
 			pusher.Backward(target)
 			settled[i], left[i] = run(p.Backward)
 		}
-		blobs.Put(t.TargetsBlob(chunk), &job.Targets{
+		blobs.Put(t.TargetsBlob(chunk, 0), &job.Targets{
 			Settled: job.VectorsOf(settled), Residuals: job.VectorsOf(left),
 			Strip: product.NewArranger(Nodes).Strip(left, chunk*p.ChunkTargets, p.Backward),
 		})
