@@ -12,7 +12,9 @@ import (
 )
 
 // Builder collects nodes and edges for a graph. Its zero value is ready to use.
-// It is not safe for concurrent use.
+// A bad label or weight is reported by [Builder.Build].
+//
+// It is not safe for concurrent use, and must not be copied once it has been used.
 type Builder struct {
 	edges *graph.Builder
 	err   error
@@ -56,14 +58,17 @@ func (b *Builder) AddWeightedEdge(source, target string, weight float64) {
 
 // Build returns the graph, which is directed unless an option says otherwise, and
 // leaves the builder empty. It fails with [ErrBadGraph], which names the first bad
-// label or weight. The options about files, and [Unweighted], are refused.
+// label or weight. For a weight, the Label is the edge's source.
+//
+// The options about files, and [Unweighted], are refused. A refused option leaves
+// the builder as it was.
 func (b *Builder) Build(options ...Option) (*Graph, error) {
 	o, err := optionsOf(options)
 	if err != nil {
 		return nil, err
 	}
-	if f := o.file; f.Unweighted || f.Columns+f.Encoding+f.Decimal != "" {
-		return nil, ErrBadGraph.Withf("only Undirected, Directed, Dedupe and Cores apply to edges in memory")
+	if name := o.onlyForFiles(); name != "" {
+		return nil, ErrBadGraph.Withf("%s is for files: edges in memory take Undirected, Directed, Dedupe and Cores", name).WithParameter(name)
 	}
 	edges, err := cmp.Or(b.edges, graph.NewBuilder()), b.err
 	*b = Builder{}

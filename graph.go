@@ -2,6 +2,7 @@ package pprflow
 
 import (
 	"context"
+	"errors"
 	"sync"
 
 	"github.com/pprflow/pprflow/internal/graph"
@@ -10,7 +11,8 @@ import (
 	"github.com/pprflow/pprflow/internal/pipeline"
 )
 
-// Graph is a graph that is ready for queries. It is safe for concurrent use.
+// Graph is a graph that is ready for queries, from [Open] or [Builder.Build]. It is
+// safe for concurrent use.
 type Graph struct {
 	info    Info
 	summary string
@@ -28,10 +30,12 @@ func newGraph(g *graph.Graph, summary string, o options) *Graph {
 }
 
 // Open reads an edge file of any format that the pprflow command reads, or maps a
-// snapshot, which takes next to no time. The path "-" is standard input.
+// snapshot, which is far quicker. The path "-" is standard input. A snapshot stays
+// mapped until [Graph.Close]. Until then its file may be replaced, as [Graph.Save]
+// does, but must not be written to.
 //
-// It fails with [ErrBadGraph]. That also matches the system's error, such as
-// fs.ErrNotExist, where there is one.
+// It fails with [ErrBadGraph], whose Parameter names an option that is not valid.
+// The error also matches the system's, such as fs.ErrNotExist, where there is one.
 func Open(path string, options ...Option) (*Graph, error) {
 	return OpenContext(context.Background(), path, options...)
 }
@@ -42,6 +46,9 @@ func OpenContext(ctx context.Context, path string, options ...Option) (*Graph, e
 	if err != nil {
 		return nil, err
 	}
+	if err := ctx.Err(); err != nil {
+		return nil, err
+	}
 	g, summary, err := input.ReadGraph(ctx, path, o.file)
 	switch {
 	case err == nil:
@@ -49,7 +56,11 @@ func OpenContext(ctx context.Context, path string, options ...Option) (*Graph, e
 	case ctx.Err() != nil:
 		return nil, ctx.Err()
 	}
-	return nil, causedError{ErrBadGraph.Withf("%v", err), err}
+	failure := ErrBadGraph.Withf("%v", err)
+	if bad, ok := errors.AsType[*input.OptionError](err); ok {
+		failure.Parameter = bad.Option
+	}
+	return nil, causedError{failure, err}
 }
 
 // causedError is a typed error that also unwraps to what caused it.
@@ -85,6 +96,9 @@ func (g *Graph) Labels() ([]string, error) {
 
 // Save writes the graph as a snapshot, which [Open] and the command can map, and
 // package client can put in a service. The file appears only once it is whole.
+// The path "-" is standard output.
+//
+// If the file cannot be written, the error is the system's and not an [*Error].
 func (g *Graph) Save(path string) error {
 	held, err := g.acquire()
 	if err != nil {

@@ -17,11 +17,26 @@ func optionsOf(list []Option) (o options, err error) {
 	}
 	switch {
 	case o.cores < 0:
-		err = ErrBadGraph.Withf("cores is %d, want 1 or more", o.cores).WithParameter("cores")
+		err = ErrBadGraph.Withf("cores is %d, want 1 or more, or 0 for the default", o.cores).WithParameter("cores")
 	case o.file.Directed && o.file.Undirected:
 		err = ErrBadGraph.Withf("directed and undirected exclude each other").WithParameter("directed")
 	}
 	return o, err
+}
+
+// onlyForFiles names a given option that edges in memory cannot take, if there is one.
+func (o options) onlyForFiles() string {
+	switch {
+	case o.file.Unweighted:
+		return "unweighted"
+	case o.file.Columns != "":
+		return "columns"
+	case o.file.Encoding != "":
+		return "encoding"
+	case o.file.Decimal != "":
+		return "decimal"
+	}
+	return ""
 }
 
 // Undirected takes each edge as going both ways.
@@ -30,7 +45,7 @@ func Undirected() Option { return func(o *options) { o.file.Undirected = true } 
 // Directed takes each edge as going one way, whatever the file declares.
 func Directed() Option { return func(o *options) { o.file.Directed = true } }
 
-// Unweighted ignores the edges' weights.
+// Unweighted ignores a file's weights.
 func Unweighted() Option { return func(o *options) { o.file.Unweighted = true } }
 
 // Dedupe keeps only the first of repeated edges, which otherwise add up.
@@ -46,6 +61,6 @@ func Encoding(name string) Option { return func(o *options) { o.file.Encoding = 
 // Decimal says whether a file's decimal mark is a "point" or a "comma".
 func Decimal(mark string) Option { return func(o *options) { o.file.Decimal = mark } }
 
-// Cores bounds how many goroutines work on each query. The default is GOMAXPROCS.
-// It changes no score.
+// Cores bounds how many goroutines work on each query. The default, and 0, is
+// GOMAXPROCS. It changes no score, and does not bound the reading of a file.
 func Cores(n int) Option { return func(o *options) { o.cores = n } }

@@ -6,8 +6,8 @@
 // [Graph.Rows] streams one of any size. The scores are those of NetworkX and
 // igraph, and the same that the command and the service give for the same query.
 //
-// A failure is an [*Error], which errors.Is matches with the variables below, or
-// else the error of the context.
+// A failure is the error of the context, or else an [*Error], which errors.As finds
+// and errors.Is matches with the variables below. Only [Graph.Save] has others.
 //
 // The package starts no server, opens no port, and changes no setting of the Go
 // runtime. If the program has set OpenTelemetry's global providers, each query's
@@ -19,7 +19,8 @@ import "github.com/pprflow/pprflow/messages"
 // These are the types that package client and the service use too.
 type (
 	// Query says which scores are wanted, and how closely. Here its Index is the
-	// path of an index file, and Graph, Packed and Parts have no meaning.
+	// path of an index file, a Timeout of zero means none, and Graph, Packed and
+	// Parts have no meaning.
 	Query = messages.Query
 	// SeedSet is a source made of several nodes.
 	SeedSet = messages.SeedSet

@@ -29,9 +29,13 @@ func (g *Graph) Query(ctx context.Context, q Query) (*Result, error) {
 
 var errBreak = errors.New("the caller left the loop")
 
-// Rows yields the rows of an answer in order, as they are computed. Only a few
-// thousand are in memory at once, and the work waits for the caller. Leaving the
-// loop stops it. If the query fails, the last thing yielded is the error.
+// Rows yields the rows of an answer in order, as they are computed. The work waits
+// for the caller, so only a few thousand are in memory at once. Pairs are the
+// exception: they are solved by source, and each is held until its turn.
+//
+// Leaving the loop stops the work. If the query fails, the last thing yielded is the
+// error. Time in the loop's body counts toward the query's Timeout. The caller may
+// keep a row but, as with [Graph.Query], must not change its list of labels.
 //
 // Each range over the result runs the query anew.
 func (g *Graph) Rows(ctx context.Context, q Query) iter.Seq2[Row, error] {

@@ -31,10 +31,10 @@ type collector struct {
 func newCollector(opts Options) (*collector, error) {
 	c := &collector{Builder: graph.NewBuilder(), opts: opts}
 	if opts.Directed && opts.Undirected {
-		return nil, errors.New("--directed and --undirected contradict each other")
+		return nil, badOption("directed", "--directed and --undirected contradict each other")
 	}
 	if _, ok := encodingNamed(opts.Encoding); !ok {
-		return nil, fmt.Errorf("--encoding is %s, want a name such as utf-8, utf-16, windows-1252, iso-8859-2 or shift-jis", show(opts.Encoding))
+		return nil, badOption("encoding", "--encoding is %s, want a name such as utf-8, utf-16, windows-1252, iso-8859-2 or shift-jis", show(opts.Encoding))
 	}
 	c.numbers.advice = "give --decimal point or --decimal comma"
 	switch opts.Decimal {
@@ -44,14 +44,14 @@ func newCollector(opts Options) (*collector, error) {
 	case "comma", ",":
 		c.numbers.mark = ','
 	default:
-		return nil, fmt.Errorf("--decimal is %s, want point or comma", show(opts.Decimal))
+		return nil, badOption("decimal", "--decimal is %s, want point or comma", show(opts.Decimal))
 	}
 	if opts.Columns != "" {
 		for column := range strings.SplitSeq(opts.Columns, ",") {
 			c.columns = append(c.columns, strings.TrimSpace(column))
 		}
 		if n := len(c.columns); n < 2 || n > 3 || slices.Contains(c.columns, "") {
-			return nil, fmt.Errorf("--columns is %s, want SRC,DST or SRC,DST,WEIGHT, each a name or a number from 1", show(opts.Columns))
+			return nil, badOption("columns", "--columns is %s, want SRC,DST or SRC,DST,WEIGHT, each a name or a number from 1", show(opts.Columns))
 		}
 	}
 	return c, nil

@@ -102,19 +102,19 @@ func (r *roles) choose(l *layout, columns []string) error {
 		number, err := strconv.Atoi(columns[i])
 		switch *role = columnNamed(l.names, columns[i]); {
 		case err == nil && (number < 1 || number > l.width):
-			return fmt.Errorf("--columns asks for column %d, but the file has columns 1 to %d", number, l.width)
+			return badOption("columns", "--columns asks for column %d, but the file has columns 1 to %d", number, l.width)
 		case err == nil:
 			*role = number - 1
 		case *role == none && role == &r.weight && l.holdsDicts(l.width-1):
 			r.weight, r.key = l.width-1, columns[i]
 		case *role == none && l.names == nil:
-			return fmt.Errorf("--columns asks for %s, but no header has that name: give numbers from 1 to %d", show(columns[i]), l.width)
+			return badOption("columns", "--columns asks for %s, but no header has that name: give numbers from 1 to %d", show(columns[i]), l.width)
 		case *role == none:
-			return fmt.Errorf("--columns asks for %s, but the columns are %s", show(columns[i]), listNames(l.names))
+			return badOption("columns", "--columns asks for %s, but the columns are %s", show(columns[i]), listNames(l.names))
 		}
 	}
 	if r.from == r.to || r.weight == r.from || r.weight == r.to {
-		return errors.New("--columns names one column twice")
+		return badOption("columns", "--columns names one column twice")
 	}
 	if r.key == "" && l.holdsDicts(r.weight) {
 		r.key = "weight"

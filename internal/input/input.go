@@ -49,6 +49,19 @@ type Options struct {
 	ReleaseMemory bool
 }
 
+// OptionError is for an option whose value is not valid, or that a snapshot cannot take.
+type OptionError struct {
+	// Option is the flag's name, without its dashes.
+	Option  string
+	message string
+}
+
+func (e *OptionError) Error() string { return e.message }
+
+func badOption(option, format string, args ...any) error {
+	return &OptionError{option, fmt.Sprintf(format, args...)}
+}
+
 // ReadGraph reads the edge file or snapshot at path, or standard input if path is
 // "-". The summary is one line that says how the file was understood. The caller
 // closes the graph.
@@ -147,17 +160,17 @@ func readSnapshot(src *source, opts Options) (*graph.Graph, string, error) {
 		name    string
 		clashes bool
 	}{
-		{"--undirected", opts.Undirected && !info.Undirected},
-		{"--directed", opts.Directed && info.Undirected},
-		{"--unweighted", opts.Unweighted && info.Weighted},
-		{"--dedupe", opts.Dedupe && info.Repeats > 0},
-		{"--columns", opts.Columns != ""},
-		{"--encoding", opts.Encoding != ""},
-		{"--decimal", opts.Decimal != ""},
+		{"undirected", opts.Undirected && !info.Undirected},
+		{"directed", opts.Directed && info.Undirected},
+		{"unweighted", opts.Unweighted && info.Weighted},
+		{"dedupe", opts.Dedupe && info.Repeats > 0},
+		{"columns", opts.Columns != ""},
+		{"encoding", opts.Encoding != ""},
+		{"decimal", opts.Decimal != ""},
 	} {
 		if flag.clashes {
 			_ = g.Close()
-			return nil, "", fmt.Errorf("%s: %s cannot change a snapshot: give it to \"pprflow graph build\" with the edge file", src.name, flag.name)
+			return nil, "", badOption(flag.name, "%s: --%s cannot change a snapshot: give it to \"pprflow graph build\" with the edge file", src.name, flag.name)
 		}
 	}
 	format, weights := strings.Join(append([]string{"snapshot"}, src.layers...), ", "), "unweighted"
