@@ -6,7 +6,9 @@ import (
 	"fmt"
 	"log"
 	"os"
+	"path/filepath"
 
+	"github.com/pprflow/pprflow"
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -31,6 +33,46 @@ func ExampleClient_PutGraph() {
 	// Output:
 	// friends has 3 nodes and 4 edges
 	// an edge list is refused: true
+}
+
+// Package pprflow makes a snapshot from edges in memory, or from any edge file.
+func ExampleClient_PutGraph_fromTheLibrary() {
+	c, err := client.Connect(os.Getenv("NATS_URL"))
+	if err != nil {
+		log.Panic(err)
+	}
+	defer c.Close()
+	ctx := context.Background()
+	folder, err := os.MkdirTemp("", "graphs")
+	if err != nil {
+		log.Panic(err)
+	}
+	defer os.RemoveAll(folder)
+
+	var b pprflow.Builder
+	b.AddEdge("ann", "bo")
+	g, err := b.Build()
+	if err != nil {
+		log.Panic(err)
+	}
+	defer g.Close()
+	path := filepath.Join(folder, "couple.pprg")
+	if err := g.Save(path); err != nil {
+		log.Panic(err)
+	}
+	if _, err := c.PutGraph(ctx, "couple", path); err != nil {
+		log.Panic(err)
+	}
+
+	result, err := c.Query(ctx, messages.Query{Graph: "couple", Sources: []string{"ann"}})
+	if err != nil {
+		log.Panic(err)
+	}
+	fmt.Printf("%s %.3f\n", result.Rows[0].Targets, result.Rows[0].Scores)
+	if err := c.DeleteGraph(ctx, "couple"); err != nil {
+		log.Panic(err)
+	}
+	// Output: [ann bo] [0.541 0.459]
 }
 
 func ExampleClient_Graphs() {
