@@ -107,7 +107,7 @@ func wantError(t *testing.T, err error, kind *pprflow.Error, label, parameter st
 var cheap = pprflow.Query{AllSources: true, Top: 2, Damping: new(0.1)}
 
 // longRing is enough nodes for an answer of many tiles.
-const longRing = 20_000
+const longRing = 32_000
 
 func ring(n int) graphtest.Case {
 	edges := make([]graphtest.Edge, n)

@@ -30,7 +30,7 @@ func (g *Graph) Query(ctx context.Context, q Query) (*Result, error) {
 var errBreak = errors.New("the caller left the loop")
 
 // Rows yields the rows of an answer in order, as they are computed. The work waits
-// for the caller, so only a few thousand are in memory at once. Pairs are the
+// for the caller, so the rows in memory do not grow with the answer. Pairs are the
 // exception: they are solved by source, and each is held until its turn.
 //
 // Leaving the loop stops the work. If the query fails, the last thing yielded is the

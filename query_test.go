@@ -247,14 +247,15 @@ func countTiles(t *testing.T) func() int {
 	}
 }
 
-// mostAhead is how many tiles may have begun while the first is unread.
-const mostAhead = 6
+// mostAhead is how many tiles may have begun on two cores while the first is unread:
+// twice the largest window.
+const mostAhead = 14
 
 func TestAStreamWaitsForItsReader(t *testing.T) {
 	tiles := countTiles(t)
 	synctest.Test(t, func(t *testing.T) {
 		var ahead int
-		rows, err := drain(build(t, ring(longRing), pprflow.Cores(4)).Rows(t.Context(), cheap), func() {
+		rows, err := drain(build(t, ring(longRing), pprflow.Cores(2)).Rows(t.Context(), cheap), func() {
 			synctest.Wait() // until nothing more can be done without the reader
 			ahead = tiles()
 		})
@@ -269,7 +270,7 @@ func TestLeavingALoopStopsTheWork(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			defer goleak.VerifyNone(t, goleak.IgnoreCurrent())
 			tiles := countTiles(t)
-			stream := build(t, ring(longRing), pprflow.Cores(4)).Rows(t.Context(), cheap)
+			stream := build(t, ring(longRing), pprflow.Cores(2)).Rows(t.Context(), cheap)
 			func() {
 				defer func() {
 					if cause := recover(); (cause == "leave") != (name == "panic") || cause != nil && cause != "leave" {

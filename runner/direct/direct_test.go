@@ -23,7 +23,6 @@ import (
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/messages"
 	"github.com/pprflow/pprflow/runner/direct"
-	"github.com/pprflow/pprflow/runner/internal/window"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -36,6 +35,9 @@ type toy struct {
 	// hook runs at the start of every task.
 	hook func(context.Context, flow.Stage, toyTask) error
 }
+
+// mostOpen is the size of the toy's window, on any number of cores.
+const mostOpen = 3
 
 type toyTask struct{ Tile, Part int }
 
@@ -65,7 +67,7 @@ func (p toy) do(ctx context.Context, blobs flow.Blobs, stage flow.Stage, in toyT
 	}
 	switch stage {
 	case flow.Intake:
-		out.Tiles = p.tiles
+		out.Tiling = &flow.Tiling{Tiles: p.tiles, MostOpen: mostOpen, Stage: flow.Forward, Tasks: 1}
 		for part := range p.parts {
 			out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Forward, Key: part, Body: toyTask{in.Tile, part}})
 		}
@@ -148,8 +150,8 @@ func TestTheWindowBoundsTheTilesThatAreLetIn(t *testing.T) {
 		want int
 	}{
 		"before the shared blobs are stored": {func(s flow.Stage, _ toyTask) bool { return s == flow.Partitioner }, 1},
-		"while no tile ends":                 {func(s flow.Stage, _ toyTask) bool { return s == flow.Aggregator }, window.Size},
-		"while the first tile lags":          {func(s flow.Stage, in toyTask) bool { return s == flow.Aggregator && in.Tile == 0 }, 2 * window.Size},
+		"while no tile ends":                 {func(s flow.Stage, _ toyTask) bool { return s == flow.Aggregator }, mostOpen},
+		"while the first tile lags":          {func(s flow.Stage, in toyTask) bool { return s == flow.Aggregator && in.Tile == 0 }, 2 * mostOpen},
 	} {
 		if got := held(t, toy{tiles: 20, parts: 2}, 64, c.hold)[flow.Intake]; got != c.want {
 			t.Errorf("%s, %d were let in, want %d", name, got, c.want)
@@ -337,8 +339,19 @@ func TestBothRunnersGiveTheSameStageSpans(t *testing.T) {
 			t.Fatal(err)
 		}
 		t.Cleanup(local.Close)
-		if _, err := local.Client().Query(ctx, messages.Query{Graph: "toy"}); err != nil {
+		receipt, err := local.Client().Submit(ctx, messages.Query{Graph: "toy"})
+		if err != nil {
 			t.Fatal(err)
+		}
+		results, err := local.Client().Results(ctx, receipt.ID)
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer results.Close()
+		for _, err := range results.Rows() {
+			if err != nil {
+				t.Fatal(err)
+			}
 		}
 	})
 	if !slices.Equal(got, want) {
