@@ -51,7 +51,7 @@ func (h *handedOff) finish(ctx context.Context, first *task, out *flow.Output) e
 		stats := first.report.Stats(b.Age(first.started), b.Age(second.started))
 		first.noteProgress(stats, 0)
 		second.in.Tally = first.tally(out, stats)
-		h.err = second.send(ctx, &h.out)
+		h.err = second.sendUnlessStopped(ctx, &h.out)
 	}
 	switch {
 	case h.err == nil:

@@ -22,6 +22,15 @@ import (
 	"github.com/pprflow/pprflow/runner/internal/window"
 )
 
+// sendUnlessStopped is send, for a task that has done its work even if the run stops
+// meanwhile. The end of a batch can overtake the confirmation of what led to it.
+func (t *task) sendUnlessStopped(ctx context.Context, out *flow.Output) error {
+	if err := t.send(ctx, out); !errors.Is(context.Cause(ctx), errStopped) {
+		return err
+	}
+	return nil
+}
+
 // send stores the blobs, publishes the results and sends the tasks, in that order.
 func (t *task) send(ctx context.Context, out *flow.Output) error {
 	r, b := t.runner, &t.in.Batch

@@ -136,13 +136,13 @@ func (t *task) attempt(ctx context.Context) error {
 	}
 	next := t.handOff(ctx, &out, err)
 	t.runner.slots.release(t.ticket)
-	if next != nil {
+	switch {
+	case err != nil:
+		return err
+	case next != nil:
 		return next.finish(ctx, t, &out)
 	}
-	if err != nil {
-		return err
-	}
-	return t.send(ctx, &out)
+	return t.sendUnlessStopped(ctx, &out)
 }
 
 func (t *task) handle(ctx context.Context) (flow.Output, error) {

@@ -2,7 +2,6 @@ package runner
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"time"
 
@@ -46,10 +45,7 @@ func (r *runner) endTile(ctx context.Context, e *envelope) error {
 	if err := r.advance(ctx, e, window.Event(e.Tile)); err != nil {
 		return err
 	}
-	if err := r.dropTile(ctx, &e.Batch, e.Tile); !errors.Is(context.Cause(ctx), errStopped) {
-		return err
-	}
-	return nil // the end of the batch drops them all
+	return r.dropTile(ctx, &e.Batch, e.Tile)
 }
 
 func (r *runner) endBatch(ctx context.Context, b *runs.Batch, cost *tally.Tally) error {
