@@ -44,7 +44,10 @@ func readFormat1(decode func(any) error) (*Job, error) {
 
 	p := &j.Spec.Plan
 	// It has no estimates to cut by, so it keeps its tasks as they were.
-	p.Together, p.Ranges, p.FixedGroups = p.ChunkRows, 1, true
+	p.Together, p.Ranges, p.FixedGroups = 1, 1, true
+	if p.Method == "exact" || p.Method == "sweep" || p.Method == "backward" {
+		p.Together, p.Groups = p.ChunkRows, plan.MaxGroups
+	}
 	switch p.Method {
 	case "exact":
 		p.Promise = plan.L1

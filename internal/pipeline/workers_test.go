@@ -132,8 +132,10 @@ func TestTasksFollowTheCoresUnlessTheQueryFixesItsGroups(t *testing.T) {
 	if first, last := ends[0], ends[len(ends)-1]-ends[len(ends)-2]; last*4 > first {
 		t.Errorf("the first task has %d rows, and the last %d", first, last)
 	}
-	if got := tasks(samplers(32), messages.Query{Method: "forward", Groups: 3}); got != 3 {
-		t.Errorf("3 groups were asked for, and there were %d", got)
+	for _, method := range []string{"forward", "exact"} {
+		if got := tasks(samplers(32), messages.Query{Method: method, Groups: 3}); got != 3 {
+			t.Errorf("%s: 3 groups were asked for, and there were %d", method, got)
+		}
 	}
 }
 

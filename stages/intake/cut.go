@@ -95,7 +95,7 @@ func (c *cutter) shareProduct() {
 
 // groupRows is the size of a group where there are few cores, for a tile of so many rows.
 func (c *cutter) groupRows(rows int) int {
-	if c.steps.Forward == nil {
+	if c.steps.Forward == nil && !c.plan.FixedGroups {
 		return c.plan.ChunkRows
 	}
 	return min(rows, job.Pieces(rows, c.plan.Groups)*c.shape.Slabs)
@@ -121,11 +121,11 @@ func (c *cutter) tiling() flow.Tiling {
 // cut returns the tasks of the tile that has the job's rows from lo up to hi.
 func (c *cutter) cut(lo, hi int) job.Cut {
 	p, rows, cut := c.plan, hi-lo, c.shape
-	switch fixed := c.steps.Forward != nil && p.FixedGroups; {
+	switch {
 	case cut.ByRange: // all take as long, and the next step waits for them all
-		cut.Ends = evenEnds(rows, min(c.cores, job.Pieces(rows, c.leastRows(c.rowSeconds-p.Row.ProductSeconds))))
-	case cut.Forwarded && (fixed || c.cores <= 2):
-		cut.Ends = evenEnds(rows, p.Groups)
+		cut.Ends = evenEnds(rows, 1, min(c.cores, job.Pieces(rows, c.leastRows(c.rowSeconds-p.Row.ProductSeconds))))
+	case p.FixedGroups, cut.Forwarded && c.cores <= 2: // two cores lose more in shared walks than in waiting
+		cut.Ends = evenEnds(rows, p.Together, p.Groups)
 	default:
 		cut.Ends = c.shrinkingEnds(rows, c.job.Rows.Len()-hi)
 	}
@@ -146,10 +146,12 @@ func (c *cutter) leastRows(seconds float64) int {
 	return int(min(math.Ceil(leastSeconds/seconds), plan.MaxTileRows))
 }
 
-func evenEnds(rows, groups int) []uint32 {
-	ends := make([]uint32, min(rows, groups))
+// evenEnds cuts rows into so many groups, or fewer if each must have whole units.
+func evenEnds(rows, unit, groups int) []uint32 {
+	units := job.Pieces(rows, unit)
+	ends := make([]uint32, min(units, groups))
 	for i := range ends {
-		ends[i] = uint32(job.Pieces((i+1)*rows, len(ends)))
+		ends[i] = uint32(min(rows, unit*job.Pieces((i+1)*units, len(ends))))
 	}
 	return ends
 }
