@@ -35,6 +35,7 @@ type cache[T filestore.Content[I], I any] struct {
 	// openFile reads a file and proves that its content is that of its Version. The
 	// file may be renamed or removed while it is open.
 	openFile    func(path string) (T, error)
+	names       *lookups
 	folder      folder
 	memoryBytes int64
 
@@ -79,12 +80,14 @@ func newCache[T filestore.Content[I], I any](store *filestore.Store[I], openFile
 		return nil, err
 	}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.names = newLookups(store.Resolve)
 	return c, nil
 }
 
-// Resolve is the store's: names change, so they are never cached.
+// Resolve asks the store. Names change, so they are never cached, but callers may
+// share a question that is put after they have all called.
 func (c *cache[T, I]) Resolve(ctx context.Context, name string) (version string, err error) {
-	return c.store.Resolve(ctx, name)
+	return c.names.resolve(ctx, name)
 }
 
 // Open returns a verified version, which is valid until release is called.
