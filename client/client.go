@@ -22,8 +22,9 @@ import (
 
 // Client is safe for concurrent use.
 type Client struct {
-	conn  *nats.Conn
-	owned bool
+	conn    *nats.Conn
+	owned   bool
+	replies replies
 }
 
 // Connect returns a client with a connection of its own, which reconnects for
@@ -37,7 +38,7 @@ func Connect(url string, options ...nats.Option) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", messages.ErrUnavailable, err)
 	}
-	return &Client{conn, true}, nil
+	return &Client{conn: conn, owned: true}, nil
 }
 
 // New returns a client on a connection that stays the caller's.
@@ -45,6 +46,7 @@ func New(conn *nats.Conn) *Client { return &Client{conn: conn} }
 
 // Close closes the connection if Connect made it. Submitted batches go on.
 func (c *Client) Close() {
+	c.replies.endIfIdle()
 	if c.owned {
 		c.conn.Close()
 	}

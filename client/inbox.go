@@ -12,24 +12,31 @@ type inbox struct {
 	conn    *nats.Conn
 	subject string
 	// cut is told when the connection breaks, and answers may have been lost.
-	cut          chan nats.Status
-	sub          *nats.Subscription
-	messages     chan *nats.Msg
-	closed, lost chan struct{}
+	cut      chan nats.Status
+	messages chan *nats.Msg
+	// lost is closed when the subscription has ended, and leave gives that up.
+	lost  chan struct{}
+	leave func()
 }
 
-func newInbox(conn *nats.Conn) (in *inbox, err error) {
-	in = &inbox{conn: conn, subject: conn.NewInbox(), messages: make(chan *nats.Msg), closed: make(chan struct{}), lost: make(chan struct{})}
-	in.sub, err = conn.Subscribe(in.subject, func(msg *nats.Msg) {
+// newInbox returns an inbox with a subscription of its own, which drops nothing.
+func newInbox(conn *nats.Conn) (*inbox, error) {
+	in := &inbox{conn: conn, subject: conn.NewInbox(), messages: make(chan *nats.Msg), lost: make(chan struct{})}
+	closed := make(chan struct{})
+	sub, err := conn.Subscribe(in.subject, func(msg *nats.Msg) {
 		select {
 		case in.messages <- msg:
-		case <-in.closed:
+		case <-closed:
 		}
 	})
 	if err != nil {
 		return nil, err
 	}
-	in.sub.SetClosedHandler(func(string) { close(in.lost) })
+	sub.SetClosedHandler(func(string) { close(in.lost) })
+	in.leave = func() {
+		close(closed)
+		_ = sub.Unsubscribe() // fails only if there is nothing to end
+	}
 	in.cut = conn.StatusChanged(nats.RECONNECTING)
 	return in, nil
 }
@@ -51,7 +58,6 @@ func (in *inbox) next(ctx context.Context) (*nats.Msg, error) {
 }
 
 func (in *inbox) close() {
-	close(in.closed)
 	in.conn.RemoveStatusListener(in.cut)
-	_ = in.sub.Unsubscribe() // fails only if there is nothing to end
+	in.leave()
 }
