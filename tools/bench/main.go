@@ -14,6 +14,10 @@
 //
 // This form compares the checkout with another build of pprflow, and needs no
 // igraph. Without a folder it times only the README's main job.
+//
+//	go -C tools run ./bench -against BINARY -small [flags] [FOLDER]
+//
+// This form compares the CPU time that the two builds spend on a small query.
 package main
 
 import (
@@ -32,6 +36,7 @@ type options struct {
 	graphs, undirected, parts []string
 	python, chart, against    string
 	runs                      int
+	small                     bool
 }
 
 // wants reports whether a part was asked for.
@@ -75,13 +80,17 @@ func main() {
 	flag.StringVar(&o.python, "python", "/usr/bin/python3", "a Python that has igraph")
 	flag.StringVar(&o.chart, "chart", "", "draw the ratios to igraph in this PNG or SVG `file`")
 	flag.IntVar(&o.runs, "runs", 7, "take the median of this many runs")
+	flag.BoolVar(&o.small, "small", false, "with -against: compare the CPU time of small queries, by the parts "+strings.Join(smallParts, ","))
 	flag.Parse()
 	measure := run
 	if o.against != "" {
 		measure, names = compare, comparedParts()
 	}
+	if o.small {
+		measure, names = compareSmall, smallParts
+	}
 	unknown := func(name string) bool { return !slices.Contains(names, name) }
-	if flag.NArg() > 1 || flag.NArg() == 0 && o.against == "" || o.runs < 1 || slices.ContainsFunc(o.parts, unknown) {
+	if flag.NArg() > 1 || (flag.NArg() == 0 || o.small) && o.against == "" || o.runs < 1 || slices.ContainsFunc(o.parts, unknown) {
 		flag.Usage()
 		os.Exit(2)
 	}
