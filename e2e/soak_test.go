@@ -26,7 +26,9 @@ func (f footprint) String() string {
 
 func TestFaultLongUseLeavesNothingBehind(t *testing.T) {
 	data := t.TempDir()
-	serve := rig.Serve(t, "--keep=8s", "--data", data)
+	// So only the queries that need no partitioner take the direct runner.
+	serve := rig.Serve(t, "--keep=8s", "--data", data, "--stages=intake,forward,target,sampler,aggregator")
+	rig.Worker(t, serve.URL, "partitioner")
 	putRandomGraph(t, serve.URL, 3000)
 	s := openSession(t, serve.URL)
 
@@ -70,6 +72,9 @@ func (s *session) load(small, large int) {
 			q := messages.Query{Graph: "g", Sources: nodeRange(i%2000, 1), Targets: nodeRange(i%999, 2), Method: "fwbw", Epsilon: new(0.5)}
 			if i%5 == 0 {
 				return run(q)
+			}
+			if i%5 == 1 {
+				q.Method, q.Epsilon = "exact", nil
 			}
 			_, err := s.Query(ctx, q)
 			return err

@@ -40,6 +40,7 @@ type runner struct {
 	notices     *nats.Subscription
 
 	handlers map[flow.Stage]flow.Handler
+	direct   flow.RunFunc
 	batches  runs.Batches
 	onStop   func(token string)
 
@@ -78,6 +79,7 @@ func (r *runner) Cores() int { return r.options.Cores }
 // any process stops, and must not block. Call Close even if Serve fails.
 func (r *runner) Serve(handlers map[flow.Stage]flow.Handler, batches runs.Batches, onStop func(token string)) (err error) {
 	r.handlers, r.batches, r.onStop = handlers, batches, onStop
+	r.direct = r.newDirect()
 	if r.notices, err = r.bus.Conn.Subscribe(noticeSubject, r.onNotice); err != nil {
 		return err
 	}

@@ -36,6 +36,7 @@ type slots struct {
 
 type laneSlots struct {
 	working int
+	lent    int       // of those at work, to the direct runner
 	waiting []*ticket // in order of arrival
 	held    []int     // by rank
 }
@@ -96,7 +97,8 @@ func (l *laneSlots) next() *ticket {
 
 // awaitRoom waits until one more task should be pulled: when a slot is free, or
 // when the next would otherwise go to an earlier stage. It holds back while the
-// stage's outputs are not getting out, which bounds the memory that they take.
+// stage's outputs are not getting out, which bounds the memory that they take. A slot
+// that is lent counts as free, or a stream of queries would keep all tasks out.
 func (s *slots) awaitRoom(ctx context.Context, from queue) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -105,7 +107,7 @@ func (s *slots) awaitRoom(ctx context.Context, from queue) error {
 	earlier := func(t *ticket) bool { return t.queue.rank < from.rank }
 	return s.await(ctx, func() bool {
 		return s.open(from.lane) && !slices.ContainsFunc(l.waiting, same) && l.held[from.rank] < 2*s.cores &&
-			(l.working < s.cores || slices.ContainsFunc(l.waiting, earlier))
+			(l.working-l.lent < s.cores || slices.ContainsFunc(l.waiting, earlier))
 	})
 }
 

@@ -84,7 +84,12 @@ func (q *ownedQuery) rows(want int) ([]messages.Row, error) {
 			return nil, err
 		}
 	}
-	var all []messages.Row
+	return allRows(&sorter, want)
+}
+
+// allRows empties a sorter that has had every chunk.
+func allRows(sorter *rows.Sorter, want int) ([]messages.Row, error) {
+	all := make([]messages.Row, 0, want)
 	for row, ok := sorter.Next(); ok; row, ok = sorter.Next() {
 		all = append(all, row)
 	}
@@ -150,16 +155,16 @@ func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 	defer a.cancel()
 	b := &a.batch
 	b.Owner, b.Reply = f.runner.ID(), msg.Reply
-	q := &ownedQuery{batch: b, end: make(chan *messages.Result, 1), room: 2 * f.bus.MaxPayload(), chunks: map[string]*messages.Result{}}
 	reply := messages.Result{Version: messages.Version, ID: b.ID, End: true}
 	if err == nil {
 		err = f.accept(a, f.bus.MaxData()-statsBytes, true)
 	}
-	accepted := err == nil
+	accepted, queued := err == nil, false
 	if accepted {
 		reply.Skipped = a.accepted.Receipt.Skipped
-		if reply.Stats, err = f.await(a, q); err == nil {
-			reply.Rows, err = q.rows(a.accepted.Receipt.Rows)
+		err = f.answerDirectly(a, &reply)
+		if queued = errors.Is(err, errNeedsQueues); queued {
+			err = f.answerOnQueues(a, &reply)
 		}
 	}
 
@@ -180,12 +185,23 @@ func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 
 	if accepted {
 		f.ledger.ended(a.ctx, b, reply.Stats, reply.Error)
+	}
+	if queued {
 		f.runner.Stop(b.Token, runs.AllRuns)
 		limited, cancel := context.WithTimeout(ctx, storeTimeout)
 		defer cancel()
 		_ = f.ledger.cleanUp(limited, b, reply.State) // the reconciler cleans up after a failure
 	}
 	f.finish(a, accepted, reply.Error)
+}
+
+// answerOnQueues fills in a reply's rows and statistics from the JetStream runner.
+func (f *Frontend) answerOnQueues(a *arrival, reply *messages.Result) (err error) {
+	q := &ownedQuery{batch: &a.batch, end: make(chan *messages.Result, 1), room: 2 * f.bus.MaxPayload(), chunks: map[string]*messages.Result{}}
+	if reply.Stats, err = f.await(a, q); err == nil {
+		reply.Rows, err = q.rows(a.accepted.Receipt.Rows)
+	}
+	return err
 }
 
 // await starts a query and waits for its end.

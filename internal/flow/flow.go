@@ -165,7 +165,8 @@ type Accepted struct {
 	Job any
 	// Receipt lacks only its version and id.
 	Receipt messages.Receipt
-	// Stages are those that the batch will pass through, if it is small.
+	// Stages are those that the batch will pass through, if it is small. Without
+	// them, a service never gives it to the direct runner.
 	Stages []Stage
 	// Small puts the batch in the lane that never waits behind a large one.
 	Small bool

@@ -21,6 +21,8 @@ type Runner interface {
 	Drain(ctx context.Context) error
 	Close()
 
+	Direct(stages []flow.Stage) flow.RunFunc
+
 	StoreJob(ctx context.Context, b *Batch, job any) (int, error)
 	CacheJob(ctx context.Context, b *Batch, job any, size int)
 	Launch(ctx context.Context, b *Batch, spent messages.StageStats) error

@@ -34,6 +34,8 @@ func TestMain(m *testing.M) {
 type toy struct {
 	// hook runs at the start of every task.
 	hook func(ctx context.Context, at step) error
+	// direct has queries name their stages, without which they all go over JetStream.
+	direct bool
 
 	mu   sync.Mutex
 	runs map[step]int
@@ -84,7 +86,12 @@ func (p *toy) accept(ctx context.Context, r flow.Request) (flow.Accepted, error)
 	if len(q.Sources) == 0 {
 		return flow.Accepted{}, messages.ErrBadQuery.Withf("no sources")
 	}
+	var stages []flow.Stage
+	if p.direct {
+		stages = flow.Stages
+	}
 	return flow.Accepted{
+		Stages:  stages,
 		Job:     &toyJob{q.Graph, q.Sources, max(1, q.Groups), max(1, q.Top)},
 		Receipt: messages.Receipt{Rows: len(q.Sources), GraphVersion: "v-" + q.Graph, Method: "toy"},
 		Small:   !q.Exact,
@@ -115,6 +122,10 @@ func (p *toy) pipeline() flow.Pipeline {
 			out.Work = messages.Work{Pushes: 1}
 			return out, err
 		})
+	}
+	intake := handlers[flow.Intake]
+	handlers[flow.Intake] = func(ctx context.Context, blobs flow.Blobs, _ flow.Body) (flow.Output, error) {
+		return intake(ctx, blobs, flow.Body{Value: toyTask{}}) // there is only one tile
 	}
 	return flow.Pipeline{Accept: p.accept, Handlers: handlers}
 }
@@ -183,8 +194,13 @@ func large(graph string, rows int) messages.Query {
 	return q
 }
 
-// checkAnswer compares rows and statistics with what the toy must give.
+// checkAnswer compares rows and statistics with what the toy must give over JetStream.
 func checkAnswer(q messages.Query, rows []messages.Row, stats *messages.Stats) error {
+	return checkAnswerBy(false, q, rows, stats)
+}
+
+// checkAnswerBy tells the direct runner by its having sent no bytes.
+func checkAnswerBy(direct bool, q messages.Query, rows []messages.Row, stats *messages.Stats) error {
 	n := len(q.Sources)
 	if len(rows) != n {
 		return fmt.Errorf("got %d rows, want %d", len(rows), n)
@@ -196,7 +212,7 @@ func checkAnswer(q messages.Query, rows []messages.Row, stats *messages.Stats) e
 		}
 	}
 	for stage, want := range map[string]int{"intake": 1, "forward": n, "target": 1, "partitioner": 1, "sampler": n, "aggregator": n} {
-		if got := stats.Stages[stage]; got.Tasks != want || got.Bytes == 0 || got.End < got.Start {
+		if got := stats.Stages[stage]; got.Tasks != want || (got.Bytes == 0) != direct || got.End < got.Start {
 			return fmt.Errorf("%s has the statistics %+v, want %d tasks", stage, got, want)
 		}
 	}

@@ -15,6 +15,7 @@ import (
 	"slices"
 	"time"
 
+	semconv "go.opentelemetry.io/otel/semconv/v1.45.0"
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/pprflow/pprflow/internal/flow"
@@ -27,8 +28,20 @@ import (
 // New returns a function that runs accepted queries. It is safe for concurrent use.
 func New(handlers map[flow.Stage]flow.Handler, options flow.DirectOptions) flow.RunFunc {
 	options.Logger = cmp.Or(options.Logger, slog.New(slog.DiscardHandler))
+	options.Lane = cmp.Or(options.Lane, "direct")
+	if options.Slots == nil {
+		options.Slots = unbounded{}
+	}
 	return (&runner{handlers, options, observe.New()}).run
 }
+
+// unbounded is the flow.Slots that always has one free.
+type unbounded struct{}
+
+func (unbounded) Acquire(context.Context) error { return nil }
+func (unbounded) TryAcquire() bool              { return true }
+func (unbounded) Release()                      {}
+func (unbounded) Finished()                     {}
 
 type runner struct {
 	handlers    map[flow.Stage]flow.Handler
@@ -39,6 +52,7 @@ type runner struct {
 // run is one query. Only the caller's goroutine touches it, apart from its blobs.
 type run struct {
 	runner  *runner
+	id      string
 	workers flow.Workers
 	arrived time.Time
 	root    trace.Span
@@ -71,31 +85,47 @@ type task struct {
 }
 
 func (r *runner) run(ctx context.Context, start flow.Start, emit func(*messages.Result) error) (*messages.Stats, error) {
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	cores, running := cmp.Or(r.options.Cores, runtime.GOMAXPROCS(0)), 0
-	q := &run{runner: r, workers: flow.OneProcess(cores), arrived: start.Arrived, root: trace.SpanFromContext(ctx), window: window.New()}
+	cores := r.options.Cores
+	if cores == 0 {
+		cores = runtime.GOMAXPROCS(0)
+	}
+	q := &run{runner: r, id: start.ID, workers: flow.OneProcess(cores), arrived: start.Arrived, root: trace.SpanFromContext(ctx), window: window.New()}
 	q.blobs.put(0, flow.Blob{Name: flow.JobBlob, Value: start.Job})
 	q.total.AddStage(string(flow.Intake), start.Spent)
 	q.admit(0)
 
-	finished := make(chan *task, cores)
+	slots := r.options.Slots
+	if err := slots.Acquire(ctx); err != nil {
+		return nil, err
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	finished, running, held := make(chan *task, cores), 0, 1
 	// Handlers read the graph, so none may outlive the call, even if emit panics.
 	defer func() {
 		for cancel(); running > 0; running-- {
 			<-finished
 		}
+		for range held {
+			slots.Release()
+		}
 	}()
 	for !q.window.Done() {
+		wanted := min(cores, running+len(q.ready))
+		if wanted == 0 {
+			return nil, messages.ErrInternal.Withf("a stage sent nothing on")
+		}
+		for ; held > wanted; held-- {
+			slots.Release()
+		}
+		for held < wanted && slots.TryAcquire() {
+			held++
+		}
 		var t *task
-		if running == 0 && len(q.ready) == 1 { // a small query never leaves this goroutine
+		if running == 0 && held == 1 { // a small query never leaves this goroutine
 			t = q.execute(ctx, q.next())
 		} else {
-			for ; running < cores && len(q.ready) > 0; running++ {
+			for ; running < held; running++ {
 				go func(t *task) { finished <- q.execute(ctx, t) }(q.next())
-			}
-			if running == 0 {
-				return nil, messages.ErrInternal.Withf("a stage sent nothing on")
 			}
 			t, running = <-finished, running-1
 		}
@@ -145,6 +175,10 @@ func (q *run) execute(ctx context.Context, t *task) *task {
 	} else if t.err != nil {
 		outcome = observe.Failed
 	}
+	if q.id != "" && t.span.IsRecording() {
+		t.span.SetAttributes(semconv.MessagingMessageConversationIDKey.String(q.id))
+	}
+	r.options.Slots.Finished()
 	r.instruments.End(ctx, t.span, &t.report, outcome, t.err)
 	return t
 }
@@ -216,5 +250,5 @@ func (q *run) admit(tile int) {
 }
 
 func (q *run) enqueue(stage flow.Stage, tile int, body any, sender trace.Span) {
-	q.ready = append(q.ready, &task{tile: tile, body: body, sender: sender, queued: time.Now(), report: observe.Task{Stage: stage, Lane: "direct", Cores: q.workers.Cores(stage)}})
+	q.ready = append(q.ready, &task{tile: tile, body: body, sender: sender, queued: time.Now(), report: observe.Task{Stage: stage, Lane: q.runner.options.Lane, Cores: q.workers.Cores(stage)}})
 }
