@@ -14,9 +14,11 @@ type Batch struct {
 	// Runs counts the batch's starts. It passes 1 if work in progress was lost.
 	Runs int `json:"runs,omitempty"`
 
-	Submitted time.Time  `json:"submitted"`
-	Deadline  *time.Time `json:"deadline,omitempty"`
-	Ended     *time.Time `json:"ended,omitempty"`
+	Submitted time.Time `json:"submitted"`
+	// Started is when a large batch left the queue. A small one never joins it.
+	Started  *time.Time `json:"started,omitempty"`
+	Deadline *time.Time `json:"deadline,omitempty"`
+	Ended    *time.Time `json:"ended,omitempty"`
 	// Expires is when an ended batch is forgotten. Each chunk of rows is kept for
 	// the same length of time from when it was published, so rows go sooner.
 	Expires *time.Time `json:"expires,omitempty"`
@@ -24,8 +26,26 @@ type Batch struct {
 	// Stages is the timeline of the tasks that have finished. It and RowsDone
 	// move while a large batch runs, and are filled in at the end of a small one.
 	Stages map[string]StageStats `json:"stages,omitempty"`
+	// SamplersBusy, from 0 to 1, is the samplers' seconds at work on the batch over
+	// their cores times the seconds of its latest run. Only a large batch has it,
+	// once a sampler has finished one of its tasks.
+	SamplersBusy *float64 `json:"samplers_busy,omitempty"`
+	// Waits is what the batch has waited for, if anything.
+	Waits []Wait `json:"waits,omitempty"`
 	// TraceID is set if the batch has an OpenTelemetry trace.
 	TraceID string `json:"trace_id,omitempty"`
+}
+
+// Wait is something that has held a batch up.
+type Wait struct {
+	// Cause is "admission", "no_worker" or "too_few_cores". More may be added.
+	Cause string `json:"cause"`
+	// Stage lacked the worker or the cores.
+	Stage string `json:"stage,omitempty"`
+	// Seconds is the length of the wait for admission.
+	Seconds float64 `json:"seconds,omitempty"`
+	// Message is for people. It follows the words "waited for".
+	Message string `json:"message"`
 }
 
 // Ended reports whether the state is final.

@@ -11,6 +11,8 @@ type Status struct {
 	// Queued and Running count the submitted batches that are open.
 	Queued  int `json:"queued"`
 	Running int `json:"running"`
+	// Batches holds the oldest of those, oldest first.
+	Batches []Batch `json:"batches,omitempty"`
 	// SetAside holds the latest of the SetAsideTotal tasks, latest first.
 	SetAside      []SetAside `json:"set_aside,omitempty"`
 	SetAsideTotal int        `json:"set_aside_total"`

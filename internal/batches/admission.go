@@ -125,7 +125,7 @@ func (r *Reconciler) start(ctx context.Context, t *tracked) (err error) {
 	next.Run++
 	ctx, span := r.telemetry.startRun(wire.ExtractTrace(ctx, next.Trace), &next)
 	defer func() { spans.End(span, err) }()
-	first, err := r.bus.Create(ctx, bus.OpenBatches, bus.Message{Key: runKey(&next)})
+	first, err := r.recordStart(ctx, t, &next)
 	if err != nil {
 		return err
 	}

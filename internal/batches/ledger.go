@@ -139,6 +139,13 @@ func (l *Ledger) End(ctx context.Context, b *runs.Batch, stats *messages.Stats, 
 			return err
 		}
 	}
+	stages := report.Stages
+	if end.Stats != nil {
+		stages = end.Stats.Stages
+	}
+	if err := l.explain(ctx, open, b, stages, l.liveCores(ctx), report); err != nil {
+		return err
+	}
 	data, err := wire.Marshal(end)
 	if err != nil {
 		return err
@@ -146,7 +153,10 @@ func (l *Ledger) End(ctx context.Context, b *runs.Batch, stats *messages.Stats, 
 	first, err := l.bus.Create(ctx, bus.EndedBatches, bus.Message{Key: b.ID, Data: data})
 	if first != 0 {
 		l.close(end)
-		l.ended(ctx, b, end.Stats, report.Error)
+		if b.Run == 0 && !end.Refused {
+			l.telemetry.waitedForAdmission(ctx, open, *report.Ended)
+		}
+		l.reportEnd(ctx, b, end.Stats, report)
 	}
 	return err
 }

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -52,6 +53,10 @@ type tracked struct {
 	watchdog watchdog
 	// ended says that the last tick found the batch's end recorded.
 	ended bool
+	// held says that a pass has left the batch queued.
+	held bool
+	// hadNoWorker holds the stages whose lack of a worker has been recorded.
+	hadNoWorker map[flow.Stage]bool
 }
 
 func (t *tracked) stalled() bool { return t.watchdog.idleChecks >= stalledTicks }
@@ -160,7 +165,16 @@ func (r *Reconciler) pass(ctx context.Context, tick bool) error {
 			return err
 		}
 	}
-	if err := r.admit(ctx, open); err != nil || !tick {
+	if err := r.admit(ctx, open); err != nil {
+		return err
+	}
+	for _, t := range open {
+		t.held = t.run.Run == 0
+	}
+	if !tick {
+		return nil
+	}
+	if err := r.recordMissingWorkers(ctx, open); err != nil {
 		return err
 	}
 	return r.removeLeftovers(ctx, keys, open)
@@ -185,7 +199,7 @@ func (r *Reconciler) track(ctx context.Context, keys openKeys) ([]*tracked, erro
 			}
 			if record != nil {
 				record.Job = nil
-				t = &tracked{record: record, run: record.current(keys)}
+				t = &tracked{record: record, run: record.current(keys), hadNoWorker: map[flow.Stage]bool{}}
 				if r.known[id] = t; !record.Batch.Small {
 					r.large.Store(record.Batch.Token, nil)
 				}

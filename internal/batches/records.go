@@ -11,6 +11,7 @@ import (
 	"go.opentelemetry.io/otel/trace"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
@@ -27,13 +28,27 @@ const (
 //
 //	OpenBatches   <id>.accepted           an openRecord
 //	              <id>.<token>.job.<n>    the parts of a long job
-//	              <id>.<token>.run.<n>    empty: run n has been started
+//	              <id>.<token>.run.<n>    a runRecord, or empty: run n has been started
+//	              <id>.<token>.no-worker.<stage>
+//	                                      empty: its tasks have lacked a worker there
 //	EndedBatches  <id>                    an endRecord
 //
 // Those in OpenBatches go last of all, once the end marker is out.
 func acceptedKey(id string) string       { return id + ".accepted" }
 func jobKey(b *runs.Batch, n int) string { return fmt.Sprintf("%s.%s.job.%d", b.ID, b.Token, n) }
 func runKey(b *runs.Batch) string        { return fmt.Sprintf("%s.%s.run.%d", b.ID, b.Token, b.Run) }
+
+func noWorkerKey(b *runs.Batch, stage flow.Stage) string {
+	return fmt.Sprintf("%s.%s.no-worker.%s", b.ID, b.Token, stage)
+}
+
+// runRecord is how a run started. Only reports read it.
+type runRecord struct {
+	// Started is in Unix nanoseconds.
+	Started int64 `json:"started"`
+	// Held says that the batch had to wait for its turn.
+	Held bool `json:"held,omitempty"`
+}
 
 // openRecord is all that it takes to run a batch.
 type openRecord struct {

@@ -68,7 +68,7 @@ func (f *Frontend) show(ctx context.Context, request messages.BatchRequest) (lis
 		if err != nil {
 			return list, err
 		}
-		if report, err = f.describe(ctx, open, keys); err != nil {
+		if report, err = f.describe(ctx, open, keys, f.ledger.liveCores(ctx)); err != nil {
 			return list, err
 		}
 	}
@@ -87,12 +87,26 @@ func (f *Frontend) show(ctx context.Context, request messages.BatchRequest) (lis
 }
 
 // describe reports an open batch with its progress.
-func (f *Frontend) describe(ctx context.Context, open *openRecord, keys openKeys) (report messages.Batch, err error) {
+func (f *Frontend) describe(ctx context.Context, open *openRecord, keys openKeys, live liveCores) (report messages.Batch, err error) {
 	run := open.current(keys)
 	if report = open.report(run.Run); run.Run > 0 {
 		report.RowsDone, report.Stages, err = f.runner.Progress(ctx, run)
 	}
+	if err == nil {
+		err = f.ledger.explain(ctx, open, run, report.Stages, live, &report)
+	}
 	return report, err
+}
+
+func (f *Frontend) describeAll(ctx context.Context, open []*openRecord, keys openKeys, live liveCores) (reports []messages.Batch, err error) {
+	for _, record := range open {
+		report, err := f.describe(ctx, record, keys, live)
+		if err != nil {
+			return nil, err
+		}
+		reports = append(reports, report)
+	}
+	return reports, nil
 }
 
 // cancel ends a batch unless it has ended, and shows it.
@@ -156,12 +170,8 @@ func (f *Frontend) list(ctx context.Context, request messages.BatchRequest) (lis
 	}
 	open = slices.DeleteFunc(open, func(r *openRecord) bool { return over[r.Batch.ID] })
 	list.More = len(open)+len(ended) > limit || len(ended) == limit && total > limit
-	for _, record := range open[:min(len(open), limit)] {
-		report, err := f.describe(ctx, record, keys)
-		if err != nil {
-			return list, err
-		}
-		list.Batches = append(list.Batches, report)
+	if list.Batches, err = f.describeAll(ctx, open[:min(len(open), limit)], keys, f.ledger.liveCores(ctx)); err != nil {
+		return list, err
 	}
 	list.Batches = append(list.Batches, ended[:min(len(ended), limit-len(list.Batches))]...)
 	return list, nil
@@ -177,10 +187,13 @@ func (f *Frontend) status(ctx context.Context, msg *nats.Msg) {
 	}
 	status.Error = failureOf(err)
 	encoding := wire.Detect(msg.Data)
-	for len(status.SetAside)+len(status.Workers) > 0 && !f.fits(encoding, status) {
-		if len(status.SetAside) > 0 {
+	for len(status.Batches)+len(status.SetAside)+len(status.Workers) > 0 && !f.fits(encoding, status) {
+		switch {
+		case len(status.Batches) > 0:
+			status.Batches = status.Batches[:len(status.Batches)/2]
+		case len(status.SetAside) > 0:
 			status.SetAside = status.SetAside[:len(status.SetAside)/2]
-		} else {
+		default:
 			status.Workers = status.Workers[:len(status.Workers)/2]
 		}
 	}
@@ -218,6 +231,11 @@ func (f *Frontend) fillStatus(ctx context.Context, status *messages.Status) (err
 			status.Queued++
 		}
 	}
-	status.SetAside, status.SetAsideTotal, err = f.runner.SetAside(ctx, 20)
+	const listed = 20
+	live := func() (map[string]int, error) { return coresByStage(status.Workers), nil }
+	if status.Batches, err = f.describeAll(ctx, open[:min(len(open), listed)], keys, live); err != nil {
+		return err
+	}
+	status.SetAside, status.SetAsideTotal, err = f.runner.SetAside(ctx, listed)
 	return err
 }

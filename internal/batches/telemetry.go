@@ -1,9 +1,11 @@
 package batches
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -139,14 +141,49 @@ func (w *instruments) startRun(ctx context.Context, b *runs.Batch) (context.Cont
 		attribute.Int("pprflow.run", b.Run), attribute.Float64("pprflow.queue_seconds", b.Age(time.Now()))))
 }
 
-// ended reports a batch's end, once, with a span that covers all of it.
+// waitedForAdmission gives a large batch's time in the queue a span, now that it is over.
+func (w *instruments) waitedForAdmission(ctx context.Context, open *openRecord, until time.Time) {
+	b := &open.Batch
+	accepted := time.Unix(0, b.Arrived).Add(time.Duration(min(open.Spent.End, b.Age(until)) * float64(time.Second)))
+	_, span := w.tracer.Start(wire.ExtractTrace(ctx, b.Trace), "wait admission", trace.WithTimestamp(accepted),
+		trace.WithAttributes(semconv.MessagingMessageConversationIDKey.String(b.ID)))
+	span.End(trace.WithTimestamp(until))
+}
+
+// explanation returns how busy the samplers were in a batch, and what it waited for.
+func explanation(report *messages.Batch) (list []attribute.KeyValue) {
+	if report.SamplersBusy != nil {
+		list = append(list, attribute.Float64("pprflow.samplers_busy", *report.SamplersBusy))
+	}
+	var waits []string
+	for _, wait := range report.Waits {
+		if waits = append(waits, wait.Message); wait.Cause == causeAdmission {
+			list = append(list, attribute.Float64("pprflow.admission_seconds", wait.Seconds))
+		}
+	}
+	return append(list, attribute.String("pprflow.waited_for", cmp.Or(strings.Join(waits, "; "), "nothing")))
+}
+
+// ended is reportEnd for a request-and-reply query, of which only stats tell.
 func (l *Ledger) ended(ctx context.Context, b *runs.Batch, stats *messages.Stats, failure *messages.Error) {
-	state, seconds := string(stateOf(failure)), b.Age(time.Now())
+	report := messages.Batch{State: stateOf(failure), Receipt: messages.Receipt{Error: failure}}
+	if stats != nil {
+		(&timing{small: b.Small, ran: stats.Seconds, stages: stats.Stages}).explain(&report)
+	}
+	l.reportEnd(ctx, b, stats, &report)
+}
+
+// reportEnd reports a batch's end, once, with a span that covers all of it.
+func (l *Ledger) reportEnd(ctx context.Context, b *runs.Batch, stats *messages.Stats, report *messages.Batch) {
+	state, failure, seconds := string(report.State), report.Error, b.Age(time.Now())
 	ctx, span := l.telemetry.tracer.Start(wire.ExtractTrace(ctx, b.Trace), "batch", trace.WithTimestamp(time.Unix(0, b.Arrived)))
 	if span.IsRecording() {
 		span.SetAttributes(semconv.MessagingMessageConversationIDKey.String(b.ID), attribute.String("pprflow.state", state), attribute.Int("pprflow.run", b.Run))
 		if stats != nil {
 			span.SetAttributes(spans.Work(stats.Work)...)
+		}
+		if stats != nil || b.Owner == "" { // nothing is known of a query that failed
+			span.SetAttributes(explanation(report)...)
 		}
 	}
 	kind, level := "submit", slog.LevelInfo

@@ -1,8 +1,10 @@
 package cli
 
 import (
+	"cmp"
 	"context"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -44,6 +46,21 @@ func seconds(b messages.Batch) float64 {
 	return max(time.Since(b.Submitted).Seconds(), 0)
 }
 
+func samplersBusy(b messages.Batch) string {
+	if b.SamplersBusy == nil {
+		return "-"
+	}
+	return fmt.Sprintf("%.0f%%", *b.SamplersBusy*100)
+}
+
+func waitedFor(b messages.Batch) string {
+	var waits []string
+	for _, wait := range b.Waits {
+		waits = append(waits, wait.Message)
+	}
+	return cmp.Or(strings.Join(waits, "; "), "nothing")
+}
+
 func newBatchShowCommand() *cobra.Command {
 	cmd := &cobra.Command{Use: "show ID", Short: "Say where a batch stands, and where its time went"}
 	return listing(cmd, 1, func(ctx context.Context, nc *nats.Conn, args []string) (messages.Batch, error) {
@@ -63,6 +80,10 @@ func showBatch(t table, b messages.Batch) {
 	t.row("runs", b.Runs)
 	t.row("submitted", b.Submitted)
 	t.row("seconds", seconds(b))
+	if b.SamplersBusy != nil {
+		t.row("samplers", samplersBusy(b)+" busy")
+	}
+	t.row("waited", "for "+waitedFor(b))
 	if b.Expires != nil {
 		t.row("expires", *b.Expires)
 	} else if b.Deadline != nil {

@@ -13,7 +13,7 @@ import (
 )
 
 func newStatusCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "status", Short: "Show a service's workers, its backlog by stage, and the tasks set aside"}
+	cmd := &cobra.Command{Use: "status", Short: "Show a service's workers, its backlog by stage, its open batches, and the tasks set aside"}
 	return listing(cmd, 0, func(ctx context.Context, nc *nats.Conn, _ []string) (*messages.Status, error) {
 		return client.New(nc).Status(ctx)
 	}, showStatus)
@@ -35,6 +35,25 @@ func showStatus(t table, status *messages.Status) {
 	for _, w := range status.Workers {
 		t.row(w.Host, w.PID, w.Cores, w.Busy, w.Tasks, w.Started, strings.Join(w.Stages, ","))
 	}
+	showOpenBatches(t, status)
+	showSetAside(t, status)
+}
+
+func showOpenBatches(t table, status *messages.Status) {
+	if len(status.Batches) == 0 {
+		return
+	}
+	t.row()
+	if open := status.Running + status.Queued; open > len(status.Batches) {
+		t.row(fmt.Sprintf("open batches: the oldest %d of %d", len(status.Batches), open))
+	}
+	t.row("BATCH", "STATE", "ROWS", "SECONDS", "SAMPLERS BUSY", "WAITED FOR")
+	for _, b := range status.Batches {
+		t.row(b.ID, b.State, fmt.Sprintf("%d/%d", b.RowsDone, b.Rows), seconds(b), samplersBusy(b), waitedFor(b))
+	}
+}
+
+func showSetAside(t table, status *messages.Status) {
 	if status.SetAsideTotal == 0 {
 		return
 	}

@@ -16,6 +16,13 @@ import (
 	"go.opentelemetry.io/otel"
 	"go.opentelemetry.io/otel/propagation"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
+
+	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/graphsvc"
+	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/pipeline"
+	"github.com/pprflow/pprflow/internal/service"
+	"github.com/pprflow/pprflow/messages"
 )
 
 const markup = `<img src=x onerror="document.title='run'"><b>&amp;</b>`
@@ -111,6 +118,7 @@ func TestPageInABrowser(test *testing.T) {
 	t.see(".batch:first-child .progress", "2 rows")
 	t.see(".batch:first-child .timeline", "aggregator")
 	t.do(chromedp.Focus(chromedp.CSS(".batch:first-child summary")), chromedp.KeyEvent("\r"))
+	t.see(".batch[open] .explanation", "Waited for")
 	if link := evaluate[string](t, `document.querySelector(".batch[open] a").href`); !regexp.MustCompile(`^http://localhost:16686/trace/[0-9a-f]{32}$`).MatchString(link) {
 		t.Errorf("the trace's link is %q", link)
 	}
@@ -145,4 +153,27 @@ func TestPageInABrowser(test *testing.T) {
 	t.see("#outcome .problem", "<i>bo</i>")
 	f.stop()
 	t.see("#problem", "No intake worker is running")
+}
+
+func TestPageSaysWhatABatchWaitsFor(test *testing.T) {
+	f := start(test, Options{}, flow.Intake, flow.Aggregator)
+	labels := make([]string, 600) // whose matrix is too large for the small lane
+	for i := range labels {
+		labels[i] = fmt.Sprint(i)
+	}
+	f.putRing(test, "ring", labels...)
+	q := messages.Query{Graph: "ring", Sources: labels, Targets: labels, Exact: true}
+	for range 5 { // one more than may run
+		must(client.New(f.conn).Submit(test.Context(), q))
+	}
+	t := openTab(test)
+	t.do(chromedp.Navigate(f.URL))
+	t.see(`.batch[data-state=running] summary`, "Waited for a worker at sampler, which has none: start pprflow worker sampler.")
+	t.see(`.batch[data-state=queued] summary`, "Waited for its turn behind --max-running, for ")
+
+	files := must(graphsvc.New(f.conn, graphsvc.CacheOptions{Dir: test.TempDir()}))
+	test.Cleanup(files.Close)
+	test.Cleanup(must(service.Start(test.Context(), f.conn, pipeline.New(files.Graphs(), pipeline.Options{}), service.Config{})).Close)
+	t.see(`.batch[data-state=done] .detail .busy`, "% busy.")
+	t.see(`.batch[data-state=done] .detail`, "Waited for its turn")
 }

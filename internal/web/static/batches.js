@@ -27,14 +27,25 @@ function batchRow(b, now) {
       h("span.progress", {}, progress, h("progress", { max: rows || 1, value: b.state === "done" ? rows || 1 : b.rows_done, "aria-hidden": "true" })),
       h("span.took", {}, duration(seconds)),
       h("time.quiet", { datetime: b.submitted, title: new Date(b.submitted).toLocaleString() }, ago(b.submitted, now)),
+      !b.ended && explanation(b),
       b.error && b.state !== "cancelled" && h("span.cause", {}, b.error.stage && `At ${b.error.stage}: `, sentence(b.error.message))),
     h("div.detail", {},
+      b.ended && explanation(b),
       timeline(b, seconds),
       h("p.facts", {},
         h("code", {}, b.id),
         b.method && h("span", {}, `method ${b.method}`),
         b.runs > 1 && h("span", {}, `started ${b.runs} times`),
         trace(b))));
+}
+
+// explanation says how busy the samplers were, and what the batch waited for.
+function explanation(b) {
+  const waits = b.waits ?? [];
+  return h("span.explanation", {},
+    b.samplers_busy != null && h("span.busy", {}, "Samplers ", h("strong", {}, `${Math.round(b.samplers_busy * 100)}%`), " busy."),
+    waits.length === 0 && h("span", {}, "Waited for nothing."),
+    waits.map((w) => h("span", { "data-cause": w.cause }, sentence(`waited for ${w.message}`))));
 }
 
 function trace(b) {
