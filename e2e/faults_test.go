@@ -57,6 +57,19 @@ func TestFaultAClusterLosesNodes(t *testing.T) {
 		}
 	})
 	s.leaderOf(cluster, bus.Results) // every node is back
+	rig.Eventually(t, func() error {
+		nodes := map[int]bool{}
+		for shard := bus.Shard(1); shard <= 3; shard++ {
+			nodes[s.leaderOf(cluster, shard.Stream())] = true
+			if left := s.stream(shard.Stream().Name).CachedInfo().State.Msgs; left > 0 {
+				return fmt.Errorf("%s still holds %d messages", shard.Stream().Name, left)
+			}
+		}
+		if len(nodes) != 3 {
+			return fmt.Errorf("the shards are on %d nodes", len(nodes))
+		}
+		return nil
+	})
 }
 
 // cutOff isolates the leader of a stream, and lets it back once the others have had
@@ -89,7 +102,7 @@ func (s *session) leaderOf(cluster *rig.Cluster, stream bus.Stream) (node int) {
 		node = -1
 		list := s.js.ListStreams(ctx)
 		for info := range list.Info() {
-			if info.Cluster == nil || info.Cluster.Leader == "" || len(info.Cluster.Replicas) != 2 {
+			if info.Cluster == nil || info.Cluster.Leader == "" || len(info.Cluster.Replicas) != info.Config.Replicas-1 {
 				return fmt.Errorf("%s is at %+v", info.Config.Name, info.Cluster)
 			}
 			for _, replica := range info.Cluster.Replicas {

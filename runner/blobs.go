@@ -6,7 +6,6 @@ import (
 	"strconv"
 	"sync/atomic"
 
-	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
@@ -60,7 +59,11 @@ func (b *blobs) fetch(ctx context.Context, name flow.BlobName) ([][]byte, error)
 		return nil, err
 	}
 	if name != flow.JobBlob || b.batch.Owner != "" {
-		return b.runner.store.get(ctx, b.batch, stored)
+		parts, err := b.runner.store.get(ctx, b.batch, stored)
+		if errors.Is(err, errLost) {
+			b.runner.abandonRun(ctx, b.batch, err)
+		}
+		return parts, err
 	}
 	parts, err := b.runner.batches.Job(ctx, b.batch)
 	if parts == nil && err == nil {
@@ -117,5 +120,5 @@ func (r *runner) CacheJob(ctx context.Context, b *runs.Batch, job any, size int)
 // a repeat of a finished task can then miss one, and that is acked without a failure.
 func (r *runner) dropTile(ctx context.Context, b *runs.Batch, tile int) error {
 	r.broadcast(notice{Token: b.Token, Run: b.Run, Tile: &tile})
-	return r.bus.Purge(ctx, bus.Scratch(b.Lane()), blobPrefix(b, strconv.Itoa(tile))+">")
+	return r.bus.PurgeScratch(ctx, b.Lane(), blobPrefix(b, strconv.Itoa(tile))+">")
 }

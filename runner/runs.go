@@ -18,7 +18,19 @@ func (r *runner) PurgeTasks(ctx context.Context, b *runs.Batch) error {
 
 // PurgeScratch removes a run's intermediate data.
 func (r *runner) PurgeScratch(ctx context.Context, b *runs.Batch) error {
-	return r.bus.Purge(ctx, bus.Scratch(b.Lane()), b.RunPattern()+".>")
+	return r.bus.PurgeScratch(ctx, b.Lane(), b.RunPattern()+".>")
+}
+
+// abandonRun stops a run that has lost a blob, and frees the room of its others. It then
+// has no tasks, so the reconciler starts the batch again. The heads stay until then,
+// so that a worker that misses the notice cannot store a second version of a blob.
+func (r *runner) abandonRun(ctx context.Context, b *runs.Batch, cause error) {
+	if ctx.Err() != nil { // another task has found the same
+		return
+	}
+	r.bus.Log.WarnContext(ctx, "a batch has lost intermediate data", "batch", b.ID, "run", b.Run, "error", cause)
+	r.Stop(b.Token, b.Run)
+	r.bus.PurgeShards(ctx, b.RunName()+".>")
 }
 
 // ActiveRuns returns the names of the runs that have a task on some queue.

@@ -111,7 +111,7 @@ func (r *Reconciler) atCapacity(ctx context.Context, running int) (bool, error) 
 	if running >= r.limits.MaxRunning || limit <= 0 {
 		return running >= r.limits.MaxRunning, nil
 	}
-	scratch, err := r.bus.List(ctx, bus.Scratch(bus.Large), "")
+	scratch, err := r.bus.ScratchUsage(ctx, bus.Large)
 	return scratch.Bytes > limit/2, err
 }
 

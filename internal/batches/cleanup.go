@@ -15,15 +15,13 @@ const (
 	strayTicks = 60
 	// deadlockTicks leaves time for a cleanup to make room first.
 	deadlockTicks = 25
-	// fullMargin is more than the longest message in scratch.
-	fullMargin = 300 << 10
 )
 
 // cleanupState is what the reconciler remembers of leftovers between ticks.
 type cleanupState struct {
 	leftovers    map[string]*watchdog // in scratch, by run
 	strays       map[string]int       // ticks for which an id has had keys but no record
-	scratch      bus.Listing
+	scratch      bus.Usage
 	blockedTicks int
 }
 
@@ -62,11 +60,11 @@ func (r *Reconciler) removeStray(ctx context.Context, id string) error {
 func (r *Reconciler) purgeIdleScratch(ctx context.Context, open []*tracked) error {
 	lanes := map[string]bus.Lane{}
 	for _, lane := range bus.Lanes {
-		listing, err := r.bus.List(ctx, bus.Scratch(lane), ">")
+		keys, err := r.bus.ScratchKeys(ctx, lane)
 		if err != nil {
 			return err
 		}
-		for key := range listing.Keys {
+		for _, key := range keys {
 			if words := strings.SplitN(key, ".", 3); len(words) == 3 && !strings.ContainsAny(key, "*>") {
 				lanes[words[0]+"."+words[1]] = lane
 			}
@@ -88,7 +86,7 @@ func (r *Reconciler) purgeIdleScratch(ctx context.Context, open []*tracked) erro
 		w := cmp.Or(r.cleanup.leftovers[run], new(watchdog))
 		leftovers[run] = w
 		if err = r.checkProgress(ctx, w, active, lane, run); err == nil && w.idleChecks >= 2 {
-			err = r.bus.Purge(ctx, bus.Scratch(lane), run+".>")
+			err = r.bus.PurgeScratch(ctx, lane, run+".>")
 		}
 		if err != nil {
 			return err
@@ -113,17 +111,22 @@ func (r *Reconciler) breakDeadlock(ctx context.Context, open []*tracked) error {
 		r.cleanup.blockedTicks = 0
 		return nil
 	}
-	now, err := r.bus.List(ctx, bus.Scratch(bus.Large), "")
+	now, err := r.bus.ScratchUsage(ctx, bus.Large)
 	if err != nil {
 		return err
 	}
-	if r.cleanup.blockedTicks++; now.Bytes < limit-fullMargin || now.Bytes != r.cleanup.scratch.Bytes || now.Last != r.cleanup.scratch.Last {
+	if r.cleanup.blockedTicks++; !now.Full || now != r.cleanup.scratch {
 		r.cleanup.blockedTicks = 0
 	}
 	if r.cleanup.scratch = now; r.cleanup.blockedTicks < deadlockTicks {
 		return nil
 	}
 	r.cleanup.blockedTicks = 0
+	if now.Reduced { // no batch is too large for want of a lost node's room
+		if err := r.bus.GrowShards(ctx); err == nil || len(running) == 1 {
+			return err
+		}
+	}
 	youngest := running[len(running)-1].run
 	if len(running) == 1 {
 		return r.ledger.End(ctx, youngest, nil, messages.ErrTooLarge.Withf("the batch needs more than the service's %d bytes for intermediate data: split it", limit))

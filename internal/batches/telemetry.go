@@ -84,7 +84,7 @@ func (r *Reconciler) readGauges(ctx context.Context, o metric.Observer) error {
 				o.ObserveInt64(w.backlog, int64(n), inLane, metric.WithAttributes(attribute.String("stage", string(stage)), attribute.String("state", state)))
 			}
 		}
-		scratch, err := r.bus.List(ctx, bus.Scratch(lane), "")
+		scratch, err := r.bus.ScratchUsage(ctx, lane)
 		if err != nil {
 			return err
 		}

@@ -37,6 +37,7 @@ type Bus struct {
 	// What the server has, which another process may have chosen.
 	keep, scratchBytes atomic.Int64
 	replicated         atomic.Bool
+	shards             shards
 
 	restoring  sync.Mutex
 	restoredAt time.Time
@@ -73,7 +74,15 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 	b := &Bus{Conn: nc, Log: log, js: js, layout: layout, maxPayload: int(min(nc.MaxPayload(), 8<<20))}
 
 	policy := retry.Policy{Timeout: ensureTimeout, Patience: time.Minute, Retryable: retry.ClusterForming}
-	err = policy.Do(ctx, func(ctx context.Context) error { return b.ensure(ctx, layout.Update, layout.OnDemand) })
+	var scratch *jetstream.StreamInfo
+	err = policy.Do(ctx, func(ctx context.Context) (err error) {
+		scratch, err = b.ensure(ctx, layout.Update, layout.OnDemand)
+		return err
+	})
+	if err == nil {
+		policy.Timeout = time.Minute // each of its steps has a limit of its own
+		err = policy.Do(ctx, func(ctx context.Context) error { return b.ensureShards(ctx, scratch, layout.Update) })
+	}
 	if errors.Is(err, nats.ErrNoResponders) {
 		err = fmt.Errorf("the NATS server needs JetStream enabled: %w", err)
 	}
@@ -103,7 +112,7 @@ func (b *Bus) AckWait() time.Duration { return b.layout.AckWait }
 // Keep is how long the server keeps results.
 func (b *Bus) Keep() time.Duration { return time.Duration(b.keep.Load()) }
 
-// ScratchBytes is the limit of the large lane's scratch, or -1 for none.
+// ScratchBytes is the limit of the large lane's scratch with its shards, or -1 for none.
 func (b *Bus) ScratchBytes() int64 { return b.scratchBytes.Load() }
 
 // Flush waits for the server to have what was sent, as long as CloseTimeout allows.
@@ -127,14 +136,19 @@ func (b *Bus) RestoreStreams(ctx context.Context) {
 	}
 	limited, cancel := context.WithTimeout(ctx, ensureTimeout)
 	defer cancel()
-	if err := b.ensure(limited, false, nil); err != nil && ctx.Err() == nil {
+	scratch, err := b.ensure(limited, false, nil)
+	if err == nil {
+		err = b.ensureShards(limited, scratch, false)
+	}
+	if err != nil && ctx.Err() == nil {
 		b.Log.Warn("the streams cannot be checked", "error", err)
 	}
 	b.restoredAt = time.Now()
 }
 
-// ensure creates the streams and consumers that are missing, except those to omit.
-func (b *Bus) ensure(ctx context.Context, update bool, omit []Stream) error {
+// ensure creates the streams and consumers that are missing, except the shards and
+// those to omit. It returns the large lane's scratch.
+func (b *Bus) ensure(ctx context.Context, update bool, omit []Stream) (*jetstream.StreamInfo, error) {
 	var group errgroup.Group
 	for _, s := range []Stream{OpenBatches, EndedBatches, Results, Uploads, Scratch(Small), SetAside, Strikes, Workers} {
 		if !slices.Contains(omit, s) {
@@ -145,17 +159,26 @@ func (b *Bus) ensure(ctx context.Context, update bool, omit []Stream) error {
 		group.Go(func() error { return b.ensureQueue(ctx, Queue(stage), update) })
 	}
 	if err := group.Wait(); err != nil {
-		return err
+		return nil, err
 	}
-	return b.ensureStream(ctx, Scratch(Large), update) // last, since it takes what room is left
+	return b.ensureScratch(ctx, update) // last, since it takes what room is left
 }
 
 func (b *Bus) ensureStream(ctx context.Context, s Stream, update bool) error {
-	config := b.layout.config(s)
+	info, err := b.writeStream(ctx, b.layout.config(s), update, false)
+	if err == nil && s == Results {
+		b.keep.Store(int64(cmp.Or(info.Config.MaxAge, Forever)))
+	}
+	return err
+}
+
+// writeStream creates a stream if it is missing, or else updates it if told to. With
+// fit, its size is halved until the server has room.
+func (b *Bus) writeStream(ctx context.Context, config jetstream.StreamConfig, update, fit bool) (*jetstream.StreamInfo, error) {
 	var stream jetstream.Stream
 	err := error(jetstream.ErrStreamNotFound)
 	if !b.layout.SkipLookups {
-		stream, err = b.js.Stream(ctx, s.Name)
+		stream, err = b.js.Stream(ctx, config.Name)
 	}
 	write := b.js.CreateStream
 	if err == nil && update {
@@ -164,25 +187,18 @@ func (b *Bus) ensureStream(ctx context.Context, s Stream, update bool) error {
 	for errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && update {
 		stream, err = write(ctx, config)
 		tooBig := retry.HasCode(err, retry.CodeNoMemory, retry.CodeNoPeers)
-		if !tooBig || s != Scratch(Large) || b.layout.ScratchBytes != 0 || config.MaxBytes <= leastScratch {
+		if !tooBig || !fit || config.MaxBytes <= leastScratch {
 			break
 		}
 		config.MaxBytes, err = config.MaxBytes/2, jetstream.ErrStreamNotFound
 	}
 	if err != nil {
-		return fmt.Errorf("set up the stream %s with %d replicas: %w", s.Name, config.Replicas, err)
+		return nil, fmt.Errorf("set up the stream %s with %d replicas: %w", config.Name, config.Replicas, err)
 	}
-	actual := stream.CachedInfo().Config
-	if actual.Replicas > 1 {
+	if stream.CachedInfo().Config.Replicas > 1 {
 		b.replicated.Store(true)
 	}
-	switch s {
-	case Results:
-		b.keep.Store(int64(cmp.Or(actual.MaxAge, Forever)))
-	case Scratch(Large):
-		b.scratchBytes.Store(actual.MaxBytes)
-	}
-	return nil
+	return stream.CachedInfo(), nil
 }
 
 func (b *Bus) ensureQueue(ctx context.Context, queue Stream, update bool) error {

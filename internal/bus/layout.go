@@ -55,7 +55,8 @@ func Queue(stage flow.Stage) Stream {
 }
 
 // Scratch returns the stream of a lane's blobs and join parts. Each lane has its
-// own, so that large batches cannot leave a small one without room.
+// own, so that large batches cannot leave a small one without room. On a cluster,
+// the bulk of the large lane's blobs is in shards instead: see Shard.
 func Scratch(lane Lane) Stream {
 	return Stream{"PPRFLOW_SCRATCH_" + upper(lane), Prefix + "scratch." + string(lane) + "."}
 }

@@ -61,9 +61,11 @@ func (b *Bus) Note(s Stream, key string, data []byte) {
 
 // Purge removes the messages whose keys match a pattern.
 func (b *Bus) Purge(ctx context.Context, s Stream, pattern string) error {
-	return b.do(ctx, s, func(ctx context.Context) error {
-		return b.call(ctx, "STREAM.PURGE."+s.Name, jetstream.StreamPurgeRequest{Subject: s.Prefix + pattern}, new(response))
-	})
+	return b.do(ctx, s, func(ctx context.Context) error { return b.purge(ctx, s, pattern) })
+}
+
+func (b *Bus) purge(ctx context.Context, s Stream, pattern string) error {
+	return b.call(ctx, "STREAM.PURGE."+s.Name, jetstream.StreamPurgeRequest{Subject: s.Prefix + pattern}, new(response))
 }
 
 func with(header nats.Header, key, value string) nats.Header {

@@ -15,8 +15,31 @@ import (
 	"github.com/pprflow/pprflow/internal/flow"
 )
 
+// clusterNode is a server, and the options that start it again.
+type clusterNode struct {
+	*server.Server
+	options *server.Options
+}
+
+func startNode(t *testing.T, options *server.Options) *clusterNode {
+	t.Helper()
+	node, err := server.NewServer(options.Clone())
+	if err != nil {
+		t.Fatal(err)
+	}
+	node.Start()
+	t.Cleanup(func() {
+		node.Shutdown()
+		node.WaitForShutdown()
+	})
+	if !node.ReadyForConnections(time.Minute) {
+		t.Fatal("a node did not start")
+	}
+	return &clusterNode{node, options}
+}
+
 // cluster starts three nodes on loopback.
-func cluster(t *testing.T) (*site, []*server.Server) {
+func cluster(t *testing.T) (*site, []*clusterNode) {
 	t.Helper()
 	var ports []int
 	var routes []string
@@ -28,25 +51,16 @@ func cluster(t *testing.T) (*site, []*server.Server) {
 		ports, routes = append(ports, listener.Addr().(*net.TCPAddr).Port), append(routes, "nats://"+listener.Addr().String())
 		listener.Close()
 	}
-	var nodes []*server.Server
+	var nodes []*clusterNode
 	var urls []string
 	for i, port := range ports {
-		node, err := server.NewServer(&server.Options{
+		node := startNode(t, &server.Options{
 			ServerName: fmt.Sprint("n", i), Host: "127.0.0.1", Port: server.RANDOM_PORT, NoSigs: true, NoLog: true,
 			JetStream: true, StoreDir: t.TempDir(), Routes: server.RoutesFromStr(strings.Join(routes, ",")),
 			Cluster: server.ClusterOpts{Name: "test", Host: "127.0.0.1", Port: port},
+			// Left to itself, NATS would put every stream with one replica on the last node.
+			JetStreamMaxMemory: int64(5+10*i) << 30, JetStreamMaxStore: 1 << 30,
 		})
-		if err != nil {
-			t.Fatal(err)
-		}
-		node.Start()
-		t.Cleanup(func() {
-			node.Shutdown()
-			node.WaitForShutdown()
-		})
-		if !node.ReadyForConnections(time.Minute) {
-			t.Fatal("a node did not start")
-		}
 		nodes, urls = append(nodes, node), append(urls, node.ClientURL())
 	}
 	s := &site{t: t, url: strings.Join(urls, ",")}

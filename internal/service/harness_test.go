@@ -154,6 +154,10 @@ func (w worker) wantCleanedUp(t testing.TB) {
 	for _, stream := range streams {
 		eventually(t, stream.Name+" is empty", func() bool { return w.held(t, stream, ">") == 0 })
 	}
+	eventually(t, "the shards are empty", func() bool {
+		usage, err := w.service.bus.ScratchUsage(patient(t), bus.Large)
+		return err == nil && usage.Bytes == 0
+	})
 }
 
 func hooks(all ...func(context.Context, step) error) func(context.Context, step) error {
