@@ -72,6 +72,41 @@ func TestFaultAClusterLosesNodes(t *testing.T) {
 	})
 }
 
+func TestFaultANodeIsCutOffWithABatchsBlobs(t *testing.T) {
+	cluster := rig.NewCluster(t)
+	const away = 2
+	url := cluster.Nodes[0].URL
+	rig.ServeOn(t, url, "--stages", allButSampler)
+	putRandomGraph(t, url, 10000)
+	s, q := openSession(t, url), rankingQuery(1000)
+	var shard bus.Stream
+	for n := bus.Shard(1); n <= 3; n++ {
+		if s.leaderOf(cluster, n.Stream()) == away {
+			shard = n.Stream()
+		}
+	}
+	held := func() uint64 { return s.stream(shard.Name).CachedInfo().State.Msgs }
+	id := s.submit(q)
+	s.awaitStage(flow.Sampler, hasBacklog)
+	if held() == 0 {
+		t.Fatal("the node holds none of the batch's blobs")
+	}
+
+	heal, cut := cluster.CutOff(away), time.Now()
+	rig.Worker(t, url, "sampler")
+	got := s.rows(id)
+	t.Logf("the batch ended %.1f s after the cut", time.Since(cut).Seconds())
+	heal()
+	s.leaderOf(cluster, shard)
+	sameRows(t, "the batch that lost blobs", got, s.answer(q))
+	rig.Eventually(t, func() error {
+		if left := held(); left > 0 {
+			return fmt.Errorf("%s still holds %d messages", shard.Name, left)
+		}
+		return nil
+	})
+}
+
 // cutOff isolates the leader of a stream, and lets it back once the others have had
 // a leader of their own for a while. That is done in the background, since a worker
 // that starts on the isolated node is not ready until then.
