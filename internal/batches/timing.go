@@ -50,7 +50,8 @@ func (l *Ledger) explain(ctx context.Context, open *openRecord, b *runs.Batch, s
 	done := report.State == messages.Done
 	var err error
 	switch {
-	case open.Receipt.Error != nil, b.Small && done && age < 1: // too quick to be worth the reads
+	case open.Receipt.Error != nil: // it was refused, and never joined the queue
+	case b.Small && done && age < 1: // too quick to be worth the reads
 		return nil
 	case b.Run == 0:
 		t.admission = age - open.Spent.End
