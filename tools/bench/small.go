@@ -6,6 +6,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -23,9 +24,10 @@ import (
 )
 
 const (
-	// inFlight is how many small queries are asked at once, for loadTime in each turn.
+	// inFlight is how many small queries are asked at once.
 	inFlight = 64
-	loadTime = 300 * time.Millisecond
+	// loadTime is about how long the slower side's turn takes.
+	loadTime = 500 * time.Millisecond
 	// tinyNodes is the size of a graph on which the arithmetic is next to nothing.
 	tinyNodes = 200
 )
@@ -90,9 +92,7 @@ func compareClusters(ctx context.Context, built *program, file string, o options
 		both[i], processes[c.program] = c.program, append([]*exec.Cmd{c.serve}, c.nodes...)
 	}
 	fmt.Print("\n", turns.Header("Three nodes", "One node"))
-	row := comparison{"cluster", "Top 20, CPU of serve and NATS", func(ctx context.Context, s *subject, randomSeed uint64) (float64, error) {
-		return s.cpuPerQuery(ctx, 20, randomSeed, processes[s.program]...)
-	}}
+	row := comparison{"cluster", "Top 20, CPU of serve and NATS", cpuPerQuery(20, func(s *subject) []*exec.Cmd { return processes[s.program] })}
 	return both.compare(ctx, []comparison{row}, o.runs, func(p *program) (*subject, error) { return newSubject(ctx, file, o, p, nil) })
 }
 
@@ -121,36 +121,49 @@ func freshPairs(ctx context.Context, s *subject, randomSeed uint64) (float64, er
 }
 
 func serveCPU(top int) job {
+	return cpuPerQuery(top, func(s *subject) []*exec.Cmd { return []*exec.Cmd{s.serve} })
+}
+
+// cpuPerQuery returns a job that gives the seconds of CPU that some processes spend on
+// a ranking. Sources differ widely in cost, so both sides get the same ones: as many as
+// the slower ranked while it warmed up.
+func cpuPerQuery(top int, processes func(*subject) []*exec.Cmd) job {
+	queries, warm := int64(math.MaxInt64), map[*subject]bool{}
 	return func(ctx context.Context, s *subject, randomSeed uint64) (float64, error) {
-		return s.cpuPerQuery(ctx, top, randomSeed, s.serve)
+		if !warm[s] {
+			end := time.Now().Add(loadTime)
+			asked, err := s.rankMany(ctx, top, randomSeed, func(i int64) bool { return i <= inFlight || time.Now().Before(end) })
+			queries, warm[s] = min(queries, asked), true
+			return 0, err
+		}
+		before, err := cpuSeconds(processes(s))
+		if err != nil {
+			return 0, err
+		}
+		if _, err := s.rankMany(ctx, top, randomSeed, func(i int64) bool { return i <= queries }); err != nil {
+			return 0, err
+		}
+		time.Sleep(20 * time.Millisecond) // a service tidies up after its reply
+		after, err := cpuSeconds(processes(s))
+		return (after - before) / float64(queries), err
 	}
 }
 
-// cpuPerQuery keeps rankings of one source in flight, and returns the seconds of CPU
-// that the processes spent on each.
-func (s *subject) cpuPerQuery(ctx context.Context, top int, randomSeed uint64, processes ...*exec.Cmd) (float64, error) {
-	before, err := cpuSeconds(processes)
-	if err != nil {
-		return 0, err
-	}
-	var asked atomic.Int64
+// rankMany keeps rankings of one source in flight, numbered from 1, for as long as
+// wanted holds. It returns how many it asked for.
+func (s *subject) rankMany(ctx context.Context, top int, randomSeed uint64, wanted func(i int64) bool) (int64, error) {
+	var drawn atomic.Int64
 	var load errgroup.Group
-	end := time.Now().Add(loadTime)
 	for range inFlight {
 		load.Go(func() (err error) {
-			for first := true; err == nil && (first || time.Now().Before(end)); first = false {
-				source := drawLabel(s.g, randomSeed, int(asked.Add(1)))
-				_, err = s.client.Query(ctx, messages.Query{Graph: "g", Sources: []string{source}, Top: top})
+			for i := drawn.Add(1); err == nil && wanted(i); i = drawn.Add(1) {
+				_, err = s.client.Query(ctx, messages.Query{Graph: "g", Sources: []string{drawLabel(s.g, randomSeed, int(i))}, Top: top})
 			}
 			return err
 		})
 	}
-	if err := load.Wait(); err != nil {
-		return 0, err
-	}
-	time.Sleep(20 * time.Millisecond) // a service tidies up after its reply
-	after, err := cpuSeconds(processes)
-	return (after - before) / float64(asked.Load()), err
+	err := load.Wait()
+	return drawn.Load() - inFlight, err
 }
 
 // cpuSeconds reads the processes' CPU clocks, which count user and system time.
