@@ -28,6 +28,9 @@ const (
 	inFlight = 64
 	// loadTime is about how long the slower side's turn takes.
 	loadTime = 500 * time.Millisecond
+	// warmTurns is how many turns' time a side gets to warm up. Until its first garbage
+	// collection, a process also pays for every page of its heap.
+	warmTurns = 4
 	// tinyNodes is the size of a graph on which the arithmetic is next to nothing.
 	tinyNodes = 200
 )
@@ -126,16 +129,19 @@ func serveCPU(top int) job {
 
 // cpuPerQuery returns a job that gives the seconds of CPU that some processes spend on
 // a ranking. Sources differ widely in cost, so both sides get the same ones: as many as
-// the slower ranked while it warmed up.
+// the slower ranks in loadTime. A side that is many times as fast gets more, or its turn
+// would be over before it had reached its pace.
 func cpuPerQuery(top int, processes func(*subject) []*exec.Cmd) job {
-	queries, warm := int64(math.MaxInt64), map[*subject]bool{}
+	least, fits := int64(math.MaxInt64), map[*subject]int64{}
 	return func(ctx context.Context, s *subject, randomSeed uint64) (float64, error) {
-		if !warm[s] {
-			end := time.Now().Add(loadTime)
+		if fits[s] == 0 {
+			end := time.Now().Add(warmTurns * loadTime)
 			asked, err := s.rankMany(ctx, top, randomSeed, func(i int64) bool { return i <= inFlight || time.Now().Before(end) })
-			queries, warm[s] = min(queries, asked), true
+			fits[s] = max(inFlight, asked/warmTurns)
+			least = min(least, fits[s])
 			return 0, err
 		}
+		queries := least * max(1, fits[s]/least/2)
 		before, err := cpuSeconds(processes(s))
 		if err != nil {
 			return 0, err
