@@ -50,6 +50,7 @@ type nameRecord[I any] struct {
 	Info    I      `json:"info"`
 }
 
+func (r nameRecord[I]) format() int { return r.Format }
 func (r nameRecord[I]) valid() bool { return IsHash(r.Version) }
 
 // VersionRecord says where a version's bytes are.
@@ -63,6 +64,8 @@ type VersionRecord struct {
 	Unused bool `json:"unused,omitempty"`
 }
 
+func (r VersionRecord) format() int { return r.Format }
+
 func (r VersionRecord) valid() bool {
 	const maxBytes = 1 << 50
 	return IsHash(r.Upload) && r.Bytes >= 0 && r.Bytes <= maxBytes && r.ChunkBytes > 0 && r.ChunkBytes <= maxBytes
@@ -70,18 +73,21 @@ func (r VersionRecord) valid() bool {
 
 func (r VersionRecord) chunks() int64 { return (r.Bytes + r.ChunkBytes - 1) / r.ChunkBytes }
 
-type record interface{ valid() bool }
+type record interface {
+	format() int
+	valid() bool
+}
 
 func decodeRecord[R record](subject string, data []byte) (R, error) {
 	var r R
+	if json.Unmarshal(data, &r) == nil && r.format() == recordFormat && r.valid() {
+		return r, nil
+	}
 	var head struct{ Format int }
 	if json.Unmarshal(data, &head) == nil && head.Format > recordFormat {
-		return r, messages.ErrInternal.Withf("the record %s has format %d, and this pprflow reads format %d: upgrade it", subject, head.Format, recordFormat)
+		return *new(R), messages.ErrInternal.Withf("the record %s has format %d, and this pprflow reads format %d: upgrade it", subject, head.Format, recordFormat)
 	}
-	if head.Format != recordFormat || json.Unmarshal(data, &r) != nil || !r.valid() {
-		return r, damagedError{messages.ErrInternal.Withf("the record %s is damaged: put its file again", subject)}
-	}
-	return r, nil
+	return r, damagedError{messages.ErrInternal.Withf("the record %s is damaged: put its file again", subject)}
 }
 
 // damagedError marks a record that Put may write over.

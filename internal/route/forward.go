@@ -76,7 +76,8 @@ func beginRounds(ctx context.Context, env *step.Env, row int, out *job.Source) (
 }
 
 func finishRounds(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter) error {
-	r := refine.Refiner{Schedule: env.Plan().Schedule(env.Tile.Top()), Pusher: env.Pusher(), Pool: env.Pool(), Rounder: env.Rounder()}
+	r := step.BorrowNew(env, func() *refine.Refiner { return new(refine.Refiner) })
+	r.Schedule, r.Pusher, r.Pool, r.Rounder = env.Plan().Schedule(env.Tile.Top()), env.Pusher(), env.Pool(), env.Rounder()
 	for i, row := range g.Rows {
 		paused := g.Sources[i].Paused
 		if paused == nil {

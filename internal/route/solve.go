@@ -34,7 +34,9 @@ type solve struct {
 func solveRows(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter, tolerance float64,
 	lanes func(*solve, context.Context, []uint32, []sparse.Vector[float64]) error,
 ) error {
-	s := &solve{env: env, out: out, solver: step.Borrow(env, exact.New(env.Graph, env.Plan().Alpha(), tolerance))}
+	s := step.BorrowNew(env, func() *solve { return new(solve) })
+	s.env, s.out, s.solver = env, out, step.Borrow(env, exact.New(env.Graph, env.Plan().Alpha(), tolerance))
+	defer func() { *s = solve{scores: s.scores} }() // only that memory is worth keeping
 	for rows := range slices.Chunk(g.Rows, exact.Lanes) {
 		seeds := make([]sparse.Vector[float64], len(rows))
 		for lane, row := range rows {

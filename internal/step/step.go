@@ -129,7 +129,8 @@ func (e *Env) Pool() *walk.Pool {
 // Rounder returns the task's rounder of residuals to walks.
 func (e *Env) Rounder() *walk.Rounder {
 	if e.rounder == nil {
-		e.rounder = walk.NewRounder(e.Plan().RandomSeed)
+		e.rounder = BorrowNew(e, func() *walk.Rounder { return new(walk.Rounder) })
+		e.rounder.Seed(e.Plan().RandomSeed)
 	}
 	return e.rounder
 }

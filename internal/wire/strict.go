@@ -8,6 +8,7 @@ import (
 	"io"
 	"reflect"
 	"strings"
+	"sync"
 
 	"github.com/vmihailenco/msgpack/v5"
 	"github.com/vmihailenco/msgpack/v5/msgpcode"
@@ -178,14 +179,25 @@ func (s *strict) fields(v reflect.Value) error {
 	return nil
 }
 
+// fieldNumbers holds, for each type of struct, a map from its fields' names.
+var fieldNumbers sync.Map
+
 func fieldNamed(v reflect.Value, name string) (reflect.Value, bool) {
-	for i := range v.NumField() {
-		tag, _, _ := strings.Cut(v.Type().Field(i).Tag.Get("json"), ",")
-		if tag == name && tag != "" && tag != "-" {
-			return v.Field(i), true
+	numbers, ok := fieldNumbers.Load(v.Type())
+	if !ok {
+		byName := map[string]int{}
+		for i := range v.NumField() {
+			if tag, _, _ := strings.Cut(v.Type().Field(i).Tag.Get("json"), ","); tag != "" && tag != "-" {
+				byName[tag] = i
+			}
 		}
+		numbers, _ = fieldNumbers.LoadOrStore(v.Type(), byName)
 	}
-	return reflect.Value{}, false
+	i, ok := numbers.(map[string]int)[name]
+	if !ok {
+		return reflect.Value{}, false
+	}
+	return v.Field(i), true
 }
 
 // The kinds of value, as an error names them.

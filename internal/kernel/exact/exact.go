@@ -52,6 +52,9 @@ type Solver struct {
 	pace     lanes // the relative error that plain sweeps would have reached
 	sweeps   int
 	sum      sums // of the last sweep
+	// A sweep's arguments lie here, or each call would allocate them.
+	system system
+	amount lanes
 
 	// The nodes from last on lie too near the end of the edges for a sweep to read
 	// past theirs, so it reads a padded copy.

@@ -96,12 +96,12 @@ func (s *Solver) sweepAll() {
 	// A goroutine cannot be paused inside assembly, so a call covers few nodes.
 	const span = 1 << 12
 	edges := s.edges()
-	in := &system{
+	in, amount := &s.system, &s.amount
+	*in = system{
 		y: s.y, offsets: edges.Offsets, nodes: edges.Nodes, weights: edges.Weights,
 		outOffsets: s.g.Out.Offsets, terms: termsOf(s.g, s.mode), damping: 1 - s.alpha,
 	}
 	s.sum = sums{}
-	var amount lanes
 	for i, r := range s.restarts {
 		end := len(s.y)
 		if i+1 < len(s.restarts) {
@@ -117,8 +117,8 @@ func (s *Solver) sweepAll() {
 			} else {
 				in.nodes, in.firstEdge = s.lastEdges, edges.Offsets[s.last]
 			}
-			s.sweep(in, lo, hi, &amount, &s.sum)
-			lo, amount = hi, noRestart
+			s.sweep(in, lo, hi, amount, &s.sum)
+			lo, *amount = hi, noRestart
 		}
 	}
 	s.sweeps++

@@ -55,8 +55,13 @@ type Rounder struct {
 
 // NewRounder returns the Rounder of a random seed.
 func NewRounder(randomSeed uint64) *Rounder {
-	return &Rounder{key: random.NewKey(randomSeed, random.Rounding)}
+	r := new(Rounder)
+	r.Seed(randomSeed)
+	return r
 }
+
+// Seed makes r the Rounder of a random seed, and keeps its memory.
+func (r *Rounder) Seed(randomSeed uint64) { r.key = random.NewKey(randomSeed, random.Rounding) }
 
 // Round gives each node v ⌊w·r(v) + u_v⌋ walks, which is w·r(v) on average. u_v
 // is uniform and the same for every source, so that sources round up at the same
