@@ -20,6 +20,10 @@ import (
 // every step; the steps of many walks are independent, so their waits overlap.
 const tileSize = 1024
 
+// Past cachedNodes a graph's offsets outgrow a core's cache, and a step asks for all
+// that it will read before it reads any. More prefetches than loads can be under way.
+const cachedNodes = 1 << 17
+
 // walker advances a tile of walks, and writes where each ends.
 type walker struct {
 	g     *graph.Graph
@@ -101,16 +105,21 @@ func (w *walker) finish(ends []uint32) {
 // step advances every walk once and closes the ranks of those that go on. No
 // branch depends on a walk, and each kind of load has a short loop of its own.
 func (w *walker) step(ends []uint32) {
-	offsets := w.g.Out.Offsets
+	offsets, nodes := w.g.Out.Offsets, w.g.Out.Nodes
+	if len(offsets) > cachedNodes {
+		prefetchOffsets(offsets, w.at[:w.active])
+	}
 	for k, v := range w.at[:w.active] {
 		hi, lo := offsets[int(v)+1], offsets[v]
 		w.edge[k], w.degree[k] = lo, uint32(hi-lo)
 	}
 	live := w.choose(w, w.dead())
+	if len(offsets) > cachedNodes {
+		prefetchNodes(nodes, w.edge[:live])
+	}
 	for k, place := range w.endPlace[:w.active-live] {
 		ends[place] = w.end[k]
 	}
-	nodes := w.g.Out.Nodes
 	for k, edge := range w.edge[:live] {
 		w.at[k] = nodes[edge]
 	}

@@ -13,3 +13,9 @@ func fastestChoose() chooseFunc {
 
 //go:noescape
 func chooseAVX512(w *walker, dead uint32) (live int)
+
+//go:noescape
+func prefetchOffsets(offsets []uint64, at []uint32)
+
+//go:noescape
+func prefetchNodes(nodes []uint32, edges []uint64)

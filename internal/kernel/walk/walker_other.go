@@ -3,3 +3,6 @@
 package walk
 
 func fastestChoose() chooseFunc { return choosePlain }
+
+func prefetchOffsets([]uint64, []uint32) {}
+func prefetchNodes([]uint32, []uint64)   {}
