@@ -24,7 +24,7 @@ import (
 type Client struct {
 	conn    *nats.Conn
 	owned   bool
-	replies replies
+	replies *replies
 }
 
 // Connect returns a client with a connection of its own, which reconnects for
@@ -38,11 +38,11 @@ func Connect(url string, options ...nats.Option) (*Client, error) {
 	if err != nil {
 		return nil, fmt.Errorf("%w: %w", messages.ErrUnavailable, err)
 	}
-	return &Client{conn: conn, owned: true}, nil
+	return &Client{replies: new(replies), conn: conn, owned: true}, nil
 }
 
 // New returns a client on a connection that stays the caller's.
-func New(conn *nats.Conn) *Client { return &Client{conn: conn} }
+func New(conn *nats.Conn) *Client { return &Client{replies: new(replies), conn: conn} }
 
 // Close closes the connection if Connect made it. Submitted batches go on.
 func (c *Client) Close() {

@@ -29,8 +29,9 @@ type Thresholds struct {
 	Walks float64 `json:"walks"`
 }
 
-// Work counts what the kernels did. It is the same on every run with the same
-// workers. More samplers share fewer walks, and may each repeat a few pushes.
+// Work counts what the kernels did. With one or two sampler processes it is the same
+// on every run. More of them share fewer walks, by which takes which task, and may
+// each repeat a few pushes.
 type Work struct {
 	Pushes int64 `json:"pushes"`
 	// Edges counts the edges that pushes and exact sweeps read.

@@ -181,9 +181,9 @@ func routeVariables(t *testing.T, routes pkg) (names []string) {
 // The tools are a module of their own, and may name any route.
 func TestOnlyRoutesAndQueriesNameARoute(t *testing.T) {
 	allowed := map[string][]string{
-		"./internal/flow/flow.go":       {"forward"},                           // the stage
-		"./internal/cli/query_flags.go": {"exact"},                             // the flag
-		"./internal/job/format1.go":     {"exact", "matrix-max", "matrix-avg"}, // what a release stored
+		"./internal/flow/flow.go":       {"forward"},                                                // the stage
+		"./internal/cli/query_flags.go": {"exact"},                                                  // the flag
+		"./internal/job/format1.go":     {"exact", "sweep", "backward", "matrix-max", "matrix-avg"}, // what a release stored
 	}
 	all := packages(t)
 	variables := routeVariables(t, all["./internal/route"])

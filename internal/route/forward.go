@@ -8,6 +8,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/job"
 	"github.com/pprflow/pprflow/internal/kernel/refine"
+	"github.com/pprflow/pprflow/internal/kernel/walk"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/step"
 	"github.com/pprflow/pprflow/messages"
@@ -76,8 +77,16 @@ func beginRounds(ctx context.Context, env *step.Env, row int, out *job.Source) (
 }
 
 func finishRounds(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter) error {
+	if env.Tile.Cut.Forwarded {
+		return finishWith(ctx, env, env.Pool(), g, out)
+	}
+	// Many samplers have small groups, which would share few walks by themselves.
+	return env.WithKeptPool(ctx, func(pool *walk.Pool) error { return finishWith(ctx, env, pool, g, out) })
+}
+
+func finishWith(ctx context.Context, env *step.Env, pool *walk.Pool, g *step.Group, out *job.BlockWriter) error {
 	r := step.BorrowNew(env, func() *refine.Refiner { return new(refine.Refiner) })
-	r.Schedule, r.Pusher, r.Pool, r.Rounder = env.Plan().Schedule(env.Tile.Top()), env.Pusher(), env.Pool(), env.Rounder()
+	r.Schedule, r.Pusher, r.Pool, r.Rounder = env.Plan().Schedule(env.Tile.Top()), env.Pusher(), pool, env.Rounder()
 	for i, row := range g.Rows {
 		paused := g.Sources[i].Paused
 		if paused == nil {

@@ -126,6 +126,30 @@ func (e *Env) Pool() *walk.Pool {
 	return e.pool
 }
 
+// WithKeptPool calls use with a pool that holds the walks of this process's earlier
+// tasks of the batch. A walk is the same whoever takes it, so that changes no score,
+// and small groups share as much as one large one would. It takes the place of Pool.
+func (e *Env) WithKeptPool(ctx context.Context, use func(*walk.Pool) error) error {
+	const nodeBytes, walkBytes = 20, 64 << 20 // a guess, since pools grow in the cache
+	kept, err := flow.Derive(ctx, e.Blobs, flow.BlobName{Name: "walks", Shared: true}, func() (*sparse.Pool[walk.Pool], int, error) {
+		return new(sparse.Pool[walk.Pool]), nodeBytes*e.Graph.Nodes() + walkBytes, nil
+	})
+	if err != nil {
+		return err
+	}
+	pool := kept.Take(func() *walk.Pool { return walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed) })
+	if pool.Graph() != e.Graph { // the graph has been closed and opened again since
+		pool = walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed)
+	}
+	pool.Walks, pool.Used = 0, 0
+	if err := use(pool); err != nil {
+		return err // and the pool may be in any state
+	}
+	e.Work.Walks, e.Work.WalksUnshared = e.Work.Walks+pool.Walks, e.Work.WalksUnshared+pool.Used
+	kept.Put(pool)
+	return nil
+}
+
 // Rounder returns the task's rounder of residuals to walks.
 func (e *Env) Rounder() *walk.Rounder {
 	if e.rounder == nil {

@@ -30,8 +30,9 @@ type batch struct {
 	digest  uint64
 }
 
-// drawBatches returns the named batches. On com-DBLP, four samplers need about a
-// minute for each of the first three.
+// drawBatches returns the named batches. On com-DBLP, four samplers need one to three
+// minutes for each of the first three. The solves have at least eight sources for each
+// of 32 samplers, since fewer take no less time.
 func drawBatches(g *graph.Graph, names []string, seed uint64) (batches []*batch, err error) {
 	draw := func(size int) (labels []string) {
 		seed++

@@ -61,6 +61,9 @@ func NewPool(g *graph.Graph, alpha float64, randomSeed uint64) *Pool {
 	return p
 }
 
+// Graph returns the graph that the walks are on.
+func (p *Pool) Graph() *graph.Graph { return p.walker.g }
+
 // Release gives the Pool's memory back for reuse.
 func (p *Pool) Release() {
 	p.Forget()
