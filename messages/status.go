@@ -42,6 +42,8 @@ type Worker struct {
 	Busy    int       `json:"busy"`
 	Tasks   int64     `json:"tasks"`
 	Started time.Time `json:"started"`
+	// Problems say, for people, why it cannot work. It takes no tasks while it has any.
+	Problems []string `json:"problems,omitempty"`
 }
 
 // SetAside is a task that was taken off its queue because it could not be done.

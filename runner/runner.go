@@ -103,15 +103,17 @@ func (r *runner) Serve(handlers map[flow.Stage]flow.Handler, batches runs.Batche
 	return nil
 }
 
-// pull takes a task whenever there is room for one.
+// pull takes a task whenever there is room for one, and the process has no problem.
 func (r *runner) pull(puller *bus.Puller, stage flow.Stage, from queue) {
 	defer puller.Close()
-	for r.slots.awaitRoom(r.pulling, from) == nil {
+	for r.slots.awaitRoom(r.pulling, from) == nil && r.options.Problems.Wait(r.pulling) == nil {
 		msg, err := puller.Next(r.pulling)
 		if err != nil {
 			return
 		}
-		if msg != nil {
+		if msg != nil && r.options.Problems.Err() != nil { // it began during the pull
+			_ = msg.Nak() // AckWait is the fallback
+		} else if msg != nil {
 			if t := r.read(msg, stage, from); !t.pass() {
 				t.begin()
 				r.tasks.Go(t.run)

@@ -29,10 +29,12 @@ func (r *runner) heartbeat() {
 		}
 	}
 	r.every(bus.HeartbeatEvery, func() {
-		self.Busy, self.Tasks = r.slots.busy(), r.finished.Load()
+		self.Busy, self.Tasks, self.Problems = r.slots.busy(), r.finished.Load(), r.options.Problems.List()
 		if data, err := wire.Marshal(self); err == nil && r.bus.Conn.IsConnected() {
 			r.bus.Note(bus.Workers, r.id, data)
-			r.bus.Note(bus.Workers, r.coresKey(), nil)
+			if len(self.Problems) == 0 { // or tiles would be cut for cores that take no tasks
+				r.bus.Note(bus.Workers, r.coresKey(), nil)
+			}
 		}
 		r.affinities.expire(time.Now().Add(-cacheIdle))
 		r.cache.expire(time.Now().Add(-cacheIdle))

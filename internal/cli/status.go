@@ -35,8 +35,22 @@ func showStatus(t table, status *messages.Status) {
 	for _, w := range status.Workers {
 		t.row(w.Host, w.PID, w.Cores, w.Busy, w.Tasks, w.Started, strings.Join(w.Stages, ","))
 	}
+	showProblems(t, status)
 	showOpenBatches(t, status)
 	showSetAside(t, status)
+}
+
+func showProblems(t table, status *messages.Status) {
+	first := true
+	for _, w := range status.Workers {
+		for _, why := range w.Problems {
+			if first {
+				t.row()
+			}
+			first = false
+			t.row(fmt.Sprintf("%s:%d takes no tasks: %s", w.Host, w.PID, why))
+		}
+	}
 }
 
 func showOpenBatches(t table, status *messages.Status) {

@@ -20,6 +20,7 @@ import (
 	"github.com/pprflow/pprflow/graphsvc"
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/internal/telemetry"
@@ -30,7 +31,7 @@ type Config struct {
 	// Embedded is the NATS server to run. If it is nil, Connect names one to use.
 	Embedded *bus.ServerOptions
 	Connect  bus.ConnectOptions
-	// Service must list its Stages, and have a Logger.
+	// Service must list its Stages, and have a Logger. Its Problems is filled in.
 	Service service.Config
 	// Work holds the limits on a batch's work. Its Indexes is filled in.
 	Work  pipeline.Options
@@ -60,6 +61,7 @@ type process struct {
 
 // Run serves until ctx ends, and then drains. Being told to stop is no error.
 func Run(ctx context.Context, config Config) error {
+	config.Service.Problems = &health.Problems{Log: config.Service.Logger}
 	p := &process{config: config, log: config.Service.Logger, mux: http.NewServeMux(), failed: make(chan error, 1)}
 	defer p.stop()
 	err := p.start(ctx)
@@ -135,7 +137,7 @@ func (p *process) listen(identity telemetry.Options) (url string, err error) {
 		if s := p.service.Load(); s != nil {
 			return s.Ready(ctx)
 		}
-		return errors.New("the service is starting")
+		return cmp.Or(p.config.Service.Problems.Err(), errors.New("the service is starting"))
 	})
 	listener, err := net.Listen("tcp", p.config.HTTP)
 	if err != nil {

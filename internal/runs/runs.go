@@ -8,6 +8,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -58,6 +59,8 @@ type Options struct {
 	Cores int
 	// CacheBytes bounds the blobs kept in this process: 512 MiB.
 	CacheBytes int64
+	// Problems are the process's. While it has any, the runner takes no tasks.
+	Problems *health.Problems
 	// NoHeartbeats neither lists this process as a worker nor extends the ack
 	// deadlines of its tasks. NoBroadcasts tells no other process of stopped runs
 	// and dropped blobs. Both suit a process that has its server to itself.

@@ -18,6 +18,7 @@ import (
 	"github.com/pprflow/pprflow/internal/batches"
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/runner"
 )
@@ -35,15 +36,18 @@ type Config struct {
 	Ledger  batches.LedgerOptions
 	// Limits matter only with intake.
 	Limits batches.Limits
+	// Problems are the process's, which any part of it may set. It may be nil.
+	Problems *health.Problems
 	// Logger may be nil, for silence.
 	Logger *slog.Logger
 }
 
 // Service is a process's running share of the pipeline.
 type Service struct {
-	bus    *bus.Bus
-	runner runs.Runner
-	ledger *batches.Ledger
+	bus      *bus.Bus
+	runner   runs.Runner
+	ledger   *batches.Ledger
+	problems *health.Problems
 	// These two are nil without intake.
 	reconciler *batches.Reconciler
 	frontend   *batches.Frontend
@@ -79,7 +83,8 @@ func start(ctx context.Context, nc *nats.Conn, pipeline flow.Pipeline, config Co
 	}
 	// A sampler labels its own large blocks, which then never cross the bus.
 	config.Options.HandOff = map[flow.Stage]flow.Handler{flow.Aggregator: pipeline.Handlers[flow.Aggregator]}
-	s := &Service{bus: b, runner: runner.New(b, config.Options)}
+	config.Options.Problems = config.Problems
+	s := &Service{bus: b, runner: runner.New(b, config.Options), problems: config.Problems}
 	s.ledger = batches.NewLedger(b, s.runner, config.Ledger)
 	onStop := func(string) {}
 	if handlers[flow.Intake] != nil {
@@ -120,6 +125,9 @@ func (s *Service) Ready(ctx context.Context) error {
 	}
 	if !s.bus.Conn.IsConnected() {
 		return errors.New("there is no connection to NATS")
+	}
+	if err := s.problems.Err(); err != nil {
+		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
 	defer cancel()

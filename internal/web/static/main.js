@@ -20,9 +20,20 @@ async function readOverview() {
   }
 }
 
+// Each problem is given once, with the processes that have it.
+function problems(status) {
+  const who = new Map();
+  for (const w of status?.workers ?? []) {
+    for (const why of w.problems ?? []) who.set(why, [...(who.get(why) ?? []), `${w.host}:${w.pid}`]);
+  }
+  return [...who];
+}
+
 // A part that could not be read stays as it was last seen.
 function showOverview({ program, time, status, graphs, batches, more_batches: more, error }) {
-  show(byId("problem"), error && h("p.problem", {}, h("strong", {}, sentence(error.message)), " What is below may be out of date. The page keeps trying."));
+  show(byId("problem"),
+    error && h("p.problem", {}, h("strong", {}, sentence(error.message)), " What is below may be out of date. The page keeps trying."),
+    ...problems(status).map(([why, who]) => h("p.problem", {}, h("strong", {}, sentence(why)), ` No tasks are taken by ${who.join(", ")}.`)));
   document.body.classList.toggle("stale", Boolean(error));
   if (program) show(byId("program"), program);
   if (status) {
