@@ -24,7 +24,7 @@ func (r *runner) Launch(ctx context.Context, b *runs.Batch, spent messages.Stage
 	if err != nil {
 		return err
 	}
-	return r.admit(ctx, &envelope{Batch: *b}, flow.Tile{Workers: workers}, cost)
+	return r.admit(ctx, &envelope{Batch: *b}, flow.Tile{Workers: workers, First: workers}, cost)
 }
 
 // admit sends intake a tile of from's run.
@@ -78,7 +78,7 @@ func (r *runner) advance(ctx context.Context, e *envelope, event window.Event) e
 	// A tile follows from the batch, and not from whichever task made room for it. They go
 	// in order, since the last have the shortest tasks.
 	return each(wire.ExtractTrace(ctx, e.Batch.Trace), len(admitted), 1, func(ctx context.Context, i int) error {
-		return r.admit(ctx, e, flow.Tile{Index: admitted[i].Tile, Workers: admitted[i].Workers}, nil)
+		return r.admit(ctx, e, flow.Tile{Index: admitted[i].Tile, Workers: admitted[i].Workers, First: e.Tiling.First}, nil)
 	})
 }
 

@@ -40,8 +40,9 @@ var Stages = []Stage{Intake, Forward, Target, Partitioner, Sampler, Aggregator}
 // Tile is the body of intake's task, which only a runner sends.
 type Tile struct {
 	Index int
-	// Workers are those that were live when the tile was let in.
-	Workers Workers
+	// Workers are those that were live when the tile was let in, and First those of
+	// the first tile, which decide what the tiles share.
+	Workers, First Workers
 }
 
 // Workers is what a batch can run on. It decides how a tile is cut into tasks, and
@@ -79,6 +80,8 @@ type Tiling struct {
 	// Stage does the bulk of a tile's work, in about so many Tasks.
 	Stage Stage `json:"stage"`
 	Tasks int   `json:"tasks"`
+	// First is handed back in each later Tile.
+	First Workers `json:"first"`
 }
 
 // Output is all that a handler produces. The runner stores the blobs, then

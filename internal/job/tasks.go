@@ -14,8 +14,12 @@ import (
 // The input of each stage after intake. A task only points into its Tile, so that
 // it stays small, and is the same whichever processor made it.
 type (
-	// SourceChunk asks the forward stage to push from a chunk of the rows.
-	SourceChunk struct{ Chunk int }
+	// SourceChunk asks the forward stage to push from a chunk of the rows or, with
+	// Table, to take the walks of that table.
+	SourceChunk struct {
+		Chunk int
+		Table bool `json:",omitempty"`
+	}
 	// TargetChunk asks the target stage to push from a chunk of the pushed targets
 	// or, with plan.TargetsAlone, of the rows.
 	TargetChunk struct{ Chunk int }
@@ -49,7 +53,12 @@ const (
 )
 
 // Fits reports whether the task is one of the tile's.
-func (in SourceChunk) Fits(t *Tile) bool { return below(in.Chunk, t.Chunks()) }
+func (in SourceChunk) Fits(t *Tile) bool {
+	if in.Table {
+		return below(in.Chunk, t.TableTasks())
+	}
+	return below(in.Chunk, t.Chunks())
+}
 
 // Fits reports whether the task is one of the tile's.
 func (in TargetChunk) Fits(t *Tile) bool {
@@ -60,7 +69,7 @@ func (in TargetChunk) Fits(t *Tile) bool {
 }
 
 // Fits reports whether the task is one of the tile's.
-func (Pushed) Fits(t *Tile) bool { return !t.Cut.ByRange && t.Chunks()+t.TargetChunks() > 0 }
+func (Pushed) Fits(t *Tile) bool { return !t.Cut.ByRange && t.RowParts()+t.TargetChunks() > 0 }
 
 // Fits reports whether the task is one of the tile's.
 func (in Sample) Fits(t *Tile) bool {
@@ -103,7 +112,7 @@ func (t *Tile) RowParts() int {
 	if t.Cut.ByRange {
 		return t.Groups()
 	}
-	return t.Chunks()
+	return t.Chunks() + t.TableTasks()
 }
 
 // ToSamplers returns the tasks that make the tile's blocks, or begin to.

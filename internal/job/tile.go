@@ -45,6 +45,10 @@ type Cut struct {
 	// Sketched says that the partitioner needs sketches of the sources' walks.
 	Sketched bool
 
+	// Tables is into how many runs of nodes the forward stage cuts the walks that it
+	// takes, once, for samplers that push from their own rows. With none, each takes its own.
+	Tables int
+
 	// Slabs cuts a banded Matrix's columns into runs of SlabBands bands, so that a
 	// sampler needs only one slab's residuals. Each slab repeats a group's walks.
 	Slabs, SlabBands int
@@ -143,6 +147,7 @@ func (t *Tile) check() error {
 	c, rows, matrix := &t.Cut, t.Rows.Len(), t.Spec.Shape == plan.Matrix
 	ok := below(t.First, t.AnswerRows-rows+1) && rising(c.Ends, rows) && (!c.Measured || matrix && c.Forwarded) &&
 		(!c.Forwarded || c.ChunkRows >= 1 && c.ChunkRows <= plan.MaxTileRows && c.Clusters >= 1 && c.Clusters <= t.Groups()) &&
+		(c.Tables == 0 || below(c.Tables, 1<<10) && !c.Forwarded && len(t.Pushed) == 0) &&
 		(!c.ByRange || matrix && !c.Forwarded && c.Slabs == 1) &&
 		(c.Slabs == 1 || t.Spec.Banded && t.Spec.Answer.Full && below(c.SlabBands-1, len(t.Spec.Listed)) &&
 			c.Slabs == Pieces(len(t.Spec.Listed), c.SlabBands*product.Columns))

@@ -115,6 +115,21 @@ func TestManySamplersShareAProductAndGetTheSameScores(t *testing.T) {
 	}
 }
 
+func TestManySamplersStartFromOneTableOfWalks(t *testing.T) {
+	p, cut := watchCuts(graphtest.Random(1, 3000).Graph, func(p *plan.Plan) {
+		heavy(p)
+		p.TileRows, p.Row.Walks = 40, 1e6
+	})
+	for _, top := range []int{0, 10} {
+		q := messages.Query{Sources: graphtest.Labels(500, 620), Top: top, Method: "forward", Delta: new(1e-3)}
+		want := askDirect(t, pipeline.NewDirect(p, flow.DirectOptions{Cores: 2}), q)
+		got := askOn(t, p, samplers(8), q)
+		if sameRows(t, got, want); cut.Load().Tables == 0 || got.stats.Walks >= want.stats.Walks || got.stats.WalksUnshared != want.stats.WalksUnshared {
+			t.Errorf("top %d: with the cut %+v the work is %+v, and without %+v", top, cut.Load(), got.stats.Work, want.stats.Work)
+		}
+	}
+}
+
 func TestTasksFollowTheCoresUnlessTheQueryFixesItsGroups(t *testing.T) {
 	p, cut := watchCuts(graphtest.Random(0, nodes).Graph, heavy)
 	tasks := func(workers flow.Workers, q messages.Query) int {

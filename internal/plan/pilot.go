@@ -133,6 +133,7 @@ func (m *Model) PilotRankings(ctx context.Context, plan *Plan) error {
 		growth := min(max(1, growthPerResidual*left), math.Ldexp(1, level))
 		mean.Seconds += begun / float64(n)
 		mean.SamplerSeconds += growth * (begun + left*schedule.Walks(source, level)*cost.Tally) / float64(n)
+		mean.Walks += growth * left * schedule.Walks(source, level) / float64(n)
 		mean.Entries += float64(p.Settled().Len()) / float64(n)
 	}
 	m.Ranking = mean

@@ -30,6 +30,9 @@ type Sizes struct {
 
 	// Row and Target are what one of each is expected to cost.
 	Row, Target Load
+	// TableWalks is the most walks that any number of rows can need between them, for
+	// a route that keeps its walks.
+	TableWalks float64
 }
 
 const (

@@ -27,7 +27,7 @@ var Forward = &Route{
 		}
 		return m.PilotSources(ctx, p, true)
 	},
-	Steps: step.Steps{Forward: beginRounds, Sampler: finishRounds},
+	Steps: step.Steps{Forward: beginRounds, Sampler: finishRounds, KeepsWalks: true},
 }
 
 // ranked returns how many of a source's best scores are enough, or 0 if all are needed.
@@ -59,6 +59,7 @@ func forwardCost(m *plan.Model, p *plan.Plan) {
 		p.Seconds = math.Inf(1)
 	}
 	p.CutRows(m, each)
+	p.TableWalks = walk.TableSize(m.Graph.Nodes(), m.Graph.Edges(), p.PerEdge)
 }
 
 func sourceOf(t *job.Tile, row int) refine.Source {

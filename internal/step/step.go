@@ -35,6 +35,9 @@ type Steps struct {
 	Walks Walks
 	// Sampler and Target score whole rows, in the stage of that name.
 	Sampler, Target Score
+	// KeepsWalks says that the Sampler step takes its walks from Env.WithKeptPool, and at
+	// most the plan's PerEdge for each out-edge. They can then be taken once for all samplers.
+	KeepsWalks bool
 }
 
 type (
@@ -131,7 +134,7 @@ func (e *Env) Pool() *walk.Pool {
 // and small groups share as much as one large one would. It takes the place of Pool.
 func (e *Env) WithKeptPool(ctx context.Context, use func(*walk.Pool) error) error {
 	const nodeBytes, walkBytes = 20, 64 << 20 // a guess, since pools grow in the cache
-	kept, err := flow.Derive(ctx, e.Blobs, flow.BlobName{Name: "walks", Shared: true}, func() (*sparse.Pool[walk.Pool], int, error) {
+	kept, err := flow.Derive(ctx, e.Blobs, flow.BlobName{Name: "pools", Shared: true}, func() (*sparse.Pool[walk.Pool], int, error) {
 		return new(sparse.Pool[walk.Pool]), nodeBytes*e.Graph.Nodes() + walkBytes, nil
 	})
 	if err != nil {
@@ -140,6 +143,15 @@ func (e *Env) WithKeptPool(ctx context.Context, use func(*walk.Pool) error) erro
 	pool := kept.Take(func() *walk.Pool { return walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed) })
 	if pool.Graph() != e.Graph { // the graph has been closed and opened again since
 		pool = walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed)
+	}
+	if pool.Len() == 0 && e.Tile.Cut.Tables > 0 {
+		tables, err := e.Tile.LoadTables(ctx, e.Blobs)
+		if err != nil {
+			return err
+		}
+		if err := pool.Fill(tables, e.Plan().PerEdge); err != nil {
+			return messages.ErrBadMessage.Withf("%v", err)
+		}
 	}
 	pool.Walks, pool.Used = 0, 0
 	if err := use(pool); err != nil {

@@ -246,7 +246,7 @@ func (q *run) advance(event window.Event) {
 }
 
 func (q *run) admit(tile int) {
-	q.enqueue(flow.Intake, tile, flow.Tile{Index: tile, Workers: q.workers}, q.root)
+	q.enqueue(flow.Intake, tile, flow.Tile{Index: tile, Workers: q.workers, First: q.workers}, q.root)
 }
 
 func (q *run) enqueue(stage flow.Stage, tile int, body any, sender trace.Span) {

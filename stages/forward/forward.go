@@ -1,5 +1,6 @@
 // Package forward is the stage that pushes from the sources. It stores what each
-// push leaves for the samplers, and a sketch of that for the partitioner.
+// push leaves for the samplers, and a sketch of that for the partitioner. Where many
+// samplers push for themselves, it takes the walks that all of them would need.
 package forward
 
 import (
@@ -18,16 +19,22 @@ func Handler(graphs step.Graphs, indexes step.Indexes) flow.Handler {
 	return stage.Handler(graphs, indexes, push)
 }
 
-// pushed is a chunk of sources after their pushes.
+// pushed is a chunk of sources after their pushes, or else a table of walks.
 type pushed struct {
 	chunk    int
 	sources  *job.Sources
 	sketches *job.Vectors
+	table    *job.WalkTable
 }
 
 func push(ctx context.Context, env *step.Env, steps step.Steps, in job.SourceChunk) (pushed, error) {
+	if in.Table {
+		lo, hi := env.Tile.TableNodes(in.Chunk)
+		ends, err := env.Pool().Table(ctx, lo, hi, env.Plan().PerEdge)
+		return pushed{chunk: in.Chunk, table: &job.WalkTable{Ends: ends}}, err
+	}
 	lo, hi := env.Tile.ChunkRows(in.Chunk)
-	out := pushed{in.Chunk, &job.Sources{List: make([]job.Source, hi-lo)}, new(job.Vectors)}
+	out := pushed{chunk: in.Chunk, sources: &job.Sources{List: make([]job.Source, hi-lo)}, sketches: new(job.Vectors)}
 	for row := lo; row < hi; row++ {
 		left, err := steps.Forward(ctx, env, row, &out.sources.List[row-lo])
 		if err = cmp.Or(err, ctx.Err()); err != nil {
@@ -47,7 +54,9 @@ func push(ctx context.Context, env *step.Env, steps step.Steps, in job.SourceChu
 
 func (p pushed) Send(t *job.Tile) flow.Output {
 	blobs := []flow.Blob{{Name: job.SourcesBlob(p.chunk), Value: p.sources}}
-	if t.Cut.Sketched {
+	if p.table != nil {
+		blobs[0] = flow.Blob{Name: job.TableBlob(p.chunk), Value: p.table}
+	} else if t.Cut.Sketched {
 		blobs = append(blobs, flow.Blob{Name: job.SketchesBlob(p.chunk), Value: p.sketches})
 	}
 	return flow.Output{Blobs: blobs, Tasks: []flow.Task{t.AfterPush(p.chunk)}}

@@ -28,10 +28,10 @@ const (
 // cutter cuts a job's tiles into tasks that suit the workers. Nothing that it
 // decides changes a score.
 type cutter struct {
-	job     *job.Job
-	plan    *plan.Plan
-	steps   step.Steps
-	workers flow.Workers
+	job            *job.Job
+	plan           *plan.Plan
+	steps          step.Steps
+	workers, first flow.Workers
 
 	// stage does the bulk of the work, on so many cores, in so many seconds a row.
 	stage      flow.Stage
@@ -41,9 +41,9 @@ type cutter struct {
 	shape job.Cut
 }
 
-func newCutter(j *job.Job, steps step.Steps, w flow.Workers) *cutter {
-	p := &j.Spec.Plan
-	c := &cutter{job: j, plan: p, steps: steps, workers: w, stage: flow.Sampler, shape: job.Cut{Slabs: 1}}
+func newCutter(j *job.Job, steps step.Steps, in flow.Tile) *cutter {
+	p, w := &j.Spec.Plan, in.Workers
+	c := &cutter{job: j, plan: p, steps: steps, workers: w, first: in.First, stage: flow.Sampler, shape: job.Cut{Slabs: 1}}
 	if steps.Target != nil {
 		c.stage = flow.Target
 	}
@@ -52,10 +52,25 @@ func newCutter(j *job.Job, steps step.Steps, w flow.Workers) *cutter {
 	if c.shape.Forwarded = steps.Forward != nil && !ownPushes; c.shape.Forwarded {
 		c.rowSeconds = p.Row.SamplerSeconds
 	}
+	if ownPushes && steps.KeepsWalks {
+		c.shareWalks()
+	}
 	if ownPushes && steps.Walks != nil && j.Spec.Shape == plan.Matrix {
 		c.shareProduct()
 	}
 	return c
+}
+
+// shareWalks has the forward stage take every walk that a row can need, if each sampler
+// would otherwise take a good part of them by itself. Fetching a walk costs a
+// tenth of taking it.
+func (c *cutter) shareWalks() {
+	const mostWalks, tableWalks = 1 << 24, 1 << 19
+	p, first := c.plan, c.first
+	each := float64(c.job.Rows.Len()) * p.Row.Walks / float64(max(1, first.SamplerCores))
+	if first.Samplers >= manySamplers && first.ForwardCores > 0 && p.TableWalks <= mostWalks && each >= p.TableWalks/2 {
+		c.shape.Tables = int(math.Ceil(p.TableWalks / tableWalks))
+	}
 }
 
 // shareProduct picks the quickest way to bring a Matrix's estimates and residuals
@@ -114,7 +129,7 @@ func (c *cutter) tiling() flow.Tiling {
 	fits := windowBytes / (float64(rows) * (entries*estimateBytes + 2*width*scoreBytes))
 	return flow.Tiling{
 		Tiles: len(c.job.TileEnds), MostOpen: int(max(2, min(fits, mostOpen))),
-		Stage: c.stage, Tasks: job.Pieces(rows, c.groupRows(rows)) * c.shape.Slabs,
+		First: c.first, Stage: c.stage, Tasks: job.Pieces(rows, c.groupRows(rows)) * c.shape.Slabs,
 	}
 }
 

@@ -46,7 +46,7 @@ func dispatch(j *job.Job, in flow.Tile) (dispatched, error) {
 	lo, hi := job.Span(j.TileEnds, in.Index)
 	t := &job.Tile{Spec: j.Spec, Rows: j.Rows.Slice(j.Spec.Shape, lo, hi), Index: in.Index, First: lo, AnswerRows: j.AnswerRows()}
 
-	c := newCutter(j, r.Steps, in.Workers)
+	c := newCutter(j, r.Steps, in)
 	t.Cut = c.cut(lo, hi)
 	switch {
 	case !r.PushesBothWays():
@@ -74,10 +74,13 @@ func (d dispatched) send() flow.Output {
 	for chunk := range t.Chunks() {
 		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Forward, Key: chunk, Body: job.SourceChunk{Chunk: chunk}})
 	}
+	for table := range t.TableTasks() {
+		out.Tasks = append(out.Tasks, flow.Task{Stage: flow.Forward, Key: table, Body: job.SourceChunk{Chunk: table, Table: true}})
+	}
 	// Samplers start at once unless they need what those stages find.
 	if len(out.Tasks) == 0 || t.Cut.ByRange {
 		out.Tasks = append(out.Tasks, t.ToSamplers()...)
 	}
-	out.SharedStored = t.Spec.Shape != plan.Matrix || len(t.Pushed) == 0
+	out.SharedStored = t.TableTasks() == 0 && (t.Spec.Shape != plan.Matrix || len(t.Pushed) == 0)
 	return out
 }

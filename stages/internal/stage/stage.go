@@ -65,6 +65,9 @@ func Handler[In Input, Out Output](graphs step.Graphs, indexes step.Indexes, do 
 
 // follows reports whether a tile is cut for the steps that its route has.
 func follows(t *job.Tile, r *route.Route) bool {
+	if t.Cut.Tables > 0 && !r.Steps.KeepsWalks {
+		return false
+	}
 	if !r.PushesBothWays() {
 		return len(t.Pushed) == 0 && !t.Cut.Measured && !t.Cut.ByRange && !t.Spec.Banded && (!t.Cut.Forwarded || r.Steps.Forward != nil)
 	}
