@@ -211,8 +211,7 @@ func (c *cache[T, I]) load(s *slot[T], version string) (value T, err error) {
 	// another process making room cannot take it away in between.
 	if value, err = c.open(partial.Name(), version); err != nil {
 		if _, local := errors.AsType[*os.PathError](err); !local {
-			err = messages.ErrInternal.Withf("the stored %s %s cannot be used: %s", c.store.Kind.Name, version,
-				strings.TrimPrefix(err.Error(), partial.Name()+": "))
+			err = c.store.Damaged(version, strings.TrimPrefix(err.Error(), partial.Name()+": "))
 		}
 		return value, err
 	}

@@ -143,11 +143,13 @@ func TestDownloadsAreVerified(t *testing.T) {
 	check(t, store.Files.Publish(ctx, store.Subjects.Chunk(must(store.Locate(ctx, other.Version)).Upload, 1), []byte("noise")))
 	for _, version := range []string{entry.Version, other.Version} {
 		_, _, err := cache.Open(ctx, version)
-		wantError(t, err, messages.ErrInternal, version+" cannot be used: damaged snapshot")
+		wantError(t, err, messages.ErrInternal, version+" is damaged (damaged snapshot")
 	}
 	if files := filesIn(cache); len(files) > 0 {
 		t.Errorf("%v remain", files)
 	}
+	wantCycle(t, cache, putCycle(t, store, "h", 501).Version, 501)
+	wantCycle(t, cache, putCycle(t, store, "g", 500).Version, 500)
 }
 
 func TestAVersionCannotNameAFile(t *testing.T) {

@@ -5,8 +5,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/nats-io/nats.go/jetstream"
-
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/retry"
 )
@@ -55,31 +53,25 @@ func (c collector[I]) collect(ctx context.Context, inUse func(string) bool) (rem
 	for _, v := range versions {
 		uploads[v.Record.Upload] = true
 		version := filestore.KeyOf(v.Subject)
-		switch unused := !named[version] && !inUse(version); {
+		unused := !named[version] && !inUse(version)
+		delete(named, version)
+		switch {
 		case unused != v.Record.Unused:
 			if err := c.store.Rewrite(ctx, v, unused); err != nil && !retry.Conflict(err) {
 				return removed, err
 			}
 		case unused && now.Sub(v.Written) >= c.grace:
-			if gone, err := c.remove(ctx, v); err != nil {
+			if gone, err := c.store.Remove(ctx, v); err != nil {
 				return removed, err
 			} else if gone {
 				removed = append(removed, version)
 			}
 		}
 	}
+	if len(named) > 0 {
+		return removed, nil // a named version's record is new or damaged, so any upload may be its own
+	}
 	return removed, c.removeAbandoned(ctx, uploads)
-}
-
-// remove deletes a version, unless its record has been rewritten since v.
-func (c collector[I]) remove(ctx context.Context, v filestore.Stored[filestore.VersionRecord]) (bool, error) {
-	if err := c.store.Catalog.Purge(ctx, v.Subject, jetstream.WithPurgeSequence(v.Sequence+1)); err != nil {
-		return false, err
-	}
-	if _, err := c.store.Catalog.Last(ctx, v.Subject); !filestore.IsMissing(err) {
-		return false, err
-	}
-	return true, c.store.Files.Purge(ctx, c.store.Subjects.Upload(v.Record.Upload))
 }
 
 // removeAbandoned deletes the uploads that are not recorded and have long been silent.

@@ -181,6 +181,13 @@ func TestPutRepairsADamagedVersion(t *testing.T) {
 	wantError(t, err, messages.ErrInternal, "put it again")
 	wantCycle(t, cache, putCycle(t, store, "g", 1000).Version, 1000)
 
+	check(t, store.Catalog.Purge(ctx, store.Subjects.Version(entry.Version)))
+	_, _, err = openCache(t, store, CacheOptions{}).Open(ctx, entry.Version)
+	wantError(t, err, messages.ErrInternal, "lost its record")
+	if must(collector[graph.Info]{store, noGrace, 0}.collect(ctx, nothingInUse)); len(uploads(t, store)) != 1 {
+		t.Errorf("the uploads are %v, want the named version's alone", uploads(t, store))
+	}
+
 	check(t, store.Catalog.Publish(ctx, store.Subjects.Version(entry.Version), []byte("{")))
 	wantCycle(t, openCache(t, store, CacheOptions{}), putCycle(t, store, "g", 1000).Version, 1000)
 }

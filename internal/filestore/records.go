@@ -16,6 +16,7 @@ import (
 //	version.<kind>.<version>      a VersionRecord, in CatalogStream
 //	chunk.<kind>.<upload>.<i>     part of a file, in FileStream
 //
+// A record that was once damaged is on a spare subject: see damage.go.
 // A client that may not publish there can change nothing.
 const (
 	SubjectPrefix = "pprflow.v1.store."
@@ -87,13 +88,13 @@ func decodeRecord[R record](subject string, data []byte) (R, error) {
 	if json.Unmarshal(data, &head) == nil && head.Format > recordFormat {
 		return *new(R), messages.ErrInternal.Withf("the record %s has format %d, and this pprflow reads format %d: upgrade it", subject, head.Format, recordFormat)
 	}
-	return r, damagedError{messages.ErrInternal.Withf("the record %s is damaged: put its file again", subject)}
+	return r, damagedRecord(subject)
 }
 
-// damagedError marks a record that Put may write over.
-type damagedError struct{ error }
-
-func (e damagedError) Unwrap() error { return e.error }
+func damagedRecord(subject string) error {
+	kind := strings.Split(strings.TrimPrefix(subject, SubjectPrefix), ".")[1]
+	return damagedError{messages.ErrInternal.Withf("the catalog's record of the %s %s is damaged: put it again with pprflow %[1]s put", kind, KeyOf(subject))}
+}
 
 // CheckName refuses what cannot be the name of a stored file.
 func CheckName(name string) error {

@@ -28,7 +28,7 @@ func TestRecordFormat1(t *testing.T) {
 	for data, complaint := range map[string]string{
 		`{"format":2,"version":[]}`: "upgrade", `{"format":1,"version":"../x"}`: "damaged", `{}`: "damaged", `x`: "damaged",
 	} {
-		_, err := decodeRecord[nameRecord[graph.Info]]("s", []byte(data))
+		_, err := decodeRecord[nameRecord[graph.Info]](Subjects("graph").Name("g"), []byte(data))
 		if !errors.Is(err, messages.ErrInternal) || !strings.Contains(err.Error(), complaint) {
 			t.Errorf("%s gave %v, want an internal error with %q", data, err, complaint)
 		}

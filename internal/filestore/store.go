@@ -34,8 +34,8 @@ func New[I any](conn *nats.Conn, kind Kind) *Store[I] {
 	}
 }
 
-// Put stores content, unless its version is stored already, and points name at
-// it. Every Resolve that starts after Put returns sees it.
+// Put stores content, unless its version is stored already and undamaged, and points
+// name at it. Every Resolve that starts after Put returns sees it.
 func (s *Store[I]) Put(ctx context.Context, name string, content Content[I]) (Entry[I], error) {
 	if err := CheckName(name); err != nil {
 		return Entry[I]{}, err
@@ -48,46 +48,58 @@ func (s *Store[I]) Put(ctx context.Context, name string, content Content[I]) (En
 	return entry, nil
 }
 
-func (s *Store[I]) put(ctx context.Context, entry *Entry[I], content Content[I]) (err error) {
+func (s *Store[I]) put(ctx context.Context, entry *Entry[I], content Content[I]) error {
 	if !IsHash(entry.Version) {
 		return fmt.Errorf("its version %q is not a hash", entry.Version)
 	}
-	if entry.Bytes, err = s.ensureStored(ctx, content); err != nil {
+	stored, err := s.ensureStored(ctx, content, "")
+	if err != nil {
 		return err
 	}
+	entry.Bytes = stored.Bytes
 	data, err := json.Marshal(nameRecord[I]{recordFormat, entry.Version, entry.Bytes, entry.Info})
 	if err != nil {
 		return err
 	}
+	current, err := read[nameRecord[I]](ctx, s.Catalog, s.Subjects.Name(entry.Name))
+	if current.Subject == "" {
+		return err
+	}
 	// The id keeps a repeat of this write from undoing somebody's later one.
-	if err := s.Catalog.Publish(ctx, s.Subjects.Name(entry.Name), data, jetstream.WithMsgID(rand.Text())); err != nil {
+	if err := current.replace(ctx, s.Catalog, data, jetstream.WithMsgID(rand.Text())); err != nil {
 		return err
 	}
 	// A Collect that read the names before this one was written may be about to
 	// act on the version. Writing its record again voids that.
-	_, err = s.ensureStored(ctx, content)
+	_, err = s.ensureStored(ctx, content, stored.Upload)
 	return err
 }
 
-// ensureStored sees to it that content is stored whole, under a freshly written record.
-// It returns the file's size.
-func (s *Store[I]) ensureStored(ctx context.Context, content Content[I]) (int64, error) {
+// ensureStored sees to it that content is stored undamaged, under a freshly written
+// record, which it returns. It reads an upload back unless that is the trusted one.
+func (s *Store[I]) ensureStored(ctx context.Context, content Content[I], trusted string) (VersionRecord, error) {
 	var own VersionRecord // this call's upload, if it needs one
 	for {
 		current, err := read[VersionRecord](ctx, s.Catalog, s.Subjects.Version(content.Version()))
-		whole := false
-		if _, damaged := errors.AsType[damagedError](err); damaged || IsMissing(err) {
-			err = nil
-		} else if err == nil {
-			whole, err = s.isWhole(ctx, current.Record)
+		found, intact := current.Record, false
+		switch {
+		case isDamaged(err) || IsMissing(err):
+			found, err = VersionRecord{}, nil
+		case err != nil:
+		case found.Upload == trusted || found.Upload == own.Upload:
+			intact, err = s.isWhole(ctx, found)
+		default:
+			intact, err = s.holds(ctx, found, content)
 		}
 		if err != nil {
-			return 0, err
+			return VersionRecord{}, err
 		}
-		if !whole {
+		if intact {
+			trusted = found.Upload
+		} else {
 			if own.Upload == "" {
 				if own, err = s.Upload(ctx, content); err != nil {
-					return 0, err
+					return VersionRecord{}, err
 				}
 			}
 			current.Record = own
@@ -95,12 +107,15 @@ func (s *Store[I]) ensureStored(ctx context.Context, content Content[I]) (int64,
 		if err := s.Rewrite(ctx, current, false); retry.Conflict(err) {
 			continue
 		} else if err != nil {
-			return 0, err
+			return VersionRecord{}, err
 		}
-		if own.Upload != "" && own.Upload != current.Record.Upload {
-			s.discard(ctx, own.Upload) // another put of the same content came first
+		// One may be damaged, or another put of the same content may have come first.
+		for _, upload := range []string{found.Upload, own.Upload} {
+			if upload != "" && upload != current.Record.Upload {
+				s.discard(ctx, upload)
+			}
 		}
-		return current.Record.Bytes, nil
+		return current.Record, nil
 	}
 }
 
@@ -110,37 +125,71 @@ type Stored[R record] struct {
 	Subject  string
 	Sequence uint64 // zero if there is none
 	Written  time.Time
+	// unreadable says that the server cannot read the record, so Subject must not be written to.
+	unreadable bool
 }
 
+// read returns a record. Its Subject is set unless the server failed to answer.
 func read[R record](ctx context.Context, catalog *Stream, subject string) (Stored[R], error) {
-	msg, err := catalog.Last(ctx, subject)
-	if err != nil {
-		return Stored[R]{Subject: subject}, err
+	msg, err := catalog.find(ctx, subject)
+	if msg == nil {
+		return Stored[R]{}, err
 	}
-	r, err := decodeRecord[R](subject, msg.Data)
-	return Stored[R]{r, subject, msg.Sequence, msg.Time}, err
+	found := Stored[R]{Subject: msg.Subject, Sequence: msg.Sequence, Written: msg.Time, unreadable: errors.Is(err, errUnreadable)}
+	switch {
+	case found.unreadable:
+		return found, damagedRecord(subject)
+	case len(msg.Data) == 0:
+		return found, jetstream.ErrMsgNotFound
+	}
+	found.Record, err = decodeRecord[R](subject, msg.Data)
+	return found, err
 }
 
-// readAll returns the records that match filter, and the server's time.
-func readAll[R record](ctx context.Context, catalog *Stream, filter string) ([]Stored[R], time.Time, error) {
-	subjects, now, err := catalog.List(ctx, filter)
+// replace writes data in a record's place.
+func (r Stored[R]) replace(ctx context.Context, catalog *Stream, data []byte, options ...jetstream.PublishOpt) (err error) {
+	if r.unreadable {
+		if r.Subject, err = catalog.giveUp(ctx, r.Subject); err != nil {
+			return err
+		}
+	}
+	return catalog.Publish(ctx, r.Subject, data, options...)
+}
+
+// remove deletes a record, and leaves any that has been written since it was read.
+func (r Stored[R]) remove(ctx context.Context, catalog *Stream) error {
+	if !r.unreadable && spareNumber(r.Subject) == 0 {
+		return catalog.Purge(ctx, r.Subject, jetstream.WithPurgeSequence(r.Sequence+1))
+	}
+	if err := r.replace(ctx, catalog, nil, jetstream.WithExpectLastSequencePerSubject(r.Sequence)); !retry.Conflict(err) {
+		return err
+	}
+	return nil
+}
+
+// readAll returns the records that match filter, and the server's time. One that
+// the server cannot read is an error, unless skipUnreadable is set.
+func readAll[R record](ctx context.Context, catalog *Stream, filter string, skipUnreadable bool) ([]Stored[R], time.Time, error) {
+	subjects, now, err := catalog.records(ctx, filter)
 	if err != nil {
 		return nil, now, err
 	}
 	all := make([]Stored[R], 0, len(subjects))
 	for _, subject := range subjects {
-		if one, err := read[R](ctx, catalog, subject); err == nil {
+		switch one, err := read[R](ctx, catalog, subject); {
+		case err == nil:
 			all = append(all, one)
-		} else if !IsMissing(err) {
+		case IsMissing(err), one.unreadable && skipUnreadable:
+		default:
 			return nil, now, err
 		}
 	}
 	return all, now, nil
 }
 
-// Versions returns every version's record, and the server's time.
+// Versions returns every version's record that the server can read, and its time.
 func (s *Store[I]) Versions(ctx context.Context) ([]Stored[VersionRecord], time.Time, error) {
-	return readAll[VersionRecord](ctx, s.Catalog, s.Subjects.Version("*"))
+	return readAll[VersionRecord](ctx, s.Catalog, s.Subjects.Version(">"), true)
 }
 
 // Rewrite stores a version's record, provided that nobody has since it was read.
@@ -150,7 +199,18 @@ func (s *Store[I]) Rewrite(ctx context.Context, v Stored[VersionRecord], unused 
 	if err != nil {
 		return err
 	}
-	return s.Catalog.Publish(ctx, v.Subject, data, jetstream.WithExpectLastSequencePerSubject(v.Sequence))
+	return v.replace(ctx, s.Catalog, data, jetstream.WithExpectLastSequencePerSubject(v.Sequence))
+}
+
+// Remove deletes a version and reports true, unless its record has been rewritten since v.
+func (s *Store[I]) Remove(ctx context.Context, v Stored[VersionRecord]) (bool, error) {
+	if err := v.remove(ctx, s.Catalog); err != nil {
+		return false, err
+	}
+	if _, err := read[VersionRecord](ctx, s.Catalog, withoutSpare(v.Subject)); !IsMissing(err) {
+		return false, err
+	}
+	return true, s.Files.Purge(ctx, s.Subjects.Upload(v.Record.Upload))
 }
 
 // Resolve returns the version that name stands for, in one round trip to the
@@ -170,7 +230,7 @@ func (s *Store[I]) Resolve(ctx context.Context, name string) (version string, er
 
 // List returns every name, in order.
 func (s *Store[I]) List(ctx context.Context) ([]Entry[I], error) {
-	names, _, err := readAll[nameRecord[I]](ctx, s.Catalog, s.Subjects.Name("*"))
+	names, _, err := readAll[nameRecord[I]](ctx, s.Catalog, s.Subjects.Name(">"), false)
 	if err != nil {
 		return nil, err
 	}
@@ -187,13 +247,14 @@ func (s *Store[I]) Delete(ctx context.Context, name string) error {
 	if CheckName(name) != nil {
 		return s.unknown(ctx, name)
 	}
-	msg, err := s.Catalog.Last(ctx, s.Subjects.Name(name))
-	if IsMissing(err) {
+	found, err := read[nameRecord[I]](ctx, s.Catalog, s.Subjects.Name(name))
+	switch {
+	case IsMissing(err):
 		return s.unknown(ctx, name)
-	} else if err != nil {
+	case found.Subject == "":
 		return err
 	}
-	return s.Catalog.Purge(ctx, msg.Subject, jetstream.WithPurgeSequence(msg.Sequence+1))
+	return found.remove(ctx, s.Catalog)
 }
 
 // unknown is the error for a name that is not stored. It lists some that are,
@@ -204,10 +265,11 @@ func (s *Store[I]) unknown(ctx context.Context, name string) error {
 	if name == "" {
 		problem = "no " + s.Kind.Name + " was named"
 	}
-	names, _, err := s.Catalog.List(ctx, s.Subjects.Name("*"))
+	names, _, err := s.Catalog.records(ctx, s.Subjects.Name(">"))
 	if err != nil {
 		return s.Kind.Unknown.Withf("%s", problem)
 	}
+	names = slices.DeleteFunc(names, func(subject string) bool { return KeyOf(subject) == name }) // its record is empty
 	if len(names) == 0 {
 		return s.Kind.Unknown.Withf("%s, and none is stored: add one with pprflow %s put", problem, s.Kind.Name)
 	}

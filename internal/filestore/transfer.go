@@ -4,10 +4,10 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/hex"
+	"fmt"
 	"io"
+	"slices"
 	"time"
-
-	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/internal/chunk"
 	"github.com/pprflow/pprflow/messages"
@@ -60,10 +60,14 @@ func (s *Store[I]) isWhole(ctx context.Context, r VersionRecord) (bool, error) {
 // Locate returns the record of a version, which must have passed IsHash.
 func (s *Store[I]) Locate(ctx context.Context, version string) (VersionRecord, error) {
 	found, err := read[VersionRecord](ctx, s.Catalog, s.Subjects.Version(version))
-	if IsMissing(err) {
-		err = s.UnknownVersion(version)
+	if !IsMissing(err) {
+		return found.Record, err
 	}
-	return found.Record, err
+	names, _ := s.List(ctx) // it only sharpens the error
+	if slices.ContainsFunc(names, func(e Entry[I]) bool { return e.Version == version }) {
+		return VersionRecord{}, s.Damaged(version, "the catalog has lost its record")
+	}
+	return VersionRecord{}, s.UnknownVersion(version)
 }
 
 // UnknownVersion is the error for a version that is not stored.
@@ -82,25 +86,31 @@ func (s *Store[I]) Download(ctx context.Context, version string, r VersionRecord
 	})
 }
 
-func (s *Store[I]) fetch(ctx context.Context, version string, r VersionRecord, i int) (data []byte, err error) {
-	err = s.Files.do(ctx, func(ctx context.Context, handle jetstream.Stream) error {
-		msg, err := handle.GetLastMsgForSubject(ctx, s.Subjects.Chunk(r.Upload, i))
-		if err == nil {
-			data = msg.Data
-		}
-		if !IsMissing(err) {
-			return err
-		}
-		// Only the leader can tell a lost chunk from one that a replica has yet to get.
-		if whole, err := s.isWhole(ctx, r); err != nil {
-			return err
-		} else if whole {
-			return errBehind
-		}
-		if _, err := s.Locate(ctx, version); err != nil {
-			return err
-		}
-		return messages.ErrInternal.Withf("part of the stored %s %s is missing: put it again", s.Kind.Name, version)
-	})
-	return data, err
+// fetch is readChunk, with an error that says why a chunk is missing.
+func (s *Store[I]) fetch(ctx context.Context, version string, r VersionRecord, i int) ([]byte, error) {
+	data, err := s.readChunk(ctx, r, i)
+	if !IsMissing(err) {
+		return data, err
+	}
+	switch current, err := s.Locate(ctx, version); {
+	case err != nil:
+		return nil, err
+	case current.Upload != r.Upload:
+		return nil, messages.ErrUnavailable.Withf("the %s %s was put again during its download", s.Kind.Name, version)
+	}
+	return nil, s.Damaged(version, fmt.Sprintf("NATS cannot read chunk %d of %d", i+1, r.chunks()))
+}
+
+// readChunk asks any replica for a chunk. Only the leader is believed that there is
+// none, since a replica may be behind, or its own copy damaged.
+func (s *Store[I]) readChunk(ctx context.Context, r VersionRecord, i int) ([]byte, error) {
+	subject := s.Subjects.Chunk(r.Upload, i)
+	msg, err := s.Files.Last(ctx, subject)
+	if IsMissing(err) {
+		msg, err = s.Files.lastFromLeader(ctx, subject)
+	}
+	if err != nil {
+		return nil, err
+	}
+	return msg.Data, nil
 }
