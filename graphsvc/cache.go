@@ -3,11 +3,10 @@ package graphsvc
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
+	"io"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 
 	"github.com/pprflow/pprflow/internal/filestore"
@@ -50,14 +49,21 @@ type cache[T filestore.Content[I], I any] struct {
 }
 
 // slot is a version that is open or being loaded. Its load counts as a user.
-type slot[T any] struct {
-	loaded chan struct{} // closed once value or err is set
-	value  T
-	err    error
+type slot[T io.Closer] struct {
+	version string
+	loaded  chan struct{} // closed once err is set, or else value and watch
+	value   T
+	watch   watch
+	err     error
 
 	bytes    int64
 	users    int
 	lastUsed uint64
+}
+
+func (s *slot[T]) close() {
+	_ = s.value.Close() // nothing was written, so nothing can be lost
+	s.watch.close()
 }
 
 // newCache creates the cache's folder if need be.
@@ -91,21 +97,44 @@ func (c *cache[T, I]) Resolve(ctx context.Context, name string) (version string,
 }
 
 // Open returns a verified version, which is valid until release is called.
-// Callers share one download, and it goes on if they give up.
+// Callers share one download, and it goes on if they give up. A file that has
+// changed since it was verified is fetched again.
 func (c *cache[T, I]) Open(ctx context.Context, version string) (value T, release func(), err error) {
 	if !filestore.IsHash(version) {
 		return value, nil, c.store.UnknownVersion(version)
 	}
+	for range 2 {
+		s, err := c.acquire(ctx, version)
+		if err != nil {
+			return value, nil, err
+		}
+		if !s.watch.changed() {
+			return s.value, sync.OnceFunc(func() {
+				if s.watch.changed() {
+					noteChanged(ctx)
+					c.retire(s)
+				}
+				c.release(s)
+			}), nil
+		}
+		c.retire(s)
+		c.release(s)
+	}
+	return value, nil, errChanged()
+}
+
+// acquire returns a version's slot once it has loaded, with the caller as a user.
+func (c *cache[T, I]) acquire(ctx context.Context, version string) (_ *slot[T], err error) {
 	c.mu.Lock()
 	if c.ctx.Err() != nil {
 		c.mu.Unlock()
-		return value, nil, errClosed()
+		return nil, errClosed()
 	}
 	s := c.slots[version]
 	if s == nil {
-		s = &slot[T]{loaded: make(chan struct{}), users: 1}
+		s = &slot[T]{version: version, loaded: make(chan struct{}), users: 1}
 		c.slots[version] = s
-		c.loads.Go(func() { c.fill(s, version) })
+		c.loads.Go(func() { c.fill(s) })
 	}
 	s.users++
 	c.mu.Unlock()
@@ -118,9 +147,9 @@ func (c *cache[T, I]) Open(ctx context.Context, version string) (value T, releas
 	}
 	if err != nil {
 		c.release(s)
-		return value, nil, err
+		return nil, err
 	}
-	return s.value, sync.OnceFunc(func() { c.release(s) }), nil
+	return s, nil
 }
 
 // Close stops the downloads and closes what is idle. What is in use is closed on
@@ -140,7 +169,19 @@ func (c *cache[T, I]) release(s *slot[T]) {
 	defer c.mu.Unlock()
 	c.clock++
 	s.users, s.lastUsed = s.users-1, c.clock
+	if s.users == 0 && s.err == nil && c.slots[s.version] != s {
+		s.close() // it was retired
+	}
 	c.evict()
+}
+
+// retire keeps a slot, which the caller is using, from any new user.
+func (c *cache[T, I]) retire(s *slot[T]) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.slots[s.version] == s {
+		delete(c.slots, s.version)
+	}
 }
 
 // evict closes idle versions, least recently used first, until the rest fit.
@@ -164,71 +205,11 @@ func (c *cache[T, I]) evict() {
 			return
 		}
 		delete(c.slots, oldest)
-		_ = s.value.Close() // nothing was written, so nothing can be lost
-		c.folder.touch(oldest)
-	}
-}
-
-func (c *cache[T, I]) fill(s *slot[T], version string) {
-	s.value, s.err = c.load(s, version)
-	if s.err != nil {
-		if c.ctx.Err() != nil {
-			s.err = errClosed()
+		if !s.watch.changed() {
+			c.folder.touch(oldest)
 		}
-		c.mu.Lock()
-		delete(c.slots, version) // the next Open tries again
-		c.mu.Unlock()
+		s.close()
 	}
-	c.release(s)
-	close(s.loaded)
-}
-
-func (c *cache[T, I]) load(s *slot[T], version string) (value T, err error) {
-	path := c.folder.path(version)
-	if info, err := os.Stat(path); err == nil {
-		if value, err := c.open(path, version); err == nil {
-			c.folder.touch(version)
-			c.makeRoom(s, info.Size(), 0)
-			return value, nil
-		}
-		_ = os.Remove(path) // damaged, perhaps by a power cut
-	}
-
-	r, err := c.store.Locate(c.ctx, version)
-	if err != nil {
-		return value, err
-	}
-	c.makeRoom(s, r.Bytes, r.Bytes)
-	partial, err := c.folder.createPartial(version)
-	if err != nil {
-		return value, err
-	}
-	defer os.Remove(partial.Name())
-	if err := errors.Join(c.store.Download(c.ctx, version, r, partial), partial.Close()); err != nil {
-		return value, err
-	}
-	// Opening comes first, so that only a verified file gets the name, and so that
-	// another process making room cannot take it away in between.
-	if value, err = c.open(partial.Name(), version); err != nil {
-		if _, local := errors.AsType[*os.PathError](err); !local {
-			err = c.store.Damaged(version, strings.TrimPrefix(err.Error(), partial.Name()+": "))
-		}
-		return value, err
-	}
-	_ = os.Rename(partial.Name(), path) // failing costs only a later download
-	return value, nil
-}
-
-func (c *cache[T, I]) open(path, version string) (none T, err error) {
-	value, err := c.openFile(path)
-	if err != nil {
-		return none, err
-	}
-	if found := value.Version(); found != version {
-		_ = value.Close()
-		return none, fmt.Errorf("it holds version %s", found)
-	}
-	return value, nil
 }
 
 // makeRoom accounts for a file of the given size, of which incoming bytes are

@@ -44,7 +44,9 @@ func (f folder) createPartial(version string) (*os.File, error) {
 }
 
 // touch records a use of the version, for every process's trim to see.
-func (f folder) touch(version string) { _ = os.Chtimes(f.path(version), time.Time{}, time.Now()) }
+func (f folder) touch(version string) {
+	_ = os.Chtimes(f.path(version), time.Time{}, time.Now().Truncate(touchPrecision))
+}
 
 // trim removes the least recently used files until incoming more bytes fit. It
 // spares the open versions, and any file that it did not name itself.

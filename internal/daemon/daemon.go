@@ -192,7 +192,7 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 	p.onStop(files.Close)
 
 	p.config.Work.Indexes = files.Indexes()
-	all := pipeline.New(files.Graphs(), p.config.Work)
+	all := graphsvc.Guard(pipeline.New(files.Graphs(), p.config.Work))
 	s, err := service.Start(ctx, nc, all, p.config.Service)
 	if err != nil {
 		return nil, err

@@ -5,6 +5,7 @@ import (
 	"hash/crc32"
 	"math"
 	"runtime"
+	"runtime/debug"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -33,6 +34,7 @@ func checksum(h header, blocks []uint32) uint32 {
 }
 
 // mapBlocks calls f for every block on all cores, and returns the results in order.
+// It panics on the caller's goroutine if f does, or if a mapped file is cut short under f.
 func mapBlocks[T any](sections []section, f func(block) T) []T {
 	var blocks []block
 	for i, s := range sections {
@@ -44,8 +46,15 @@ func mapBlocks[T any](sections []section, f func(block) T) []T {
 	results := make([]T, len(blocks))
 	var taken atomic.Int64
 	var workers sync.WaitGroup
+	var panicked atomic.Pointer[any]
 	for range min(runtime.GOMAXPROCS(0), len(blocks)/run+1) {
 		workers.Go(func() {
+			debug.SetPanicOnFault(true) // for this goroutine alone
+			defer func() {
+				if cause := recover(); cause != nil {
+					panicked.Store(&cause)
+				}
+			}()
 			for end := 0; end < len(blocks); {
 				end = int(taken.Add(run))
 				for i := end - run; i < min(end, len(blocks)); i++ {
@@ -55,6 +64,9 @@ func mapBlocks[T any](sections []section, f func(block) T) []T {
 		})
 	}
 	workers.Wait()
+	if cause := panicked.Load(); cause != nil {
+		panic(*cause)
+	}
 	return results
 }
 
