@@ -110,7 +110,7 @@ func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	var options pipeline.Options
+	options := pipeline.Options{ThoroughHints: true}
 	if q.Index != "" {
 		x, err := index.Open(q.Index)
 		if err != nil {

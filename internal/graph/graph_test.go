@@ -215,7 +215,7 @@ func TestSuggest(t *testing.T) {
 		"007": {"7"}, "7.0": {"7"}, "émile": {"Émile"}, "E\u0301mile": {"Émile"}, "tp53": {"TP53"}, "Hodor": nil, "": nil,
 		strings.Repeat("x", 128): nil, strings.Repeat("x", 500): nil,
 	} {
-		if got := g.Suggest(label, 2); !slices.Equal(got, want) {
+		if got := g.Suggest(label, 2, Quick); !slices.Equal(got, want) {
 			t.Errorf("Suggest(%q) = %q, want %q", label, got, want)
 		}
 	}

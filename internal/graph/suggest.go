@@ -5,69 +5,174 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"unicode"
 	"unicode/utf8"
 
 	"golang.org/x/text/unicode/norm"
 )
 
+// Effort bounds the bytes that a search for suggestions reads and compares.
+type Effort int
+
 const (
-	// suggestBudget bounds the bytes that one search reads and compares.
-	suggestBudget = 1 << 24
+	// Quick costs about as much as the smallest query, and suits whatever answers many.
+	Quick Effort = 1 << 15
+	// Thorough takes some tens of milliseconds, and suits a command that is about to exit.
+	Thorough Effort = 1 << 24
+)
+
+const (
 	// longestCompared bounds the labels that a search looks at.
 	longestCompared = 128
+	// lookupWork is what finding a label costs beside its bytes.
+	lookupWork = 16
 )
 
 // Suggest returns up to n labels that a user who gave this one may have meant,
 // nearest first: other spellings of it, labels a typing slip or two away, and
-// labels that contain it. Its work is bounded, so in a very large graph it finds
-// the last two kinds only among the earlier nodes.
-func (g *Graph) Suggest(label string, n int) []string {
-	type match struct {
-		node     uint32
-		distance int
+// labels that contain it. It looks up spellings and single slips, and compares as
+// many of the earlier nodes as the effort allows for the rest.
+func (g *Graph) Suggest(label string, n int, effort Effort) []string {
+	s := &search{g: g, label: label, most: n}
+	s.run(int(effort))
+	var found []string
+	for _, m := range s.best {
+		found = append(found, g.Label(m.node))
 	}
-	var best []match
-	offer := func(v uint32, distance int) {
-		if string(g.labels.of(v)) == label || slices.ContainsFunc(best, func(m match) bool { return m.node == v }) {
-			return
-		}
-		best = append(best, match{v, distance})
-		slices.SortStableFunc(best, func(a, b match) int { return cmp.Compare(a.distance, b.distance) })
-		best = best[:min(len(best), max(n, 0))]
-	}
+	return found
+}
 
-	bare := strings.Trim(label, " \t\"'")
+// search is one call of Suggest.
+type search struct {
+	g     *Graph
+	label string
+	most  int
+
+	best []match // nearest first
+	work int
+}
+
+type match struct {
+	node     uint32
+	distance int
+}
+
+// run does little more than twice the budget's work.
+func (s *search) run(budget int) {
+	bare := strings.Trim(s.label, " \t\"'")
+	s.lookUp(bare, 0)
+	if len(bare) > longestCompared {
+		return
+	}
+	lower := strings.ToLower(bare)
 	for _, spelling := range []string{
-		bare, strings.ToLower(bare), strings.ToUpper(bare),
+		lower, strings.ToUpper(bare), capitalise(lower),
 		strings.TrimLeft(bare, "0"), strings.TrimSuffix(bare, ".0"), bare + ".0",
 		norm.NFC.String(bare), norm.NFD.String(bare),
 	} {
-		if v, ok := g.Find(spelling); ok {
-			offer(v, 0)
-		}
+		s.lookUp(spelling, 0)
 	}
-
+	words := strings.FieldsFunc(bare, isSeparator)
+	for _, separator := range []string{" ", "_", "-"} {
+		s.lookUp(strings.Join(words, separator), 0)
+		s.lookUp(capitalise(strings.Join(words, separator)), 0)
+	}
 	want := fold(nil, []byte(bare))
 	slips := min((len(want)+2)/4, 3)
+	if len(want) <= longestCompared && !s.compare(want, slips, budget) && slips > 0 {
+		s.lookUpSlips(bare, s.work+budget)
+	}
+}
+
+// wants reports whether a match at that distance would be among the best.
+func (s *search) wants(distance int) bool {
+	return len(s.best) < s.most || len(s.best) > 0 && distance < s.best[len(s.best)-1].distance
+}
+
+func (s *search) offer(v uint32, distance int) {
+	if !s.wants(distance) || string(s.g.labels.of(v)) == s.label || slices.ContainsFunc(s.best, func(m match) bool { return m.node == v }) {
+		return
+	}
+	s.best = append(s.best, match{v, distance})
+	slices.SortStableFunc(s.best, func(a, b match) int { return cmp.Compare(a.distance, b.distance) })
+	s.best = s.best[:min(len(s.best), s.most)]
+}
+
+func (s *search) lookUp(label string, distance int) {
+	s.work += lookupWork + len(label)
+	if v, ok := s.g.Find(label); ok {
+		s.offer(v, distance)
+	}
+}
+
+// compare goes through the nodes until the work reaches limit, and reports whether
+// it saw them all.
+func (s *search) compare(want []byte, slips, limit int) bool {
 	var other []byte
-	for v, work := uint32(0), 0; int(v) < g.Nodes() && work < suggestBudget && len(want) <= longestCompared; v++ {
-		text := g.labels.of(v)
-		if work++; len(text) > longestCompared || len(text) < len(want)-slips {
+	for v := range uint32(s.g.Nodes()) {
+		if s.work++; s.work > limit {
+			return false
+		}
+		text := s.g.labels.of(v)
+		if len(text) > longestCompared || len(text) < len(want)-slips {
 			continue
 		}
 		other = fold(other[:0], text)
 		distance, cells := editDistance(want, other, slips)
-		work += len(other) + cells
+		s.work += len(other) + cells
 		if distance <= slips || len(want) >= 3 && bytes.Contains(other, want) {
-			offer(v, distance)
+			s.offer(v, distance)
 		}
 	}
+	return true
+}
 
-	var found []string
-	for _, m := range best {
-		found = append(found, g.Label(m.node))
+// lookUpSlips tries the labels that are one slip away, until the work reaches limit.
+func (s *search) lookUpSlips(label string, limit int) {
+	try := func(head, middle, tail string) {
+		if s.work < limit && s.wants(1) {
+			s.lookUp(head+middle+tail, 1)
+		}
 	}
-	return found
+	for i := range len(label) {
+		try(label[:i], "", label[i+1:])
+		if i > 0 {
+			try(label[:i-1], label[i:i+1]+label[i-1:i], label[i+1:])
+		}
+	}
+	for i := len(label) - 1; i >= 0; i-- {
+		for kind := kindOf(label[i]); kind != ""; kind = kind[1:] {
+			try(label[:i], kind[:1], label[i+1:])
+			try(label[:i+1], kind[:1], label[i+1:])
+			if i == 0 || kindOf(label[i-1]) != kindOf(label[i]) {
+				try(label[:i], kind[:1], label[i:])
+			}
+		}
+	}
+}
+
+// kindOf returns the characters that may have been meant in place of c, or beside it.
+func kindOf(c byte) string {
+	for _, kind := range []string{"abcdefghijklmnopqrstuvwxyz", "ABCDEFGHIJKLMNOPQRSTUVWXYZ", "0123456789", " _-."} {
+		if strings.IndexByte(kind, c) >= 0 {
+			return kind
+		}
+	}
+	return ""
+}
+
+func isSeparator(r rune) bool { return r == ' ' || r == '_' || r == '-' }
+
+// capitalise puts each word's first letter in upper case.
+func capitalise(text string) string {
+	previous := ' '
+	return strings.Map(func(r rune) rune {
+		first := isSeparator(previous)
+		if previous = r; first {
+			return unicode.ToUpper(r)
+		}
+		return r
+	}, text)
 }
 
 // fold appends text without its differences of letter case and word separator.

@@ -14,6 +14,8 @@ import (
 // Finder finds labels in a graph, and remembers those that it could not.
 type Finder struct {
 	Graph *graph.Graph
+	// Thorough has a refusal search much further for the labels that it suggests.
+	Thorough bool
 	// Unknown counts the labels that the graph lacks.
 	Unknown int
 
@@ -48,7 +50,11 @@ func (f *Finder) List(field string, labels []string, all bool) []uint32 {
 // Refusal names the first unknown label, and suggests others. consequence ends its message.
 func (f *Finder) Refusal(consequence string) error {
 	text := "the graph has no node " + Quote(f.first)
-	if near := f.Graph.Suggest(f.first, 3); len(near) > 0 {
+	effort := graph.Quick
+	if f.Thorough {
+		effort = graph.Thorough
+	}
+	if near := f.Graph.Suggest(f.first, 3, effort); len(near) > 0 {
 		for i, label := range near {
 			if near[i] = Quote(label); norm.NFC.String(label) == norm.NFC.String(f.first) {
 				near[i] = fmt.Sprintf("%+.200q", label) // the two would look alike
@@ -66,7 +72,7 @@ func (f *Finder) Refusal(consequence string) error {
 
 // FindNodes returns the distinct nodes of some labels, or all nodes, in rising order.
 func FindNodes(g *graph.Graph, labels []string, all bool) ([]uint32, error) {
-	f := &Finder{Graph: g}
+	f := &Finder{Graph: g, Thorough: true}
 	nodes := f.List("", labels, all)
 	if f.Unknown > 0 {
 		return nil, f.Refusal("")

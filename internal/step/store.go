@@ -32,6 +32,9 @@ type Options struct {
 	MaxSeconds float64
 	// MaxScores bounds the scores that a batch's answer can hold.
 	MaxScores int64
+	// ThoroughHints lets the refusal of an unknown label cost far more than a query,
+	// for better suggestions.
+	ThoroughHints bool
 	// Revise may change each plan before it is used, so that tests and
 	// experiments can try thresholds that the planner would not choose.
 	Revise func(*plan.Plan)

@@ -50,7 +50,7 @@ func (a acceptor) accept(ctx context.Context, request flow.Request) (flow.Accept
 	defer release()
 
 	j := &job.Job{Version: job.Version, Spec: job.Spec{GraphVersion: version, Nodes: g.Nodes(), Shape: plan.ShapeOf(q)}}
-	skipped, err := resolve(j, g, q)
+	skipped, err := resolve(j, &query.Finder{Graph: g, Thorough: a.options.ThoroughHints}, q)
 	if err != nil {
 		return flow.Accepted{}, err
 	}

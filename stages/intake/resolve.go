@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/job"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/plan"
@@ -14,8 +13,8 @@ import (
 )
 
 // resolve fills in the job's nodes, and returns how many labels it skipped.
-func resolve(j *job.Job, g *graph.Graph, q *messages.Query) (skipped int, err error) {
-	f, rows, spec := &query.Finder{Graph: g}, &j.Rows, &j.Spec
+func resolve(j *job.Job, f *query.Finder, q *messages.Query) (skipped int, err error) {
+	rows, spec := &j.Rows, &j.Spec
 	switch {
 	case spec.Shape == plan.Pairs:
 		addPairs(rows, f, q.Pairs)
@@ -35,7 +34,7 @@ func resolve(j *job.Job, g *graph.Graph, q *messages.Query) (skipped int, err er
 	}
 
 	switch {
-	case g.Nodes() == 0:
+	case f.Graph.Nodes() == 0:
 		return 0, messages.ErrBadQuery.Withf("the graph has no nodes")
 	case f.Unknown > 0 && !q.SkipUnknown:
 		return 0, f.Refusal("")
