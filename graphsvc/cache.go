@@ -7,7 +7,9 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/messages"
@@ -19,14 +21,21 @@ type CacheOptions struct {
 	// Dir holds the files, in a folder for each kind. Processes may share it.
 	// Empty means pprflow's folder in the user's cache.
 	Dir string
-	// MemoryBytes limits the files kept open, and DiskBytes those kept in Dir.
+	// MemoryBytes limits the files kept open, with the scratch space that the stages
+	// keep for them, and DiskBytes the files kept in Dir.
 	// Zero means 4 GiB and 16 GiB.
 	MemoryBytes, DiskBytes int64
 }
 
-// maxOpen limits the number of open files, whatever their size, because the
-// stages attach scratch space to each.
-const maxOpen = 32
+// leastShare is the part of the memory limit that even the smallest open file counts
+// as, since each takes a file descriptor and a mapping.
+const leastShare = 4096
+
+// memoizer is a file to which the stages attach scratch space and solved values.
+type memoizer interface {
+	MemoBytes() *atomic.Int64
+	DropMemos()
+}
 
 // cache opens a store's versions for the workers of one process.
 type cache[T filestore.Content[I], I any] struct {
@@ -46,6 +55,8 @@ type cache[T filestore.Content[I], I any] struct {
 	mu    sync.Mutex
 	slots map[string]*slot[T]
 	clock uint64
+	// The sums over slots of fileBytes and of memoBytes.
+	fileBytes, memoBytes int64
 }
 
 // slot is a version that is open or being loaded. Its load counts as a user.
@@ -56,9 +67,9 @@ type slot[T io.Closer] struct {
 	watch   watch
 	err     error
 
-	bytes    int64
-	users    int
-	lastUsed uint64
+	fileBytes, memoBytes int64
+	users                int
+	lastUsed             uint64
 }
 
 func (s *slot[T]) close() {
@@ -81,7 +92,7 @@ func newCache[T filestore.Content[I], I any](store *filestore.Store[I], openFile
 		folder:   folder{filepath.Join(options.Dir, store.Kind.Name), cmp.Or(options.DiskBytes, 16<<30)},
 		slots:    map[string]*slot[T]{},
 	}
-	c.memoryBytes = min(cmp.Or(options.MemoryBytes, 4<<30), c.folder.limit) // an open file takes disk too
+	c.memoryBytes = cmp.Or(options.MemoryBytes, 4<<30)
 	if err := c.folder.create(); err != nil {
 		return nil, err
 	}
@@ -169,7 +180,11 @@ func (c *cache[T, I]) release(s *slot[T]) {
 	defer c.mu.Unlock()
 	c.clock++
 	s.users, s.lastUsed = s.users-1, c.clock
-	if s.users == 0 && s.err == nil && c.slots[s.version] != s {
+	switch {
+	case s.users > 0 || s.err != nil:
+	case c.slots[s.version] == s:
+		c.countMemos(s)
+	default:
 		s.close() // it was retired
 	}
 	c.evict()
@@ -180,43 +195,74 @@ func (c *cache[T, I]) retire(s *slot[T]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.slots[s.version] == s {
-		delete(c.slots, s.version)
+		c.remove(s)
 	}
 }
 
-// evict closes idle versions, least recently used first, until the rest fit.
+// remove takes a slot out of the cache. The caller holds the lock.
+func (c *cache[T, I]) remove(s *slot[T]) {
+	delete(c.slots, s.version)
+	c.fileBytes -= s.fileBytes
+	c.memoBytes -= s.memoBytes
+}
+
+// countMemos brings an idle slot's memoBytes up to date. The caller holds the lock.
+func (c *cache[T, I]) countMemos(s *slot[T]) {
+	if m, ok := any(s.value).(memoizer); ok {
+		bytes := m.MemoBytes().Load()
+		c.memoBytes += bytes - s.memoBytes
+		s.memoBytes = bytes
+	}
+}
+
+// evict frees idle versions, least recently used first, until the rest fit. Their
+// memos go before any file does, since scratch space is quicker to make again.
 // The caller holds the lock.
 func (c *cache[T, I]) evict() {
-	for {
-		var total int64
-		var oldest string
-		for version, s := range c.slots {
-			total += s.bytes
-			if s.users == 0 && (oldest == "" || s.lastUsed < c.slots[oldest].lastUsed) {
-				oldest = version
-			}
-		}
-		if oldest == "" {
-			return
-		}
-		s := c.slots[oldest]
-		fits := total <= c.memoryBytes && len(c.slots) <= maxOpen
-		if c.ctx.Err() == nil && (fits || s.lastUsed == c.clock) {
-			return
-		}
-		delete(c.slots, oldest)
-		if !s.watch.changed() {
-			c.folder.touch(oldest)
-		}
-		s.close()
+	closing := c.ctx.Err() != nil
+	fits := func() bool { // an open file takes disk too
+		return !closing && c.fileBytes+c.memoBytes <= c.memoryBytes && c.fileBytes <= c.folder.limit
 	}
+	if fits() {
+		return
+	}
+	var idle []*slot[T]
+	for _, s := range c.slots {
+		if s.users == 0 && (closing || s.lastUsed != c.clock) {
+			c.countMemos(s) // scratch space frees itself in time
+			idle = append(idle, s)
+		}
+	}
+	slices.SortFunc(idle, func(a, b *slot[T]) int { return cmp.Compare(a.lastUsed, b.lastUsed) })
+	for ; len(idle) > 0 && c.fileBytes > min(c.memoryBytes, c.folder.limit); idle = idle[1:] {
+		c.drop(idle[0]) // no loss of memos would save it
+	}
+	for _, s := range idle {
+		if m, ok := any(s.value).(memoizer); ok && !fits() {
+			m.DropMemos()
+			c.countMemos(s)
+		}
+	}
+	for ; len(idle) > 0 && !fits(); idle = idle[1:] {
+		c.drop(idle[0])
+	}
+}
+
+// drop closes an idle slot. The caller holds the lock.
+func (c *cache[T, I]) drop(s *slot[T]) {
+	c.remove(s)
+	if !s.watch.changed() {
+		c.folder.touch(s.version)
+	}
+	s.close()
 }
 
 // makeRoom accounts for a file of the given size, of which incoming bytes are
 // not on disk yet.
 func (c *cache[T, I]) makeRoom(s *slot[T], size, incoming int64) {
 	c.mu.Lock()
-	s.bytes = size
+	s.fileBytes = max(size, c.memoryBytes/leastShare)
+	c.fileBytes += s.fileBytes
 	c.clock++ // this one is now the version used last
 	c.evict()
 	open := make(map[string]bool, len(c.slots))

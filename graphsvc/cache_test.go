@@ -95,6 +95,33 @@ func TestAVersionPastTheLimitStaysOpenBetweenTasks(t *testing.T) {
 	}
 }
 
+func TestOpenVersionsAreBoundedByBytesAlone(t *testing.T) {
+	const graphs, limit, scratch = 40, 1 << 20, 100 << 10
+	store := newStore(t)
+	cache := openCache(t, store, CacheOptions{MemoryBytes: limit})
+	opens := countOpens(cache, func() {})
+	var versions []string
+	for i := range graphs {
+		versions = append(versions, putCycle(t, store, "g", 10+i).Version)
+	}
+	for i := range 3 * graphs {
+		g, release, err := cache.Open(t.Context(), versions[i%graphs])
+		check(t, err)
+		g.MemoBytes().Add(scratch)
+		release()
+		var held int64
+		for _, s := range cache.slots {
+			held += s.fileBytes + s.value.MemoBytes().Load()
+		}
+		if held > limit || i >= graphs && held < limit-scratch {
+			t.Fatalf("after %d uses the cache holds %d bytes of %d", i+1, held, limit)
+		}
+	}
+	if opens.Load() != graphs {
+		t.Errorf("%d graphs in rotation were opened %d times", graphs, opens.Load())
+	}
+}
+
 func TestCachesShareAFolderThatIsTooSmall(t *testing.T) {
 	store, dir := newStore(t), t.TempDir()
 	var versions []string

@@ -23,7 +23,7 @@ type Graph struct {
 	hash     contentHash
 	unmap    func() error // nil unless the graph is a mapped snapshot
 
-	memo sync.Map
+	memo sync.Map // see Memo
 }
 
 // listing is what a graph remembers of the edge list that it was built from.
@@ -99,15 +99,4 @@ func (a *Adjacency) Neighbours(v uint32) ([]uint32, []float64) {
 		return a.Nodes[lo:hi], nil
 	}
 	return a.Nodes[lo:hi], a.Weights[lo:hi]
-}
-
-// Memo returns the value that g keeps under key, which build makes on first
-// use. It ties caches and scratch space to the graph's own lifetime. As with a
-// context, the key should be of a type that the caller alone can name.
-func Memo[T any](g *Graph, key any, build func() T) T {
-	once, ok := g.memo.Load(key)
-	if !ok {
-		once, _ = g.memo.LoadOrStore(key, sync.OnceValue(build))
-	}
-	return once.(func() T)()
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -34,48 +35,79 @@ func (z Normaliser) Of(seeds sparse.Vector[float64]) float64 {
 	return sum
 }
 
-// normalisers holds a graph's few most recently used, latest last.
+// A graph keeps normalisers in this many bytes, or in so many for each node if that
+// is more. Each counts as at least leastBytes, which keeps their list short.
+const (
+	keptBytes        = 128 << 20
+	keptBytesPerNode = 64
+	leastBytes       = 128 << 10
+)
+
+// normalisers holds a graph's most recently used, latest last.
 type normalisers struct {
+	g      *graph.Graph
 	mu     sync.Mutex
 	recent []*normaliserAt
 }
 
 type normaliserAt struct {
 	alpha, tolerance float64
-	turn             chan struct{} // guards z, and lets a context give up waiting
-	z                Normaliser
+	turn             chan struct{} // guards the solve, and lets a context give up waiting
+	z                atomic.Pointer[Normaliser]
 }
 
+func normalisersOf(g *graph.Graph) *normalisers {
+	return graph.Memo(g, (*normalisers)(nil), func() *normalisers { return &normalisers{g: g} })
+}
+
+// at returns the place of a normaliser, which may be yet to solve.
 func (n *normalisers) at(alpha, tolerance float64) *normaliserAt {
-	const kept = 4
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	found := &normaliserAt{alpha: alpha, tolerance: tolerance, turn: make(chan struct{}, 1)}
-	if i := slices.IndexFunc(n.recent, func(at *normaliserAt) bool { return at.alpha == alpha && at.tolerance == tolerance }); i >= 0 {
+	nodes := int64(n.g.Nodes())
+	var found *normaliserAt
+	switch i := slices.IndexFunc(n.recent, func(at *normaliserAt) bool { return at.alpha == alpha && at.tolerance == tolerance }); {
+	case i >= 0:
 		found = n.recent[i]
 		n.recent = slices.Delete(n.recent, i, i+1)
+	case int64(len(n.recent)+1)*max(8*nodes, leastBytes) > max(keptBytes, keptBytesPerNode*nodes):
+		n.recent = slices.Delete(n.recent, 0, 1)
+	default:
+		n.g.MemoBytes().Add(8 * nodes)
 	}
-	n.recent = append(slices.Delete(n.recent, 0, max(0, len(n.recent)+1-kept)), found)
+	if found == nil {
+		found = &normaliserAt{alpha: alpha, tolerance: tolerance, turn: make(chan struct{}, 1)}
+	}
+	n.recent = append(n.recent, found)
 	return found
+}
+
+// HasNormaliser reports whether NormaliserOf would return without a solve.
+func HasNormaliser(g *graph.Graph, alpha, tolerance float64) bool {
+	return g.Dangling == 0 || normalisersOf(g).at(alpha, tolerance).z.Load() != nil
 }
 
 // NormaliserOf returns g's Normaliser at alpha, to a relative error of tolerance.
 // g keeps it for later calls. Callers that ask alike share one solve, and hold up no others.
-func NormaliserOf(ctx context.Context, g *graph.Graph, alpha, tolerance float64) (z Normaliser, err error) {
+func NormaliserOf(ctx context.Context, g *graph.Graph, alpha, tolerance float64) (Normaliser, error) {
 	if g.Dangling == 0 {
 		return nil, nil
 	}
-	cached := graph.Memo(g, (*normalisers)(nil), func() *normalisers { return new(normalisers) }).at(alpha, tolerance)
+	cached := normalisersOf(g).at(alpha, tolerance)
 	select {
 	case cached.turn <- struct{}{}:
 		defer func() { <-cached.turn }()
 	case <-ctx.Done():
 		return nil, ctx.Err()
 	}
-	if cached.z == nil {
-		cached.z, err = solveNormaliser(ctx, g, alpha, tolerance)
+	if z := cached.z.Load(); z != nil {
+		return *z, nil
 	}
-	return cached.z, err
+	z, err := solveNormaliser(ctx, g, alpha, tolerance)
+	if err == nil {
+		cached.z.Store(&z)
+	}
+	return z, err
 }
 
 // solveNormaliser iterates Z = α + (1−α)·P·Z down from 1. After a sweep that

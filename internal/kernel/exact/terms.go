@@ -28,6 +28,7 @@ type term struct {
 func termsOf(g *graph.Graph, m mode) []term {
 	return graph.Memo(g, m, func() []term {
 		terms := make([]term, g.Nodes())
+		g.MemoBytes().Add(16 * int64(len(terms)))
 		for v := range uint32(len(terms)) {
 			if m == backward {
 				terms[v].lag = 1

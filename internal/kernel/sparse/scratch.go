@@ -1,9 +1,12 @@
 package sparse
 
 import (
+	"reflect"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
+	"weak"
 
 	"github.com/pprflow/pprflow/internal/graph"
 )
@@ -16,16 +19,25 @@ const idleLimit = 15 * time.Second
 // survives garbage collection, since scratch space as long as the graph is
 // dear to rebuild. It holds no more than were lately in use at once.
 type Pool[T any] struct {
+	// bytes counts what is free, together with the graph's other memos. It is nil in
+	// the zero Pool, whose owner does the counting.
+	bytes *atomic.Int64
+
 	mu   sync.Mutex
-	free []*T
+	free []pooled[T]
 	// untouched counts the first of free, which have lain there since the last trim.
 	untouched int
 	trimDue   bool
 }
 
-// PoolOf returns g's pool for T, which goes when g does.
+type pooled[T any] struct {
+	value *T
+	bytes int64
+}
+
+// PoolOf returns g's pool for T, which goes when g's memos do.
 func PoolOf[T any](g *graph.Graph) *Pool[T] {
-	return graph.Memo(g, (*Pool[T])(nil), func() *Pool[T] { return new(Pool[T]) })
+	return graph.Memo(g, (*Pool[T])(nil), func() *Pool[T] { return &Pool[T]{bytes: g.MemoBytes()} })
 }
 
 // Take returns a value that was put back, or else a new one from build.
@@ -33,8 +45,8 @@ func (s *Pool[T]) Take(build func() *T) *T {
 	s.mu.Lock()
 	if n := len(s.free); n > 0 {
 		defer s.mu.Unlock()
-		value := s.free[n-1]
-		s.free[n-1], s.free = nil, s.free[:n-1]
+		value := s.free[n-1].value
+		s.remove(n-1, n)
 		s.untouched = min(s.untouched, n-1)
 		return value
 	}
@@ -44,22 +56,59 @@ func (s *Pool[T]) Take(build func() *T) *T {
 
 // Put returns a value to the pool.
 func (s *Pool[T]) Put(value *T) {
+	v := reflect.ValueOf(value).Elem()
+	bytes := int64(v.Type().Size()) + sliceBytes(v)
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.free = append(s.free, value)
+	s.free = append(s.free, pooled[T]{value, bytes})
+	s.count(bytes)
 	if !s.trimDue {
 		s.scheduleTrim()
 	}
 }
 
+func (s *Pool[T]) count(bytes int64) {
+	if s.bytes != nil {
+		s.bytes.Add(bytes)
+	}
+}
+
+func (s *Pool[T]) remove(lo, hi int) {
+	for _, p := range s.free[lo:hi] {
+		s.count(-p.bytes)
+	}
+	s.free = slices.Delete(s.free, lo, hi)
+}
+
 func (s *Pool[T]) scheduleTrim() {
 	s.untouched, s.trimDue = len(s.free), true
+	pool := weak.Make(s) // the timer must not keep alive a pool that its graph has dropped
 	time.AfterFunc(idleLimit, func() {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.free, s.trimDue = slices.Delete(s.free, 0, s.untouched), false
-		if len(s.free) > 0 {
-			s.scheduleTrim()
+		if s := pool.Value(); s != nil {
+			s.trim()
 		}
 	})
+}
+
+func (s *Pool[T]) trim() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.remove(0, s.untouched)
+	if s.trimDue = false; len(s.free) > 0 {
+		s.scheduleTrim()
+	}
+}
+
+// sliceBytes returns the room in the slices that are v's fields, at any depth of
+// struct. It follows no pointer, since those lead to what is shared, such as the graph.
+func sliceBytes(v reflect.Value) (bytes int64) {
+	if v.Kind() == reflect.Slice {
+		return int64(v.Cap()) * int64(v.Type().Elem().Size())
+	}
+	if v.Kind() == reflect.Struct {
+		for i := range v.NumField() {
+			bytes += sliceBytes(v.Field(i))
+		}
+	}
+	return bytes
 }
