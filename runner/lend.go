@@ -19,8 +19,8 @@ func (r *runner) Direct(stages []flow.Stage) flow.RunFunc {
 }
 
 func (r *runner) newDirect() flow.RunFunc {
-	slots := &lentSlots{runner: r, admitted: make(chan struct{}, r.options.Cores)}
-	return direct.New(r.handlers, flow.DirectOptions{Cores: r.options.Cores, Logger: r.bus.Log, Lane: string(bus.Small), Slots: slots})
+	r.lent = &lentSlots{runner: r, admitted: make(chan struct{}, r.options.Cores)}
+	return direct.New(r.handlers, flow.DirectOptions{Cores: r.options.Cores, Logger: r.bus.Log, Lane: string(bus.Small), Slots: r.lent})
 }
 
 // lentSlots is the small lane's slots, as flow.Slots.

@@ -41,6 +41,7 @@ type runner struct {
 
 	handlers map[flow.Stage]flow.Handler
 	direct   flow.RunFunc
+	lent     *lentSlots
 	batches  runs.Batches
 	onStop   func(token string)
 

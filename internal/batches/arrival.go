@@ -189,13 +189,21 @@ func (f *Frontend) accept(a *arrival, chunkBytes int, oneChunk bool) (err error)
 	start := time.Now()
 	request := flow.Request{Query: a.query, ChunkBytes: chunkBytes, JSON: a.batch.Encoding == wire.JSON, OneChunk: oneChunk}
 	request.Query.ID = a.batch.ID
+	var waited time.Duration
+	request.Slot = func(ctx context.Context, long bool) (func(), error) {
+		defer func(asked time.Time) { waited += time.Since(asked) }(time.Now())
+		if long || a.heavy {
+			return f.runner.Borrow(ctx, bus.Large)
+		}
+		return f.runner.Borrow(ctx, bus.Small)
+	}
 	if a.accepted, err = f.acceptor(a.ctx, request); err != nil {
 		return err
 	}
 	a.batch.Small = a.accepted.Small
 	a.accepted.Receipt.Version, a.accepted.Receipt.ID = messages.Version, a.batch.ID
-	seconds := time.Since(start).Seconds()
-	a.spent = messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, End: a.batch.Age(time.Now())}
+	seconds := (time.Since(start) - waited).Seconds()
+	a.spent = messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, QueueSeconds: waited.Seconds(), End: a.batch.Age(time.Now())}
 	return nil
 }
 

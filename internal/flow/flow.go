@@ -160,6 +160,9 @@ type Request struct {
 	// OneChunk says that the whole answer must fit ChunkBytes. A query whose
 	// answer cannot is refused with ErrTooLarge, at intake where that is known.
 	OneChunk bool
+	// Slot, if set, waits for a core on which to do the work of accepting: one of the
+	// large lane's if that will be long. An acceptor holds one at a time.
+	Slot func(ctx context.Context, long bool) (release func(), err error)
 }
 
 // Accepted is a checked and planned query. A runner starts it, or starts it

@@ -28,10 +28,19 @@ func (s *Settings) normaliserTolerance() float64 {
 
 // Normaliser returns Z of every node, as closely as the plan needs it.
 func (p *Plan) Normaliser(ctx context.Context, g *graph.Graph) (exact.Normaliser, error) {
+	return exact.NormaliserOf(ctx, g, p.Alpha(), p.neededTolerance())
+}
+
+// HasNormaliser reports whether Normaliser would return without a solve.
+func (p *Plan) HasNormaliser(g *graph.Graph) bool {
+	return exact.HasNormaliser(g, p.Alpha(), p.neededTolerance())
+}
+
+func (p *Plan) neededTolerance() float64 {
 	if p.Promise == L1 {
-		return exact.NormaliserOf(ctx, g, p.Alpha(), exact.Tolerance/2)
+		return exact.Tolerance / 2
 	}
-	return exact.NormaliserOf(ctx, g, p.Alpha(), p.normaliserTolerance())
+	return p.normaliserTolerance()
 }
 
 // reserve is the share of the allowed error that every estimate keeps back, for

@@ -23,6 +23,7 @@ type Runner interface {
 	Close()
 
 	Direct(stages []flow.Stage) flow.RunFunc
+	Borrow(ctx context.Context, lane bus.Lane) (release func(), err error)
 
 	StoreJob(ctx context.Context, b *Batch, job any) (int, error)
 	CacheJob(ctx context.Context, b *Batch, job any, size int)

@@ -48,6 +48,11 @@ func (a acceptor) accept(ctx context.Context, request flow.Request) (flow.Accept
 		return flow.Accepted{}, fmt.Errorf("open the graph: %w", err)
 	}
 	defer release()
+	core := &slot{request: &request} // taken only now, since a download needs none
+	if err := core.acquire(ctx, false); err != nil {
+		return flow.Accepted{}, err
+	}
+	defer core.release()
 
 	j := &job.Job{Version: job.Version, Spec: job.Spec{GraphVersion: version, Nodes: g.Nodes(), Shape: plan.ShapeOf(q)}}
 	skipped, err := resolve(j, &query.Finder{Graph: g, Thorough: a.options.ThoroughHints}, q)
@@ -59,7 +64,7 @@ func (a acceptor) accept(ctx context.Context, request flow.Request) (flow.Accept
 	if err != nil {
 		return flow.Accepted{}, err
 	}
-	if err := a.plan(ctx, g, j, q); err != nil {
+	if err := a.plan(ctx, core, g, j, q); err != nil {
 		return flow.Accepted{}, err
 	}
 
@@ -105,7 +110,7 @@ func (a acceptor) checkSize(j *job.Job, request flow.Request) (int64, error) {
 }
 
 // plan fills in the job's plan, and what follows from that.
-func (a acceptor) plan(ctx context.Context, g *graph.Graph, j *job.Job, q *messages.Query) error {
+func (a acceptor) plan(ctx context.Context, core *slot, g *graph.Graph, j *job.Job, q *messages.Query) error {
 	settings, err := query.Settings(q, g.Nodes(), query.WireNames)
 	if err != nil {
 		return err
@@ -147,6 +152,11 @@ func (a acceptor) plan(ctx context.Context, g *graph.Graph, j *job.Job, q *messa
 	j.TileEnds = tileEnds(j, estimates)
 	if !estimates {
 		return nil
+	}
+	if p.FirstSeconds > smallSeconds && !p.HasNormaliser(g) {
+		if err := core.acquire(ctx, true); err != nil { // small queries must not wait for the solve
+			return err
+		}
 	}
 	z, err := p.Normaliser(ctx, g)
 	if z != nil {

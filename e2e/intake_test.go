@@ -1,0 +1,49 @@
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync"
+	"testing"
+
+	"github.com/pprflow/pprflow/e2e/internal/rig"
+	"github.com/pprflow/pprflow/messages"
+)
+
+func TestSolvesAtIntakeKeepToTheCoresAndShow(t *testing.T) {
+	// A walk takes so long to die on this ring that its normaliser takes minutes.
+	const nodes = 100_000
+	var edges strings.Builder
+	for v := range nodes {
+		fmt.Fprintf(&edges, "%d %d\n%d %d\n", v, (v+1)%nodes, (v+1)%nodes, v)
+	}
+	serve := rig.Serve(t, "--cores=1", "--max-seconds=1e18")
+	rig.Run(t, "graph", "put", "ring", rig.File(t, "ring.txt", edges.String()+"0 end\n"), "--server", serve.URL)
+	putRandomGraph(t, serve.URL, 100)
+	s := openSession(t, serve.URL)
+
+	ctx, cancel := context.WithCancel(t.Context())
+	var solves sync.WaitGroup
+	defer solves.Wait()
+	defer cancel()
+	for i := range 3 {
+		q := messages.Query{Graph: "ring", Sources: []string{"1"}, Top: 1, Method: "forward", Damping: new(0.9999 - float64(i)*1e-6)}
+		solves.Go(func() {
+			if _, err := s.Submit(ctx, q); ctx.Err() == nil {
+				t.Errorf("a solve ended early: %v", err)
+			}
+		})
+	}
+	awaitBusy := func() {
+		rig.Eventually(t, func() error {
+			if workers := s.status().Workers; len(workers) != 1 || workers[0].Busy != 1 {
+				return fmt.Errorf("the workers are %+v, want one busy core", workers)
+			}
+			return nil
+		})
+	}
+	awaitBusy()
+	s.answer(messages.Query{Graph: "g", Sources: []string{"1"}, Top: 1})
+	awaitBusy()
+}
