@@ -10,6 +10,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/messages"
@@ -47,16 +48,20 @@ type cache[T filestore.Content[I], I any] struct {
 	folder      folder
 	memoryBytes int64
 
-	// ctx ends with Close. Loads run under it, not under any one caller.
+	// ctx ends with Close. Loads and sweeps run under it, not under any one caller.
 	ctx    context.Context
 	cancel context.CancelFunc
 	loads  sync.WaitGroup
+	// sweepDue asks for an early sweep.
+	sweepDue atomic.Bool
 
 	mu    sync.Mutex
 	slots map[string]*slot[T]
 	clock uint64
 	// The sums over slots of fileBytes and of memoBytes.
 	fileBytes, memoBytes int64
+	// loadedEver holds the versions that this process has loaded, until they are swept.
+	loadedEver map[string]bool
 }
 
 // slot is a version that is open or being loaded. Its load counts as a user.
@@ -69,7 +74,8 @@ type slot[T io.Closer] struct {
 
 	fileBytes, memoBytes int64
 	users                int
-	lastUsed             uint64
+	lastUsed             uint64 // by the cache's clock
+	usedAt               time.Time
 }
 
 func (s *slot[T]) close() {
@@ -91,6 +97,8 @@ func newCache[T filestore.Content[I], I any](store *filestore.Store[I], openFile
 		openFile: openFile,
 		folder:   folder{filepath.Join(options.Dir, store.Kind.Name), cmp.Or(options.DiskBytes, 16<<30)},
 		slots:    map[string]*slot[T]{},
+
+		loadedEver: map[string]bool{},
 	}
 	c.memoryBytes = cmp.Or(options.MemoryBytes, 4<<30)
 	if err := c.folder.create(); err != nil {
@@ -98,6 +106,7 @@ func newCache[T filestore.Content[I], I any](store *filestore.Store[I], openFile
 	}
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.names = newLookups(store.Resolve)
+	c.loads.Go(c.sweepRegularly)
 	return c, nil
 }
 
@@ -179,7 +188,7 @@ func (c *cache[T, I]) release(s *slot[T]) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	c.clock++
-	s.users, s.lastUsed = s.users-1, c.clock
+	s.users, s.lastUsed, s.usedAt = s.users-1, c.clock, time.Now()
 	switch {
 	case s.users > 0 || s.err != nil:
 	case c.slots[s.version] == s:
@@ -263,6 +272,8 @@ func (c *cache[T, I]) makeRoom(s *slot[T], size, incoming int64) {
 	c.mu.Lock()
 	s.fileBytes = max(size, c.memoryBytes/leastShare)
 	c.fileBytes += s.fileBytes
+	c.loadedEver[s.version] = true
+	c.sweepDue.Store(true)
 	c.clock++ // this one is now the version used last
 	c.evict()
 	open := make(map[string]bool, len(c.slots))

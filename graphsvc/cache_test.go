@@ -122,6 +122,33 @@ func TestOpenVersionsAreBoundedByBytesAlone(t *testing.T) {
 	}
 }
 
+func TestVersionsWithNoNameAndNoUseAreDropped(t *testing.T) {
+	store := newStore(t)
+	cache := openCache(t, store, CacheOptions{})
+	foreign := cache.folder.path(strings.Repeat("f", 32))
+	check(t, os.WriteFile(foreign, nil, 0o600))
+	held := putCycle(t, store, "g", 9).Version
+	_, release, err := cache.Open(t.Context(), held)
+	check(t, err)
+	var named string
+	for nodes := 10; nodes < 60; nodes++ {
+		named = putCycle(t, store, "g", nodes).Version
+		wantCycle(t, cache, named, nodes)
+	}
+	wantAfterSweep := func(since time.Duration, wantLeft bool, open int) {
+		t.Helper()
+		if left := cache.sweep(time.Now().Add(since)); left != wantLeft || len(cache.slots) != open || len(filesIn(cache)) != open+1 {
+			t.Errorf("%d versions are open and %d files remain (%t), want %d and one more", len(cache.slots), len(filesIn(cache)), left, open)
+		}
+	}
+	wantAfterSweep(-time.Hour, true, 51)
+	wantAfterSweep(time.Hour, true, 2)
+	release()
+	wantAfterSweep(time.Hour, false, 1)
+	must(os.Stat(foreign))
+	must(os.Stat(cache.folder.path(named)))
+}
+
 func TestCachesShareAFolderThatIsTooSmall(t *testing.T) {
 	store, dir := newStore(t), t.TempDir()
 	var versions []string
