@@ -46,9 +46,10 @@ type cache[T filestore.Content[I], I any] struct {
 	openFile    func(path string) (T, error)
 	names       *lookups
 	folder      folder
+	writable    writability
 	memoryBytes int64
 
-	// ctx ends with Close. Loads and sweeps run under it, not under any one caller.
+	// ctx ends with Close. Loads, sweeps and probes run under it, not under any one caller.
 	ctx    context.Context
 	cancel context.CancelFunc
 	loads  sync.WaitGroup

@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"strings"
 
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -39,6 +40,11 @@ func (c *cache[T, I]) load(s *slot[T]) error {
 		return err
 	}
 	c.makeRoom(s, r.Bytes, r.Bytes)
+	return c.blameFolder(c.download(s, r, path), r.Bytes)
+}
+
+// download fetches a version to path, and makes it the slot's.
+func (c *cache[T, I]) download(s *slot[T], r filestore.VersionRecord, path string) error {
 	partial, err := c.folder.createPartial(s.version)
 	if err != nil {
 		return err

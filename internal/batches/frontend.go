@@ -32,6 +32,8 @@ type Frontend struct {
 	heavy chan struct{}
 
 	public         []*nats.Subscription
+	handlers       map[string]nats.MsgHandler // of public, by subject
+	endStandby     func()                     // comes before any other use of public
 	owned          *nats.Subscription
 	serving        context.Context
 	cancelRequests context.CancelFunc
@@ -45,6 +47,7 @@ func StartFrontend(r *Reconciler, acceptor flow.Acceptor) (f *Frontend, err erro
 	f = &Frontend{
 		bus: r.bus, runner: r.runner, telemetry: r.telemetry, ledger: r.ledger, reconciler: r,
 		acceptor: acceptor, limits: r.limits, heavy: make(chan struct{}, r.runner.Cores()),
+		handlers: map[string]nats.MsgHandler{}, endStandby: func() {},
 	}
 	f.serving, f.cancelRequests = context.WithCancel(context.Background())
 	if f.owned, err = f.bus.Conn.Subscribe(ownerPrefix+f.runner.ID(), f.ledger.receiveFromWorker); err != nil {
@@ -62,7 +65,8 @@ func StartFrontend(r *Reconciler, acceptor flow.Acceptor) (f *Frontend, err erro
 		{messages.ListSubject, 16, f.report(f.list)},
 		{messages.StatusSubject, 16, f.status},
 	} {
-		sub, err := f.bus.Conn.QueueSubscribe(route.subject, "intake", f.bounded(route.atOnce, route.handle))
+		f.handlers[route.subject] = f.bounded(route.atOnce, route.handle)
+		sub, err := f.bus.Conn.QueueSubscribe(route.subject, "intake", f.handlers[route.subject])
 		if err != nil {
 			return f, err
 		}
@@ -132,6 +136,7 @@ func (l *Ledger) reply(subject string, encoding wire.Encoding, v any) {
 // their clients are told to ask again.
 func (f *Frontend) Drain(ctx context.Context) {
 	defer context.AfterFunc(ctx, f.cancelRequests)()
+	f.endStandby()
 	var drained []<-chan nats.SubStatus
 	for _, sub := range f.public {
 		closed := sub.StatusChanged(nats.SubscriptionClosed)
@@ -150,6 +155,7 @@ func (f *Frontend) Drain(ctx context.Context) {
 
 // Close tells the clients of the requests in hand to ask again.
 func (f *Frontend) Close() {
+	f.endStandby()
 	for _, sub := range f.public {
 		_ = sub.Unsubscribe() // fails only if there is nothing to end
 	}

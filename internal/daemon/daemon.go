@@ -190,6 +190,7 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 		return nil, err
 	}
 	p.onStop(files.Close)
+	files.ReportTo(p.config.Service.Problems)
 
 	p.config.Work.Indexes = files.Indexes()
 	all := graphsvc.Guard(pipeline.New(files.Graphs(), p.config.Work))

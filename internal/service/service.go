@@ -99,6 +99,9 @@ func start(ctx context.Context, nc *nats.Conn, pipeline flow.Pipeline, config Co
 		s.Close()
 		return nil, err
 	}
+	if s.frontend != nil && config.Problems != nil {
+		s.frontend.StandByWhileUnwell(config.Problems)
+	}
 	return s, nil
 }
 
