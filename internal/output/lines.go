@@ -122,12 +122,17 @@ func (l *lines) Close() error { return l.flush() }
 
 // appendScore appends the shortest text that reads back as score. An estimate
 // computed in single precision is printed in it, without digits that mean nothing.
+//
+// The text is never that of an integer. Readers guess a column's type from its
+// first lines, and after enough zeros DuckDB rounds every later score to 0.
 func appendScore(dst []byte, score float64) []byte {
 	switch {
 	case score == 0:
-		return append(dst, '0')
+		return append(dst, "0.0"...)
 	case math.IsNaN(score) || math.IsInf(score, 0):
 		return append(dst, "null"...) // the one spelling that is also JSON
+	case score == math.Trunc(score):
+		return strconv.AppendFloat(dst, score, 'f', 1, 64)
 	case float64(float32(score)) == score:
 		return strconv.AppendFloat(dst, score, 'g', -1, 32)
 	}
