@@ -104,7 +104,7 @@ func (c *Client) Batches(ctx context.Context) ([]messages.Batch, error) {
 
 // Status returns the workers, each stage's backlog and the tasks set aside.
 func (c *Client) Status(ctx context.Context) (*messages.Status, error) {
-	return ask(ctx, c, messages.StatusSubject, plain(messages.BatchRequest{}), repeatable(),
+	return ask(ctx, c, messages.StatusSubject, plain(messages.BatchRequest{}), cheap(),
 		func(s *messages.Status) *messages.Error { return s.Error })
 }
 
@@ -120,7 +120,7 @@ func (c *Client) one(ctx context.Context, subject, id string) (messages.Batch, e
 }
 
 func (c *Client) list(ctx context.Context, subject string, request messages.BatchRequest) ([]messages.Batch, error) {
-	list, err := ask(ctx, c, subject, plain(request), repeatable(), func(l *messages.BatchList) *messages.Error { return l.Error })
+	list, err := ask(ctx, c, subject, plain(request), cheap(), func(l *messages.BatchList) *messages.Error { return l.Error })
 	if err != nil {
 		return nil, err
 	}

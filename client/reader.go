@@ -42,8 +42,13 @@ type reader struct {
 }
 
 func (r *reader) next(ctx context.Context) ([]byte, error) {
-	for heard := time.Now(); ; {
+	// Patience runs from the first failure, which may follow a suspension of any length.
+	var failingSince time.Time
+	for {
 		msg, err := r.pull(ctx)
+		if err != nil && failingSince.IsZero() {
+			failingSince = time.Now()
+		}
 		switch {
 		case msg != nil:
 			return msg.Data, nil
@@ -51,14 +56,14 @@ func (r *reader) next(ctx context.Context) ([]byte, error) {
 			return nil, ctx.Err()
 		case err == nil:
 			// The wait is idle. It would never end if the marker had expired.
-			heard = time.Now()
+			failingSince = time.Time{}
 			limited, cancel := context.WithTimeout(ctx, pullExpiry)
 			_, err := r.client.Batch(limited, r.id)
 			cancel()
 			if errors.Is(err, messages.ErrUnknownBatch) {
 				return nil, err
 			}
-		case r.client.conn.IsClosed() || time.Since(heard) > readPatience:
+		case r.client.conn.IsClosed() || time.Since(failingSince) > readPatience:
 			return nil, unavailable(err)
 		default:
 			r.close()

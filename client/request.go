@@ -30,6 +30,13 @@ func repeatable() []time.Duration {
 	return []time.Duration{3 * time.Second, 6 * time.Second, 15 * time.Second, time.Minute}
 }
 
+// cheap is repeatable for a request that costs the service little. It asks often for
+// as long as NATS may take to drop a frozen worker, which swallows its share.
+func cheap() []time.Duration {
+	const soon = 2 * time.Second
+	return []time.Duration{soon, soon, soon, soon, 15 * time.Second, time.Minute}
+}
+
 // A body makes the data of one attempt.
 type body func(context.Context) ([]byte, error)
 

@@ -45,6 +45,11 @@ type ServerOptions struct {
 // which flags would fix it.
 var ErrOpen = errors.New("anyone who can reach that address could use the service")
 
+// pingInterval has the server drop a client after 6 to 8 s of silence, where its
+// default takes minutes. Until then a frozen worker gets its share of the requests.
+// A client that sends anything is not pinged, so one that is only slow stays.
+const pingInterval = 2 * time.Second
+
 // Server is a nats-server inside this process. It handles no signals.
 type Server struct {
 	server  *server.Server
@@ -118,6 +123,7 @@ func (o *ServerOptions) options() (*server.Options, error) {
 		}
 	}
 	options.NoSigs, options.JetStream, options.StoreDir = true, true, o.Data
+	options.PingInterval = cmp.Or(options.PingInterval, pingInterval)
 	options.SyncAlways = options.SyncAlways || o.SyncAlways
 	options.MaxPayload = cmp.Or(int32(min(o.MaxPayload, server.MAX_PAYLOAD_MAX_SIZE)), options.MaxPayload)
 	options.Authorization = cmp.Or(o.Token, options.Authorization)
