@@ -15,12 +15,38 @@ import (
 )
 
 const (
-	// maxStrikes is how often a task may fail when it has a process to itself.
+	// maxStrikes is how often a task may fail in isolation.
 	maxStrikes = 4
+	// laneRepeats is how many of those attempts leave the other lane at work.
+	laneRepeats = 2
 	// excusedDeliveries is how often a handler may blame the bus before that
 	// counts as well. With the pauses between, it is more than a minute.
 	excusedDeliveries = 50
 )
+
+// isolation is what a task must have to itself.
+type isolation int
+
+const (
+	shared isolation = iota
+	ownLane
+	ownProcess
+)
+
+// isolation grows with each delivery. Any task that comes a second time may have
+// killed its last worker, but few have, so at first the other lane goes on. If the
+// process dies while the task has all of it, no other can be to blame, and no task
+// is set aside before that has happened.
+func (t *task) isolation() isolation {
+	switch repeats := t.deliveries - 1; {
+	case repeats < 1 || t.unreadable != nil:
+		return shared
+	case repeats <= laneRepeats:
+		return ownLane
+	default:
+		return ownProcess
+	}
+}
 
 type strikes struct {
 	Count int    `json:"count"`

@@ -61,13 +61,13 @@ func FuzzReadEnvelope(f *testing.F) {
 func slotOrder(t *testing.T, tasks ...string) (order []string) {
 	synctest.Test(t, func(t *testing.T) {
 		s := newSlots(1)
-		holder := s.arrive(queue{bus.Large, 0}, "a", false)
+		holder := s.arrive(queue{bus.Large, 0}, "a", shared)
 		if err := s.acquire(t.Context(), holder); err != nil {
 			t.Fatal(err)
 		}
 		var all sync.WaitGroup
 		for _, task := range tasks {
-			ticket := s.arrive(queue{bus.Large, int(task[1] - '0')}, task[:1], false)
+			ticket := s.arrive(queue{bus.Large, int(task[1] - '0')}, task[:1], shared)
 			all.Go(func() {
 				if s.acquire(t.Context(), ticket) == nil {
 					order = append(order, task)
@@ -120,12 +120,12 @@ func TestSlotsAreNeverOverdrawnNorSharedWithATaskThatRunsAlone(t *testing.T) {
 		load := map[bus.Lane]*atomic.Int32{bus.Small: {}, bus.Large: {}}
 		var tasks sync.WaitGroup
 		for range 500 {
-			at, isolated := queue{bus.Lanes[random.IntN(2)], random.IntN(6)}, random.IntN(10) == 0
+			at, wants := queue{bus.Lanes[random.IntN(2)], random.IntN(6)}, isolation(max(0, random.IntN(10)-7))
 			work, patience := time.Duration(random.IntN(9)), time.Duration(random.IntN(60))
 			if err := s.awaitRoom(t.Context(), at); err != nil {
 				t.Fatal(err)
 			}
-			ticket := s.arrive(at, strconv.Itoa(random.IntN(3)), isolated)
+			ticket := s.arrive(at, strconv.Itoa(random.IntN(3)), wants)
 			tasks.Go(func() {
 				defer s.leave(ticket)
 				ctx, cancel := context.WithTimeout(t.Context(), patience)
@@ -135,15 +135,18 @@ func TestSlotsAreNeverOverdrawnNorSharedWithATaskThatRunsAlone(t *testing.T) {
 				}
 				defer s.release(ticket)
 				weight := int32(1)
-				if isolated {
+				if wants != shared {
 					weight = isolatedWeight
 				}
-				inLane := load[at.lane].Add(weight)
+				load[at.lane].Add(weight)
 				defer load[at.lane].Add(-weight)
-				if all := load[bus.Small].Load() + load[bus.Large].Load(); isolated && all != isolatedWeight || !isolated && (inLane > cores || all > 2*cores) {
-					t.Errorf("the load is %d, and %d in the lane; isolated: %t", all, inLane, isolated)
+				for _, pause := range []time.Duration{0, work} {
+					time.Sleep(pause)
+					inLane, all := load[at.lane].Load(), load[bus.Small].Load()+load[bus.Large].Load()
+					if inLane > max(cores, weight) || wants == ownProcess && all != weight {
+						t.Errorf("the load is %d, and %d in the lane, with isolation %d", all, inLane, wants)
+					}
 				}
-				time.Sleep(work)
 			})
 		}
 		if tasks.Wait(); len(s.turns) != 0 {

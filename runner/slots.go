@@ -21,24 +21,30 @@ type queue struct {
 // Each lane has a slot for each core. A task is held from its arrival to its ack,
 // but has a slot only while its handler runs. Batches take turns at a free slot.
 // Within a batch, later stages go first, since they finish what has been begun. A
-// task may ask to run alone.
+// task may ask to run alone, in its lane or in the process.
 type slots struct {
 	cores int
 
-	mu              sync.Mutex
-	changed         *sync.Cond
-	lanes           map[bus.Lane]*laneSlots
-	turns           map[string]*turn // by the token of each batch that has a task held
-	clock           uint64
-	isolatedWaiting int
-	isolatedWorking bool
+	mu       sync.Mutex
+	changed  *sync.Cond
+	lanes    map[bus.Lane]*laneSlots
+	turns    map[string]*turn // by the token of each batch that has a task held
+	clock    uint64
+	isolated isolatedTasks // that want the whole process
+}
+
+// isolatedTasks are those that want a lane, or the process, to themselves.
+type isolatedTasks struct {
+	waiting int
+	working bool
 }
 
 type laneSlots struct {
-	working int
-	lent    int       // of those at work, to the direct runner
-	waiting []*ticket // in order of arrival
-	held    []int     // by rank
+	working  int
+	lent     int       // of those at work, to the direct runner
+	waiting  []*ticket // in order of arrival
+	held     []int     // by rank
+	isolated isolatedTasks
 }
 
 // turn is when a batch last got a slot, and how many of its tasks are held.
@@ -49,10 +55,10 @@ type turn struct {
 
 // ticket is a task's claim to a slot.
 type ticket struct {
-	queue    queue
-	token    string
-	turn     *turn
-	isolated bool
+	queue     queue
+	token     string
+	turn      *turn
+	isolation isolation
 }
 
 func newSlots(cores int) *slots {
@@ -82,10 +88,27 @@ func (s *slots) update(change func()) {
 	s.changed.Broadcast()
 }
 
-// open reports whether a lane may start tasks. Small ones go on until the large
-// ones, which take far longer, have made way for a task that must run alone.
+// open reports whether a lane may start tasks that share it.
 func (s *slots) open(lane bus.Lane) bool {
-	return !s.isolatedWorking && (s.isolatedWaiting == 0 || lane == bus.Small && s.lanes[bus.Large].working > 0)
+	return s.processOpen(lane) && s.lanes[lane].isolated == isolatedTasks{}
+}
+
+// processOpen reports whether a task that wants the whole process leaves room for a
+// lane. Small tasks go on until the large ones, which take far longer, have made way.
+func (s *slots) processOpen(lane bus.Lane) bool {
+	return !s.isolated.working && (s.isolated.waiting == 0 || lane == bus.Small && s.lanes[bus.Large].working > 0)
+}
+
+// isolatedLike returns the tasks that want to themselves what t does, or nil if it shares.
+func (s *slots) isolatedLike(t *ticket) *isolatedTasks {
+	switch t.isolation {
+	case ownLane:
+		return &s.lanes[t.queue.lane].isolated
+	case ownProcess:
+		return &s.isolated
+	default:
+		return nil
+	}
 }
 
 // next returns the ticket that gets the next slot. It requires that one is waiting.
@@ -113,8 +136,8 @@ func (s *slots) awaitRoom(ctx context.Context, from queue) error {
 
 // arrive counts in a task of the batch with that token. It must go on to acquire,
 // and then to leave.
-func (s *slots) arrive(from queue, token string, isolated bool) *ticket {
-	t := &ticket{queue: from, token: token, isolated: isolated}
+func (s *slots) arrive(from queue, token string, wants isolation) *ticket {
+	t := &ticket{queue: from, token: token, isolation: wants}
 	s.update(func() {
 		if s.turns[token] == nil {
 			s.turns[token] = new(turn)
@@ -122,8 +145,9 @@ func (s *slots) arrive(from queue, token string, isolated bool) *ticket {
 		l := s.lanes[from.lane]
 		t.turn = s.turns[token]
 		t.turn.held++
-		if l.held[from.rank]++; isolated {
-			s.isolatedWaiting++
+		l.held[from.rank]++
+		if isolated := s.isolatedLike(t); isolated != nil {
+			isolated.waiting++
 		} else {
 			l.waiting = append(l.waiting, t)
 		}
@@ -138,20 +162,25 @@ func (s *slots) acquire(ctx context.Context, t *ticket) error {
 	defer s.changed.Broadcast()
 	l := s.lanes[t.queue.lane]
 	err := s.await(ctx, func() bool {
-		if t.isolated {
+		switch t.isolation {
+		case ownProcess:
 			return s.working() == 0
+		case ownLane:
+			return s.processOpen(t.queue.lane) && l.working == 0
+		default:
+			return s.open(t.queue.lane) && l.working < s.cores && l.next() == t
 		}
-		return s.open(t.queue.lane) && l.working < s.cores && l.next() == t
 	})
-	if t.isolated {
-		s.isolatedWaiting--
+	if isolated := s.isolatedLike(t); isolated != nil {
+		isolated.waiting--
+		isolated.working = isolated.working || err == nil
 	} else {
 		l.waiting = slices.DeleteFunc(l.waiting, func(other *ticket) bool { return other == t })
 	}
 	if err == nil {
 		s.clock++
 		l.working++
-		t.turn.last, s.isolatedWorking = s.clock, t.isolated
+		t.turn.last = s.clock
 	}
 	return err
 }
@@ -159,7 +188,9 @@ func (s *slots) acquire(ctx context.Context, t *ticket) error {
 func (s *slots) release(t *ticket) {
 	s.update(func() {
 		s.lanes[t.queue.lane].working--
-		s.isolatedWorking = false
+		if isolated := s.isolatedLike(t); isolated != nil {
+			isolated.working = false
+		}
 	})
 }
 

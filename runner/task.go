@@ -60,7 +60,7 @@ func (r *runner) read(msg *nats.Msg, stage flow.Stage, from queue) *task {
 func (t *task) begin() {
 	r := t.runner
 	t.ctx, t.cancel = context.WithCancelCause(wire.ExtractTrace(r.running, t.msg.Header))
-	t.ticket = r.slots.arrive(t.queue, t.in.Batch.Token, t.isolated())
+	t.ticket = r.slots.arrive(t.queue, t.in.Batch.Token, t.isolation())
 
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -69,11 +69,6 @@ func (t *task) begin() {
 		t.cancel(errStopped)
 	}
 }
-
-// isolated reports whether the task must have the process to itself. Any task that
-// comes a second time may have killed its last worker; if it runs alone and the
-// process dies again, no other can be to blame.
-func (t *task) isolated() bool { return t.deliveries > 1 && t.unreadable == nil }
 
 // run sees the task through, from waiting for a slot to its ack.
 func (t *task) run() {
@@ -129,7 +124,7 @@ func (t *task) attempt(ctx context.Context) error {
 		err = t.unreadable
 	case t.unreadable != nil:
 		err = messages.ErrBadMessage.Withf("the message is not a task: %v", t.unreadable)
-	case t.isolated():
+	case t.isolation() != shared:
 		out, err = t.handleIsolated(ctx)
 	default:
 		out, err = t.handle(ctx)
