@@ -19,6 +19,8 @@ const (
 	pullExpiry = 2 * time.Second
 	// readPatience is how long a reader goes on while it cannot reach the stream.
 	readPatience = 2 * time.Minute
+	// busyPatience is how long one that has yet to begin waits for another to leave.
+	busyPatience = 2 * time.Second
 
 	// JetStream's codes for a consumer of a work queue that would not ack.
 	codeNeedsAcks, codeNeedsExplicitAcks = 10084, 10098
@@ -63,6 +65,8 @@ func (r *reader) next(ctx context.Context) ([]byte, error) {
 			if errors.Is(err, messages.ErrUnknownBatch) {
 				return nil, err
 			}
+		case errors.Is(err, messages.ErrBusy) && r.consumer == "" && time.Since(failingSince) > busyPatience:
+			return nil, err
 		case r.client.conn.IsClosed() || time.Since(failingSince) > readPatience:
 			return nil, unavailable(err)
 		default:
@@ -137,6 +141,10 @@ func (r *reader) open(ctx context.Context) error {
 		(api.ErrorCode == codeNeedsAcks || api.ErrorCode == codeNeedsExplicitAcks) {
 		r.readOnce = true
 		return r.open(ctx)
+	}
+	if retry.HasCode(err, jetstream.JSErrCodeMaximumConsumersLimit) {
+		return messages.ErrBusy.Withf("the stream %s has as many consumers as NATS allows, so batch %s cannot be read now: "+
+			"have each reader delete its consumer when it is done, or raise the limit", messages.ResultsStream, r.id)
 	}
 	if err != nil {
 		return err

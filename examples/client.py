@@ -73,6 +73,7 @@ def batch_rows(bus: Bus, query: Message) -> Iterator[Message]:
     while not chunk.get("end"):
         chunk = bus.request(f"$JS.API.CONSUMER.MSG.NEXT.PPRFLOW_RESULTS.{reader}", {"batch": 1, "expires": 10 * 10**9})
         yield from chunk.get("rows", [])
+    bus.send(f"PUB $JS.API.CONSUMER.DELETE.PPRFLOW_RESULTS.{reader} {bus.inbox}.unread 0\r\n")  # readers share a limit
 
 
 def show(row: Message) -> None:

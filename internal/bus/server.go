@@ -50,6 +50,10 @@ var ErrOpen = errors.New("anyone who can reach that address could use the servic
 // A client that sends anything is not pinged, so one that is only slow stays.
 const pingInterval = 2 * time.Second
 
+// maxConsumers is how many readers of results there may be at once. Those that do
+// not delete their consumers soon reach the server's default of a thousand.
+const maxConsumers = 10_000
+
 // Server is a nats-server inside this process. It handles no signals.
 type Server struct {
 	server  *server.Server
@@ -124,6 +128,7 @@ func (o *ServerOptions) options() (*server.Options, error) {
 	}
 	options.NoSigs, options.JetStream, options.StoreDir = true, true, o.Data
 	options.PingInterval = cmp.Or(options.PingInterval, pingInterval)
+	options.JetStreamLimits.DefaultMaxConsumers = cmp.Or(options.JetStreamLimits.DefaultMaxConsumers, maxConsumers)
 	options.SyncAlways = options.SyncAlways || o.SyncAlways
 	options.MaxPayload = cmp.Or(int32(min(o.MaxPayload, server.MAX_PAYLOAD_MAX_SIZE)), options.MaxPayload)
 	options.Authorization = cmp.Or(o.Token, options.Authorization)
