@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/internal/retry"
+	"github.com/pprflow/pprflow/internal/waiting"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -44,6 +45,8 @@ type reader struct {
 }
 
 func (r *reader) next(ctx context.Context) ([]byte, error) {
+	wait := waiting.Begin(ctx, "batch "+r.id)
+	defer wait.End()
 	// Patience runs from the first failure, which may follow a suspension of any length.
 	var failingSince time.Time
 	for {
@@ -60,16 +63,26 @@ func (r *reader) next(ctx context.Context) ([]byte, error) {
 			// The wait is idle. It would never end if the marker had expired.
 			failingSince = time.Time{}
 			limited, cancel := context.WithTimeout(ctx, pullExpiry)
-			_, err := r.client.Batch(limited, r.id)
+			batch, err := r.client.Batch(limited, r.id)
 			cancel()
-			if errors.Is(err, messages.ErrUnknownBatch) {
+			switch {
+			case err == nil:
+				wait.Set(forBatch(batch))
+			case errors.Is(err, messages.ErrUnknownBatch):
 				return nil, err
+			default:
+				wait.Set(waiting.Cause{Text: "batch " + r.id + ", about which no worker at intake answers"})
 			}
 		case errors.Is(err, messages.ErrBusy) && r.consumer == "" && time.Since(failingSince) > busyPatience:
 			return nil, err
 		case r.client.conn.IsClosed() || time.Since(failingSince) > readPatience:
 			return nil, unavailable(err)
 		default:
+			if r.client.conn.IsConnected() {
+				wait.Set(waiting.Cause{Text: "the stream of results: " + err.Error(), Key: messages.ResultsStream})
+			} else {
+				wait.Set(waiting.Cause{Text: forConnection})
+			}
 			r.close()
 			if err := retry.Sleep(ctx, pause); err != nil {
 				return nil, err

@@ -12,6 +12,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/chunk"
 	"github.com/pprflow/pprflow/internal/retry"
+	"github.com/pprflow/pprflow/internal/waiting"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -52,6 +53,8 @@ func ask[T any](ctx context.Context, c *Client, subject string, body body, waits
 		return nil, unavailable(err)
 	}
 	defer inbox.close()
+	wait := waiting.Begin(ctx, forAnswer(subject))
+	defer wait.End()
 	var giveUp time.Time
 	for {
 		reply, err := c.attempt(ctx, inbox, subject, body, waits[0])
@@ -65,6 +68,7 @@ func ask[T any](ctx context.Context, c *Client, subject string, body body, waits
 			}
 			err = failure(answer)
 		}
+		noIntake := errors.Is(err, nats.ErrNoResponders) || errors.Is(err, jetstream.ErrNoStreamResponse)
 		switch {
 		case ctx.Err() != nil:
 			return nil, ctx.Err()
@@ -73,18 +77,25 @@ func ask[T any](ctx context.Context, c *Client, subject string, body body, waits
 				return nil, messages.ErrUnavailable.Withf("the service did not answer on %s", subject)
 			}
 			giveUp = time.Time{}
+			wait.Set(waiting.Cause{Text: forAnswer(subject)})
 			continue
-		case errors.Is(err, nats.ErrNoResponders), errors.Is(err, jetstream.ErrNoStreamResponse):
-			err = messages.ErrUnavailable.Withf("no pprflow service is listening on this NATS server: start pprflow serve")
+		case noIntake:
+			wait.Set(waiting.Cause{Text: forIntake})
 		case errors.Is(err, nats.ErrDisconnected):
 			err = unavailable(err)
-		case !errors.Is(err, messages.ErrUnavailable):
+			wait.Set(waiting.Cause{Text: forConnection})
+		case errors.Is(err, messages.ErrUnavailable):
+			wait.Set(waiting.Cause{Text: "the service: " + err.Error()})
+		default:
 			return nil, unavailable(err)
 		}
 		if giveUp.IsZero() {
 			giveUp = time.Now().Add(patience)
 		}
 		if time.Now().After(giveUp) {
+			if noIntake {
+				err = c.explainNoIntake(ctx)
+			}
 			return nil, err
 		}
 		if err := retry.Sleep(ctx, pause); err != nil {

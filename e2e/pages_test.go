@@ -83,5 +83,6 @@ func shell(t *testing.T, folder, script string, settings ...string) (stdout, std
 	if err := cmd.Run(); err != nil {
 		t.Fatalf("%s: %v\n%s%s", script, err, &out, &errs)
 	}
-	return out.String(), errs.String()
+	// A slow machine adds notices of waiting.
+	return out.String(), regexp.MustCompile(`(?m)^pprflow: waiting for .*\n`).ReplaceAllString(errs.String(), "")
 }

@@ -179,6 +179,9 @@ func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 		_ = f.bus.Conn.Publish(msg.Reply, data) // a client that hears nothing asks again
 	} else {
 		reply.Rows, reply.Stats, reply.Error = nil, nil, a.failure(err)
+		if queued && reply.Error.Is(messages.ErrDeadlineExceeded) {
+			reply.Error = f.ledger.nameUnserved(ctx, reply.Error, a.accepted.Stages)
+		}
 		reply.State = stateOf(reply.Error)
 		f.ledger.reply(msg.Reply, b.Encoding, reply)
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/output"
+	"github.com/pprflow/pprflow/internal/waiting"
 )
 
 // fileFlags say how to read a graph's file.
@@ -29,6 +30,9 @@ func (f *fileFlags) register(flags *pflag.FlagSet) {
 func (f *fileFlags) read(ctx context.Context, path string) (*graph.Graph, error) {
 	progressLine.start("reading", 0)
 	defer progressLine.stop()
+	if path == "-" {
+		defer waiting.Begin(ctx, "the end of standard input").End()
+	}
 	options := f.Options
 	options.ReleaseMemory = true
 	g, summary, err := input.ReadGraph(ctx, path, options)

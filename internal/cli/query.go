@@ -17,6 +17,7 @@ import (
 	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/internal/telemetry"
+	"github.com/pprflow/pprflow/internal/waiting"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -125,7 +126,7 @@ func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 	}
 	defer local.Close()
 	q.Graph = "graph"
-	return c.ask(ctx, local.Client(), q)
+	return c.ask(waiting.WithListener(ctx, nil), local.Client(), q) // it waits for nothing but its own work
 }
 
 func (c *queryCommand) runRemote(ctx context.Context, name string) error {

@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/pprflow/pprflow/internal/phrase"
+	"github.com/pprflow/pprflow/internal/waiting"
 )
 
 // version is set by the linker in a release build.
@@ -32,6 +33,7 @@ func Main(args []string) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	context.AfterFunc(ctx, stop) // a second signal ends the process at once
+	ctx = waiting.WithListener(ctx, func(cause string) { notice("waiting for %s", cause) })
 
 	root := newRoot()
 	root.SetArgs(args)

@@ -11,6 +11,7 @@ import (
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
+	"github.com/pprflow/pprflow/internal/waiting"
 )
 
 // storeCommands makes put, list and delete for one kind of stored file.
@@ -53,6 +54,11 @@ func (c storeCommands[T, I]) open(nc *nats.Conn) *filestore.Store[I] {
 	return filestore.New[I](nc, c.kind)
 }
 
+// await begins a wait for the store, which NATS itself keeps.
+func (c storeCommands[T, I]) await(ctx context.Context, action string) *waiting.Wait {
+	return waiting.Begin(ctx, "NATS to "+action+" "+c.kind.Name)
+}
+
 func (c storeCommands[T, I]) put(example string) *cobra.Command {
 	return onServer(&cobra.Command{
 		Use:   "put NAME FILE",
@@ -68,7 +74,9 @@ func (c storeCommands[T, I]) put(example string) *cobra.Command {
 		}
 		defer content.Close()
 		progressLine.start("storing", 0)
+		wait := c.await(ctx, "store the")
 		entry, err := c.open(nc).Put(ctx, args[0], content)
+		wait.End()
 		if progressLine.stop(); err != nil {
 			return err
 		}
@@ -80,6 +88,7 @@ func (c storeCommands[T, I]) put(example string) *cobra.Command {
 func (c storeCommands[T, I]) list() *cobra.Command {
 	cmd := &cobra.Command{Use: "list", Short: "List each " + c.kind.Name + " that a service has"}
 	return listing(cmd, 0, func(ctx context.Context, nc *nats.Conn, _ []string) ([]filestore.Entry[I], error) {
+		defer c.await(ctx, "list each").End()
 		entries, err := c.open(nc).List(ctx)
 		return append([]filestore.Entry[I]{}, entries...), err // none is [] in JSON, not null
 	}, func(t table, entries []filestore.Entry[I]) {
@@ -93,6 +102,7 @@ func (c storeCommands[T, I]) list() *cobra.Command {
 func (c storeCommands[T, I]) delete() *cobra.Command {
 	cmd := &cobra.Command{Use: "delete NAME", Short: "Remove a stored " + c.kind.Name + ", leaving open batches to finish on it"}
 	return onServer(cmd, 1, func(ctx context.Context, nc *nats.Conn, args []string) error {
+		defer c.await(ctx, "delete the").End()
 		return c.open(nc).Delete(ctx, args[0])
 	})
 }

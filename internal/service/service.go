@@ -51,6 +51,8 @@ type Service struct {
 	// These two are nil without intake.
 	reconciler *batches.Reconciler
 	frontend   *batches.Frontend
+	// unwatch is nil unless the process logs the stages that have no worker.
+	unwatch func()
 
 	stopping atomic.Bool
 	closed   sync.Once
@@ -101,6 +103,9 @@ func start(ctx context.Context, nc *nats.Conn, pipeline flow.Pipeline, config Co
 	}
 	if s.frontend != nil && config.Problems != nil {
 		s.frontend.StandByWhileUnwell(config.Problems)
+	}
+	if config.Layout.Update || s.reconciler != nil && !config.Options.NoHeartbeats {
+		s.unwatch = s.watchStages(handlers)
 	}
 	return s, nil
 }
@@ -171,6 +176,9 @@ func (s *Service) Close() {
 		}
 		if s.reconciler != nil {
 			s.reconciler.Close()
+		}
+		if s.unwatch != nil {
+			s.unwatch()
 		}
 		s.runner.Close()
 		s.ledger.Close()
