@@ -116,7 +116,7 @@ func (c *Client) attempt(ctx context.Context, inbox *inbox, subject string, body
 		return nil, err
 	}
 	msg := &nats.Msg{Subject: subject, Reply: inbox.subject, Header: nats.Header{}, Data: data}
-	wire.InjectTrace(ctx, msg.Header)
+	wire.InjectRequestTrace(ctx, msg.Header)
 	if err := c.conn.PublishMsg(msg); err != nil {
 		return nil, err
 	}

@@ -103,7 +103,7 @@ func (w *instruments) refused(ctx context.Context, failure *messages.Error) {
 
 // startArrival opens a batch's first span, in its client's trace if there is one.
 func (w *instruments) startArrival(ctx context.Context, msg *nats.Msg) (context.Context, trace.Span) {
-	ctx, span := w.tracer.Start(wire.ExtractTrace(ctx, msg.Header), "process "+msg.Subject, trace.WithSpanKind(trace.SpanKindConsumer))
+	ctx, span := w.tracer.Start(wire.ExtractRequestTrace(ctx, msg.Header), "process "+msg.Subject, trace.WithSpanKind(trace.SpanKindConsumer))
 	if span.IsRecording() {
 		span.SetAttributes(semconv.MessagingMessageBodySizeKey.Int(len(msg.Data)))
 	}

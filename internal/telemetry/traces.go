@@ -19,6 +19,8 @@ import (
 	"go.opentelemetry.io/otel/exporters/stdout/stdouttrace"
 	"go.opentelemetry.io/otel/propagation"
 	sdktrace "go.opentelemetry.io/otel/sdk/trace"
+
+	"github.com/pprflow/pprflow/internal/wire"
 )
 
 const (
@@ -35,7 +37,9 @@ const (
 // work starts, and call stop to send the last spans before exiting.
 func StartTracing(options Options) (stop func()) {
 	complaints := options.complaints()
-	otel.SetTextMapPropagator(propagator(complaints))
+	chosen := propagator(complaints)
+	otel.SetTextMapPropagator(chosen)
+	wire.SetRequestPropagator(chosen)
 	names := choices(setting("OTEL_TRACES_EXPORTER"))
 	if len(names) == 0 && endpoint() != "" {
 		names = []string{"otlp"}

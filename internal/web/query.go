@@ -25,7 +25,7 @@ func (p *page) serveQuery(w http.ResponseWriter, r *http.Request) {
 	result := &messages.Result{Version: messages.Version, End: true}
 	q, err := readQuery(w, r)
 	if err == nil {
-		err = p.run(r.Context(), q, result)
+		err = p.run(wire.ExtractRequestTrace(r.Context(), r.Header), q, result)
 	}
 	if err != nil {
 		result.Rows, result.Error = nil, coded(err)

@@ -5,9 +5,37 @@ import (
 	"maps"
 	"slices"
 	"strings"
+	"sync/atomic"
 
+	"go.opentelemetry.io/otel/baggage"
 	"go.opentelemetry.io/otel/propagation"
 )
+
+// requestPropagator is the format of the trace context in a client's request.
+var requestPropagator atomic.Pointer[propagation.TextMapPropagator]
+
+// SetRequestPropagator chooses how requests carry their trace, in place of W3C's
+// way. What the stages send each other and store keeps to that, so that a batch's
+// trace stays whole however each process is set up.
+func SetRequestPropagator(p propagation.TextMapPropagator) { requestPropagator.Store(&p) }
+
+func forRequests() propagation.TextMapPropagator {
+	if p := requestPropagator.Load(); p != nil {
+		return *p
+	}
+	return propagation.TraceContext{}
+}
+
+// InjectRequestTrace is InjectTrace for a request to the service. Baggage is left
+// out, since no stage reads it and it could outgrow the room for headers.
+func InjectRequestTrace(ctx context.Context, headers map[string][]string) {
+	forRequests().Inject(baggage.ContextWithoutBaggage(ctx), carrier(headers))
+}
+
+// ExtractRequestTrace is ExtractTrace for a client's request, by NATS or HTTP.
+func ExtractRequestTrace(ctx context.Context, headers map[string][]string) context.Context {
+	return forRequests().Extract(ctx, carrier(headers))
+}
 
 // InjectTrace writes ctx's W3C trace context, if it has one, into a message's
 // headers.
