@@ -29,7 +29,7 @@ func isTerminal(f *os.File) bool { return term.IsTerminal(int(f.Fd())) }
 func (p *progress) start(what string, total int) {
 	const patience = 300 * time.Millisecond
 	p.stop()
-	if !isTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" {
+	if !isTerminal(os.Stderr) || os.Getenv("TERM") == "dumb" || !enableEscapes(os.Stderr) {
 		return
 	}
 	p.mu.Lock()
