@@ -18,7 +18,8 @@ spec:
       name: large
       metadata:
         natsServerMonitoringEndpoint: nats.pprflow.svc:8222
-        account: $G
+        # The account that holds the streams: $G with nats.conf, PPRFLOW with accounts.conf.
+        account: &account $G
         stream: PPRFLOW_TASKS_SAMPLER
         consumer: large
         lagThreshold: "4" # tasks waiting or active for each replica: two for each core
@@ -26,7 +27,7 @@ spec:
       name: small
       metadata:
         natsServerMonitoringEndpoint: nats.pprflow.svc:8222
-        account: $G
+        account: *account
         stream: PPRFLOW_TASKS_SAMPLER
         consumer: small
         lagThreshold: "16"

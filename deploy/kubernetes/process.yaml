@@ -44,4 +44,5 @@ spec:
             - {name: data, mountPath: /data}
       volumes:
         - name: data # copies of graphs, which can be fetched again
-          emptyDir: {}
+          # Twice --cache-disk, which bounds only the idle ones. Past it the pod is evicted.
+          emptyDir: {sizeLimit: 32Gi}

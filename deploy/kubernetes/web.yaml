@@ -20,8 +20,8 @@ spec:
               valueFrom:
                 secretKeyRef: {name: pprflow, key: page-token}
           resources:
-            requests: {cpu: 50m, memory: 64Mi}
-            limits: {memory: 256Mi}
+            requests: {cpu: 50m, memory: 192Mi}
+            limits: {memory: 512Mi}
 ---
 apiVersion: v1
 kind: Service

@@ -7,11 +7,15 @@ groups:
   - name: pprflow
     rules:
       - alert: PprflowProcessDown
-        expr: up{job="pprflow"} == 0
+        # A stopped container leaves Docker's DNS, and so has no "up" at all. Only the
+        # last of a service's counts, since the others may have been scaled away.
+        expr: |
+          up{job="pprflow"} == 0
+          or (max by (job, service) (max_over_time(up{job="pprflow", service!=""}[1d])) unless on (service) up{job="pprflow"})
         for: 5m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.instance }} does not answer."
+          summary: "{{ or $labels.instance $labels.service }} does not answer."
           description: Other workers of its stages take over its tasks, if there are any.
 
       - alert: PprflowNoIntake

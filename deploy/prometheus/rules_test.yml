@@ -20,6 +20,25 @@ tests:
               summary: a does not answer.
               description: Other workers of its stages take over its tasks, if there are any.
 
+  - name: a container that stops, beside a service that is scaled down
+    interval: 1m
+    input_series:
+      - series: 'up{job="pprflow", service="target", instance="a"}'
+        values: 1 1 stale
+      - series: 'up{job="pprflow", service="sampler", instance="b"}'
+        values: 1 1 stale
+      - series: 'up{job="pprflow", service="sampler", instance="c"}'
+        values: 1x11
+    alert_rule_test:
+      - {eval_time: 4m, alertname: PprflowProcessDown, exp_alerts: []}
+      - eval_time: 9m
+        alertname: PprflowProcessDown
+        exp_alerts:
+          - exp_labels: {severity: warning, job: pprflow, service: target}
+            exp_annotations:
+              summary: target does not answer.
+              description: Other workers of its stages take over its tasks, if there are any.
+
   - name: the last intake worker goes
     interval: 1m
     input_series:
