@@ -1,12 +1,14 @@
 package runner
 
 import (
+	"cmp"
 	"container/list"
 	"context"
 	"sync"
 	"time"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/runs"
 )
 
@@ -45,6 +47,12 @@ type entry struct {
 
 // entryOverhead keeps a host of tiny values from costing nothing.
 const entryOverhead = 256
+
+// defaultCacheBytes leaves most of a small container to the work.
+func defaultCacheBytes() int64 {
+	const most = 512 << 20
+	return min(most, cmp.Or(machine.MemoryLimit()/4, most))
+}
 
 func newCache(limit int64) *cache {
 	return &cache{limit: limit, batches: map[string]map[cacheKey]*list.Element{}, filling: map[cacheKey]chan struct{}{}}

@@ -62,7 +62,7 @@ func New(b *bus.Bus, options runs.Options) runs.Runner {
 	options.Cores = cmp.Or(options.Cores, runtime.GOMAXPROCS(0))
 	r := &runner{
 		id: rand.Text()[:12], bus: b, options: options,
-		slots: newSlots(options.Cores), store: newStore(b), cache: newCache(cmp.Or(options.CacheBytes, 512<<20)),
+		slots: newSlots(options.Cores), store: newStore(b), cache: newCache(cmp.Or(options.CacheBytes, defaultCacheBytes())),
 		instruments: observe.New(), inFlight: map[*task]struct{}{},
 	}
 	r.running, r.abandon = context.WithCancel(context.Background())

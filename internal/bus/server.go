@@ -13,6 +13,8 @@ import (
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/internal/machine"
 )
 
 // ServerOptions describe an embedded nats-server. They override ConfigFile.
@@ -53,6 +55,9 @@ const pingInterval = 2 * time.Second
 // maxConsumers is how many readers of results there may be at once. Those that do
 // not delete their consumers soon reach the server's default of a thousand.
 const maxConsumers = 10_000
+
+// reservedMemory covers the limits of the streams in memory, but for the large lane's scratch.
+const reservedMemory = 600 << 20
 
 // Server is a nats-server inside this process. It handles no signals.
 type Server struct {
@@ -129,6 +134,11 @@ func (o *ServerOptions) options() (*server.Options, error) {
 	options.NoSigs, options.JetStream, options.StoreDir = true, true, o.Data
 	options.PingInterval = cmp.Or(options.PingInterval, pingInterval)
 	options.JetStreamLimits.DefaultMaxConsumers = cmp.Or(options.JetStreamLimits.DefaultMaxConsumers, maxConsumers)
+	if limit := machine.MemoryLimit(); limit > 0 && options.JetStreamMaxMemory <= 0 && os.Getenv("GOMEMLIMIT") == "" {
+		// The server would go by the host's memory. Scratch takes what the other
+		// streams leave, and they seldom hold much of what they reserve.
+		options.JetStreamMaxMemory = reservedMemory + max(limit/2, leastScratch)
+	}
 	options.SyncAlways = options.SyncAlways || o.SyncAlways
 	options.MaxPayload = cmp.Or(int32(min(o.MaxPayload, server.MAX_PAYLOAD_MAX_SIZE)), options.MaxPayload)
 	options.Authorization = cmp.Or(o.Token, options.Authorization)

@@ -15,6 +15,12 @@ func Prepare() (cores int) { return prepared() }
 
 var prepared = sync.OnceValue(prepare)
 
+// MemoryLimit returns the bytes that the process's container allows it, or 0 if only
+// the machine limits it.
+func MemoryLimit() int64 { return limited() }
+
+var limited = sync.OnceValue(memoryLimit)
+
 func prepare() (cores int) {
 	// Kernels fill every core. With no spare thread, each message would wait for
 	// Go to preempt one, up to 10 ms a hop. The system's scheduler does it at once.
@@ -22,7 +28,15 @@ func prepare() (cores int) {
 	const hugeHeap = 384 << 20 // about what a batch of 1000 × 1000 takes
 	cores = runtime.GOMAXPROCS(0)
 	runtime.GOMAXPROCS(cores + spareThreads)
-	useHugePages(hugeHeap)
+	limit := MemoryLimit()
+	if limit > 0 && os.Getenv("GOMEMLIMIT") == "" {
+		// The rest is for the program's code, mapped graphs and the kernel's buffers.
+		debug.SetMemoryLimit(limit / 4 * 3)
+	}
+	// A huge page stays resident while any of it is in use, which a small container cannot afford.
+	if limit == 0 || limit >= 2*hugeHeap {
+		useHugePages(hugeHeap)
+	}
 	if os.Getenv("GOGC") == "" {
 		paceCollector()
 	}

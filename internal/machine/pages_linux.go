@@ -38,6 +38,9 @@ func useHugePages(size int) {
 
 // keepHugePages extends the advice to wherever the heap has grown since.
 func keepHugePages() {
+	if heapStart.Load() == 0 {
+		return
+	}
 	samples := []metrics.Sample{
 		{Name: "/memory/classes/heap/objects:bytes"}, {Name: "/memory/classes/heap/unused:bytes"},
 		{Name: "/memory/classes/heap/free:bytes"}, {Name: "/memory/classes/heap/released:bytes"},
