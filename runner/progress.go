@@ -35,7 +35,7 @@ func (r *runner) Progress(ctx context.Context, b *runs.Batch) (rows int, stages 
 		return 0, nil, nil
 	}
 	prefix := b.RunName() + ".note."
-	notes, err := r.bus.List(ctx, bus.Scratch(bus.Large), prefix+"*.*.*")
+	notes, err := r.bus.ListMany(ctx, bus.Scratch(bus.Large), prefix+"*.*.*")
 	var total tally.Tally
 	counted := map[[2]string]bool{} // a repeated task leaves a second note
 	for key := range notes.Keys {

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/listing"
 	"github.com/pprflow/pprflow/internal/retry"
 )
 
@@ -163,11 +164,13 @@ type Listing struct {
 	Keys map[string]int
 	// The rest describes the whole stream.
 	Messages    int
+	AllKeys     uint64
 	Bytes       int64
 	First, Last uint64
 }
 
-// List returns the keys that match a pattern, or none for an empty pattern.
+// List returns the keys that match a pattern, or none for an empty pattern. They come
+// in one reply, so use ListMany where their number grows with a batch's size.
 func (b *Bus) List(ctx context.Context, s Stream, pattern string) (Listing, error) {
 	var request struct {
 		Offset int    `json:"offset,omitempty"`
@@ -183,6 +186,7 @@ func (b *Bus) List(ctx context.Context, s Stream, pattern string) (Listing, erro
 			Total int `json:"total"`
 			State struct {
 				Messages int            `json:"messages"`
+				AllKeys  uint64         `json:"num_subjects"`
 				Bytes    int64          `json:"bytes"`
 				First    uint64         `json:"first_seq"`
 				Last     uint64         `json:"last_seq"`
@@ -201,9 +205,33 @@ func (b *Bus) List(ctx context.Context, s Stream, pattern string) (Listing, erro
 			keys[strings.TrimPrefix(subject, s.Prefix)] = count
 		}
 		if request.Offset += len(state.Subjects); request.Offset >= reply.Total || len(state.Subjects) == 0 {
-			return Listing{keys, state.Messages, state.Bytes, state.First, state.Last}, nil
+			return Listing{keys, state.Messages, state.AllKeys, state.Bytes, state.First, state.Last}, nil
 		}
 	}
+}
+
+// ListMany is List for more keys than may fit a message. It can miss the latest.
+func (b *Bus) ListMany(ctx context.Context, s Stream, pattern string) (Listing, error) {
+	view, err := b.List(ctx, s, "")
+	if err != nil || view.Messages == 0 {
+		return view, err
+	}
+	var subjects map[string]int
+	if !listing.Fits(b.Conn, view.AllKeys) {
+		err = b.do(ctx, s, func(ctx context.Context) (err error) {
+			if subjects, err = listing.Scan(ctx, b.js, s.Name, s.Prefix+pattern); errors.Is(err, listing.ErrNoConsumer) {
+				return nil // a long reply harms only a leaf link
+			}
+			return err
+		})
+	}
+	if err == nil && subjects == nil {
+		return b.List(ctx, s, pattern)
+	}
+	for subject, count := range subjects {
+		view.Keys[strings.TrimPrefix(subject, s.Prefix)] = count
+	}
+	return view, err
 }
 
 // Latest returns up to n of a stream's messages, latest first, and how many it

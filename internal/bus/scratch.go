@@ -44,7 +44,7 @@ func (b *Bus) ScratchUsage(ctx context.Context, lane Lane) (Usage, error) {
 
 // ScratchKeys returns the keys in a lane's scratch, and in those of its shards that answer.
 func (b *Bus) ScratchKeys(ctx context.Context, lane Lane) ([]string, error) {
-	scratch, err := b.List(ctx, Scratch(lane), ">")
+	scratch, err := b.ListMany(ctx, Scratch(lane), ">")
 	keys := slices.Collect(maps.Keys(scratch.Keys))
 	if err != nil || lane != Large {
 		return keys, err
@@ -52,7 +52,7 @@ func (b *Bus) ScratchKeys(ctx context.Context, lane Lane) ([]string, error) {
 	placed, _ := b.survey(ctx)
 	for s := range placed {
 		limited, cancel := context.WithTimeout(ctx, shardTimeout)
-		shard, _ := b.List(limited, s.Stream(), ">") // one that has just gone offline lists nothing
+		shard, _ := b.ListMany(limited, s.Stream(), ">") // one that has just gone offline lists nothing
 		cancel()
 		keys = slices.AppendSeq(keys, maps.Keys(shard.Keys))
 	}

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/listing"
 	"github.com/pprflow/pprflow/internal/retry"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -50,6 +51,13 @@ func (s *Stream) List(ctx context.Context, filter string) (subjects []string, no
 		handle, err := s.js.Stream(ctx, s.name) // its own, since Info writes to a handle
 		if err != nil {
 			return err
+		}
+		// The catalog is short, and clients may not consume it.
+		if whole := handle.CachedInfo(); s.name != CatalogStream && !listing.Fits(s.js.Conn(), whole.State.NumSubjects) {
+			if found, err := listing.Scan(ctx, s.js, s.name, filter); !errors.Is(err, listing.ErrNoConsumer) {
+				subjects, now = slices.Sorted(maps.Keys(found)), whole.TimeStamp
+				return err
+			}
 		}
 		info, err := handle.Info(ctx, jetstream.WithSubjectFilter(filter))
 		if err != nil {
