@@ -40,7 +40,7 @@ func (o *ServerOptions) configureAccess(options *server.Options) error {
 	if options.Authorization != "" && (users || options.Username != "") {
 		return fmt.Errorf("%s has users, so a token cannot be used as well", o.ConfigFile)
 	}
-	credentials := options.Authorization != "" || options.Username != "" || users && options.NoAuthUser == ""
+	credentials := options.Authorization != "" || (options.Username != "" || users && options.NoAuthUser == "") && !lacksPassword(options)
 	certificates := options.TLSVerify && !options.AllowNonTLS
 	for _, listener := range []struct {
 		host          string

@@ -51,6 +51,9 @@ type ConnectOptions struct {
 func Connect(ctx context.Context, o ConnectOptions) (*nats.Conn, error) {
 	log := cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
 	servers := cmp.Or(o.URL, os.Getenv("NATS_URL"), nats.DefaultURL)
+	if err := checkPasswords(servers); err != nil {
+		return nil, err
+	}
 	options, err := o.options(log)
 	if err != nil {
 		return nil, err

@@ -123,7 +123,7 @@ func (o *ServerOptions) options() (*server.Options, error) {
 	options := new(server.Options)
 	if o.ConfigFile != "" {
 		var err error
-		if options, err = server.ProcessConfigFile(o.ConfigFile); err != nil {
+		if options, err = readConfig(o.ConfigFile); err != nil {
 			return nil, fmt.Errorf("read %s: %w", o.ConfigFile, err)
 		}
 		if len(options.Accounts) > 0 && serviceAccount(options) == nil || len(options.TrustedOperators) > 0 || options.AuthCallout != nil ||
