@@ -35,9 +35,9 @@ type Bus struct {
 	layout     Layout
 	maxPayload int
 	// What the server has, which another process may have chosen.
-	keep, scratchBytes atomic.Int64
-	replicated         atomic.Bool
-	shards             shards
+	keep, scratchBytes     atomic.Int64
+	replicated, oldCluster atomic.Bool
+	shards                 shards
 
 	restoring  sync.Mutex
 	restoredAt time.Time
@@ -175,22 +175,22 @@ func (b *Bus) ensureStream(ctx context.Context, s Stream, update bool) error {
 // writeStream creates a stream if it is missing, or else updates it if told to. With
 // fit, its size is halved until the server has room.
 func (b *Bus) writeStream(ctx context.Context, config jetstream.StreamConfig, update, fit bool) (*jetstream.StreamInfo, error) {
-	var stream jetstream.Stream
+	var existing jetstream.Stream
 	err := error(jetstream.ErrStreamNotFound)
 	if !b.layout.SkipLookups {
-		stream, err = b.js.Stream(ctx, config.Name)
+		existing, err = b.js.Stream(ctx, config.Name)
 	}
-	write := b.js.CreateStream
-	if err == nil && update {
-		write = b.js.UpdateStream
-	}
-	for errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && update {
-		stream, err = write(ctx, config)
-		tooBig := retry.HasCode(err, retry.CodeNoMemory, retry.CodeNoPeers)
-		if !tooBig || !fit || config.MaxBytes <= leastScratch {
-			break
+	stream := existing
+	for again := errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && update; again; {
+		switch {
+		case existing == nil:
+			stream, err = b.js.CreateStream(ctx, config)
+		case isConfigured(existing.CachedInfo().Config, config):
+			stream, err = existing, nil
+		default:
+			stream, err = b.updateStream(ctx, config)
 		}
-		config.MaxBytes, err = config.MaxBytes/2, jetstream.ErrStreamNotFound
+		again = err != nil && b.askForLess(&config, err, fit)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("set up the stream %s with %d replicas: %w", config.Name, config.Replicas, err)
@@ -198,7 +198,19 @@ func (b *Bus) writeStream(ctx context.Context, config jetstream.StreamConfig, up
 	if stream.CachedInfo().Config.Replicas > 1 {
 		b.replicated.Store(true)
 	}
+	b.noteVersion(stream.CachedInfo())
 	return stream.CachedInfo(), nil
+}
+
+// askForLess changes a configuration that was refused, and reports whether it could.
+func (b *Bus) askForLess(config *jetstream.StreamConfig, refusal error, fit bool) bool {
+	switch {
+	case retry.HasCode(refusal, retry.CodeNoMemory, retry.CodeNoPeers) && fit && config.MaxBytes > leastScratch:
+		config.MaxBytes /= 2
+	default:
+		return false
+	}
+	return true
 }
 
 func (b *Bus) ensureQueue(ctx context.Context, queue Stream, update bool) error {

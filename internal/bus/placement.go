@@ -94,7 +94,7 @@ func (b *Bus) makeRoomForShards(ctx context.Context, info *jetstream.StreamInfo)
 			return nil, err
 		}
 	}
-	stream, err := b.js.UpdateStream(ctx, config)
+	stream, err := b.updateStream(ctx, config)
 	if err != nil {
 		return nil, err
 	}
@@ -210,7 +210,7 @@ func (b *Bus) place(ctx context.Context, s Shard, bytes int64, taken []string) (
 			err = b.js.DeleteStream(ctx, config.Name)
 		}
 	case free[0] == info.Cluster.Leader:
-		_, err = b.js.UpdateStream(ctx, config)
+		_, err = b.updateStream(ctx, config)
 	default:
 		request := map[string]any{"placement": map[string]string{"preferred": slices.Min(free)}}
 		if err := b.call(ctx, "STREAM.LEADER.STEPDOWN."+config.Name, request, new(response)); err != nil {
@@ -226,7 +226,7 @@ func (b *Bus) place(ctx context.Context, s Shard, bytes int64, taken []string) (
 func (b *Bus) resize(ctx context.Context, s Shard, bytes int64) error {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
-	if _, err := b.js.UpdateStream(ctx, shardConfig(s, bytes)); err != nil {
+	if _, err := b.updateStream(ctx, shardConfig(s, bytes)); err != nil {
 		return fmt.Errorf("give the stream %s %d bytes: %w", s.Stream().Name, bytes, err)
 	}
 	return nil

@@ -28,12 +28,14 @@ func (b *Bus) Put(ctx context.Context, s Stream, m Message) (sequence uint64, er
 	if m.ID != "" {
 		msg.Header = with(m.Header, jetstream.MsgIDHeader, m.ID)
 	}
+	ids := idSeries{id: m.ID}
 	err = b.do(ctx, s, func(ctx context.Context) error {
 		ack, err := b.js.PublishMsg(ctx, msg, jetstream.WithRetryAttempts(0))
-		if err == nil {
-			sequence = ack.Sequence
+		if err != nil {
+			return ids.afterFailure(ctx, b, s, msg, err)
 		}
-		return err
+		sequence = ack.Sequence
+		return nil
 	})
 	return sequence, err
 }

@@ -11,16 +11,16 @@ import (
 
 // JetStream's error codes that nats.go has no name for.
 const (
-	CodeNoPeers  jetstream.ErrorCode = 10005
-	CodeNoMemory jetstream.ErrorCode = 10028
+	CodeNoPeers           jetstream.ErrorCode = 10005
+	CodeNoMemory          jetstream.ErrorCode = 10028
+	CodeDuplicateInFlight jetstream.ErrorCode = 10158
 
-	codeNoLeader          jetstream.ErrorCode = 10008
-	codeNoResources       jetstream.ErrorCode = 10023
-	codeTooLong           jetstream.ErrorCode = 10054
-	codeStoreFailed       jetstream.ErrorCode = 10077
-	codeOffline           jetstream.ErrorCode = 10118
-	codeDuplicateInFlight jetstream.ErrorCode = 10158
-	codeWriteInFlight     jetstream.ErrorCode = 10164
+	codeNoLeader      jetstream.ErrorCode = 10008
+	codeNoResources   jetstream.ErrorCode = 10023
+	codeTooLong       jetstream.ErrorCode = 10054
+	codeStoreFailed   jetstream.ErrorCode = 10077
+	codeOffline       jetstream.ErrorCode = 10118
+	codeWriteInFlight jetstream.ErrorCode = 10164
 )
 
 // HasCode reports whether err is JetStream's refusal with one of the codes.
@@ -44,7 +44,7 @@ func Permanent(err error) bool {
 func Transient(err error) bool {
 	if refusal, ok := errors.AsType[*jetstream.APIError](err); ok {
 		switch {
-		case HasCode(err, codeDuplicateInFlight, codeWriteInFlight):
+		case HasCode(err, CodeDuplicateInFlight, codeWriteInFlight):
 			return true
 		case NoRoom(err), HasCode(err, jetstream.JSErrCodeJetStreamNotEnabled, jetstream.JSErrCodeJetStreamNotEnabledForAccount):
 			return false

@@ -25,7 +25,7 @@ const Patience = 90 * time.Second
 var (
 	folder     string
 	pprflow    = sync.OnceValues(func() (string, error) { return build("pprflow", "github.com/pprflow/pprflow/cmd/pprflow") })
-	natsServer = sync.OnceValues(func() (string, error) { return build("nats-server", "github.com/nats-io/nats-server/v2") })
+	natsServer = sync.OnceValues(buildNATS)
 )
 
 // Main runs a package's tests, and then removes the binaries that they built.

@@ -29,6 +29,9 @@ type Daemon struct {
 // folder, unless the words say otherwise. They are read as by Command.
 func Serve(t testing.TB, words ...string) *Daemon {
 	t.Helper()
+	if url := outsideNATS(t); url != "" {
+		return ServeOn(t, url, words...)
+	}
 	return Current(t).Serve(t, words...)
 }
 
