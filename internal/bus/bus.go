@@ -31,12 +31,14 @@ type Bus struct {
 	Conn *nats.Conn
 	Log  *slog.Logger
 
-	js         jetstream.JetStream
+	js jetstream.JetStream
+	// Only the setting up of streams may use its Replicas and ScratchBytes, which it changes.
 	layout     Layout
 	maxPayload int
 	// What the server has, which another process may have chosen.
 	keep, scratchBytes     atomic.Int64
 	replicated, oldCluster atomic.Bool
+	replicas               atomic.Int32
 	shards                 shards
 
 	restoring  sync.Mutex
@@ -66,7 +68,6 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 	layout.Keep = cmp.Or(layout.Keep, time.Hour)
 	layout.AckWait = cmp.Or(layout.AckWait, 6*time.Second)
 	layout.QueueTasks = cmp.Or(layout.QueueTasks, 4096)
-	layout.Replicas = cmp.Or(layout.Replicas, DefaultReplicas(nc))
 	if layout.Keep < time.Second {
 		return nil, fmt.Errorf("results cannot be kept for %v: want 1s or more", layout.Keep)
 	}
@@ -90,14 +91,6 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 		return nil, err
 	}
 	return b, nil
-}
-
-// DefaultReplicas is 3 on a cluster, and otherwise 1.
-func DefaultReplicas(nc *nats.Conn) int {
-	if nc.ConnectedClusterName() != "" {
-		return 3
-	}
-	return 1
 }
 
 // MaxPayload is the most that a message's data and headers may take.
@@ -149,8 +142,13 @@ func (b *Bus) RestoreStreams(ctx context.Context) {
 // ensure creates the streams and consumers that are missing, except the shards and
 // those to omit. It returns the large lane's scratch.
 func (b *Bus) ensure(ctx context.Context, update bool, omit []Stream) (*jetstream.StreamInfo, error) {
+	if !slices.Contains(omit, SetAside) {
+		if err := b.ensureSettings(ctx, update); err != nil {
+			return nil, err
+		}
+	}
 	var group errgroup.Group
-	for _, s := range []Stream{OpenBatches, EndedBatches, Results, Uploads, Scratch(Small), SetAside, Strikes, Workers} {
+	for _, s := range []Stream{OpenBatches, EndedBatches, Results, Uploads, Scratch(Small), Strikes, Workers} {
 		if !slices.Contains(omit, s) {
 			group.Go(func() error { return b.ensureStream(ctx, s, update) })
 		}

@@ -200,7 +200,7 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 	}
 	p.onStop(s.Close)
 	// This comes second because Start waits for a cluster to form.
-	if err := graphsvc.CreateStreams(ctx, nc, cmp.Or(p.config.Service.Layout.Replicas, bus.DefaultReplicas(nc))); err != nil {
+	if err := graphsvc.CreateStreams(ctx, nc, s.Replicas()); err != nil {
 		return nil, fmt.Errorf("set up the store of graphs: %w", err)
 	}
 	if p.config.Service.Layout.Update || slices.Contains(p.config.Service.Stages, flow.Intake) {

@@ -12,6 +12,7 @@ import (
 // JetStream's error codes that nats.go has no name for.
 const (
 	CodeNoPeers           jetstream.ErrorCode = 10005
+	CodeNeedsCluster      jetstream.ErrorCode = 10010
 	CodeNoMemory          jetstream.ErrorCode = 10028
 	CodeDuplicateInFlight jetstream.ErrorCode = 10158
 

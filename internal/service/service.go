@@ -145,6 +145,9 @@ func (s *Service) Ready(ctx context.Context) error {
 	return nil
 }
 
+// Replicas is how many copies each stream is meant to have.
+func (s *Service) Replicas() int { return s.bus.Replicas() }
+
 // Pinned returns the versions of the graphs and indexes that open batches are on,
 // whichever process accepted them.
 func (s *Service) Pinned(ctx context.Context) (map[string]bool, error) {

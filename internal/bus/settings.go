@@ -1,0 +1,59 @@
+package bus
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strconv"
+
+	"github.com/nats-io/nats.go/jetstream"
+
+	"github.com/pprflow/pprflow/internal/retry"
+)
+
+// A lone server that restarts loses the streams in memory, and any process may be the
+// one to create them again. So their settings are kept with a stream on disk: SetAside,
+// which is the one that matters least if an update of it goes wrong.
+const scratchSettingKey = "pprflow.scratch_size"
+
+// ensureSettings records the layout's settings if there are none or it is told to
+// update them, and otherwise takes on those recorded.
+func (b *Bus) ensureSettings(ctx context.Context, update bool) error {
+	if b.layout.Replicas == 0 {
+		// Whether there is a cluster is asked only of a JetStream that answers.
+		if _, err := b.js.Stream(ctx, SetAside.Name); err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
+			return fmt.Errorf("look up the stream %s: %w", SetAside.Name, err)
+		}
+		b.layout.Replicas = b.defaultReplicas(ctx)
+	}
+	config := b.layout.config(SetAside)
+	config.Metadata = map[string]string{scratchSettingKey: strconv.FormatInt(b.layout.ScratchBytes, 10)}
+	info, err := b.writeStream(ctx, config, update, false)
+	if err != nil {
+		return err
+	}
+	if bytes, err := strconv.ParseInt(info.Config.Metadata[scratchSettingKey], 10, 64); err == nil && bytes >= 0 {
+		b.layout.ScratchBytes = bytes
+	}
+	b.layout.Replicas = info.Config.Replicas
+	b.replicas.Store(int32(info.Config.Replicas))
+	return nil
+}
+
+// defaultReplicas is 3 on a cluster, and otherwise 1. A lone server also has a cluster's
+// name if it is a leaf node, so JetStream is asked for something that only a cluster
+// can do, to a stream that does not exist.
+func (b *Bus) defaultReplicas(ctx context.Context) int {
+	if b.Conn.ConnectedClusterName() == "" {
+		return 1
+	}
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	defer cancel()
+	if err := b.call(ctx, "STREAM.LEADER.STEPDOWN.PPRFLOW_NO_SUCH_STREAM", struct{}{}, new(response)); retry.HasCode(err, retry.CodeNeedsCluster) {
+		return 1
+	}
+	return 3
+}
+
+// Replicas is how many copies each stream is meant to have.
+func (b *Bus) Replicas() int { return max(1, int(b.replicas.Load())) }
