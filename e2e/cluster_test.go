@@ -5,12 +5,15 @@ package e2e
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/pprflow/pprflow/e2e/internal/rig"
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/flow"
 )
 
 // awaitAnswer asks until a cluster that has been disturbed answers.
@@ -78,4 +81,40 @@ func TestFaultAWriteThatAClusterRefusedIsStoredOnceThereIsRoom(t *testing.T) {
 	if state := s.stream(bus.Results.Name).CachedInfo().State; state.LastSeq != 3 {
 		t.Errorf("the stream took %d messages, want 3", state.LastSeq)
 	}
+}
+
+func TestFaultANodeRestartsWhileAnotherIsDown(t *testing.T) {
+	t.Parallel()
+	cluster := rig.NewCluster(t)
+	rig.ServeOn(t, cluster.URL, "--stages", allButSampler)
+	putRandomGraph(t, cluster.URL, 500)
+	s, q := openSession(t, cluster.URL), matrixQuery(0, 8)
+	id := s.submit(q)
+	s.awaitStage(flow.Sampler, hasBacklog)
+	restarted := s.leaderOf(cluster, bus.Queue(flow.Sampler))
+	down := (restarted + 1) % 3
+
+	cluster.Nodes[down].Kill()
+	cluster.Restart(restarted)
+	start := time.Now()
+	s.awaitAnswer(id)
+	rig.Worker(t, cluster.URL, "sampler")
+	got := s.rows(id)
+	t.Logf("the batch ended %.1f s after the restart", time.Since(start).Seconds())
+
+	cluster.Restart(down)
+	rig.Eventually(t, func() error {
+		ctx, cancel := context.WithTimeout(t.Context(), 5*time.Second)
+		defer cancel()
+		list := s.js.ListStreams(ctx)
+		var short error
+		for info := range list.Info() {
+			if info.Config.Replicas != 3 && !strings.Contains(info.Config.Name, "SHARD") {
+				short = fmt.Errorf("%s has %d replicas", info.Config.Name, info.Config.Replicas)
+			}
+		}
+		return errors.Join(short, list.Err())
+	})
+	s.leaderOf(cluster, bus.Results)
+	sameRows(t, "the batch that lost its queues", got, s.answer(q))
 }

@@ -41,8 +41,11 @@ type Bus struct {
 	replicas               atomic.Int32
 	shards                 shards
 
+	// Once the bus is open, restoring guards the rest.
 	restoring  sync.Mutex
 	restoredAt time.Time
+	nodes      int // that are in touch, or zero if that is not known
+	leaderless map[replicaSet]spell
 }
 
 // leastPayload leaves room for a task's envelope and a batch's statistics.
@@ -77,6 +80,7 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 	policy := retry.Policy{Timeout: ensureTimeout, Patience: time.Minute, Retryable: retry.ClusterForming}
 	var scratch *jetstream.StreamInfo
 	err = policy.Do(ctx, func(ctx context.Context) (err error) {
+		b.deleteLeaderless(ctx)
 		scratch, err = b.ensure(ctx, layout.Update, layout.OnDemand)
 		return err
 	})
@@ -127,6 +131,7 @@ func (b *Bus) RestoreStreams(ctx context.Context) {
 	if time.Since(b.restoredAt) < 500*time.Millisecond || !b.Conn.IsConnected() {
 		return
 	}
+	b.deleteLeaderless(ctx)
 	limited, cancel := context.WithTimeout(ctx, ensureTimeout)
 	defer cancel()
 	scratch, err := b.ensure(limited, false, nil)
@@ -179,6 +184,9 @@ func (b *Bus) writeStream(ctx context.Context, config jetstream.StreamConfig, up
 		existing, err = b.js.Stream(ctx, config.Name)
 	}
 	stream := existing
+	if err == nil && !update {
+		b.restoreReplicas(ctx, existing, config.Replicas)
+	}
 	for again := errors.Is(err, jetstream.ErrStreamNotFound) || err == nil && update; again; {
 		switch {
 		case existing == nil:
@@ -203,6 +211,8 @@ func (b *Bus) writeStream(ctx context.Context, config jetstream.StreamConfig, up
 // askForLess changes a configuration that was refused, and reports whether it could.
 func (b *Bus) askForLess(config *jetstream.StreamConfig, refusal error, fit bool) bool {
 	switch {
+	case retry.HasCode(refusal, retry.CodeNoPeers) && config.Storage == jetstream.MemoryStorage && b.nodes > 0 && b.nodes < config.Replicas:
+		config.Replicas = b.nodes
 	case retry.HasCode(refusal, retry.CodeNoMemory, retry.CodeNoPeers) && fit && config.MaxBytes > leastScratch:
 		config.MaxBytes /= 2
 	default:

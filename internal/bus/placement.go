@@ -46,7 +46,10 @@ func (b *Bus) ensureScratch(ctx context.Context, update bool) (*jetstream.Stream
 	if config.Replicas > 1 && b.layout.ScratchBytes > 0 {
 		shardScratch(&config, b.layout.ScratchBytes, true)
 	}
-	if update && b.Conn.ConnectedClusterName() != "" {
+	if config.Replicas > 1 && b.layout.ScratchBytes == 0 && b.Sharded() { // in case it has to be made again, beside its shards
+		shardScratch(&config, b.ScratchBytes(), false)
+	}
+	if update {
 		stream, err := b.js.Stream(ctx, s.Name)
 		if err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
 			return nil, fmt.Errorf("look up the stream %s: %w", s.Name, err)
@@ -70,7 +73,7 @@ func (b *Bus) ensureScratch(ctx context.Context, update bool) (*jetstream.Stream
 		}
 	}
 
-	total, count := shardedTotal(&info.Config), min(info.Config.Replicas, int(MaxShard))
+	total, count := shardedTotal(&info.Config), min(max(info.Config.Replicas, config.Replicas), int(MaxShard))
 	if total == 0 {
 		total, count = info.Config.MaxBytes, 0
 	}

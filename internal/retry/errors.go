@@ -58,6 +58,9 @@ func Transient(err error) bool {
 // NoRoom reports whether a write was refused because the stream or server is full.
 func NoRoom(err error) bool { return HasCode(err, codeNoResources, codeStoreFailed) }
 
+// NoLeader reports whether a stream or consumer, or the cluster, has no leader to answer.
+func NoLeader(err error) bool { return HasCode(err, codeNoLeader) }
+
 // Conflict reports whether a conditional write lost to another.
 func Conflict(err error) bool { return HasCode(err, jetstream.JSErrCodeStreamWrongLastSequence) }
 
