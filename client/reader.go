@@ -1,6 +1,7 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -41,6 +42,7 @@ type reader struct {
 	consumer  string
 	inbox     *inbox
 	delivered uint64 // by this consumer
+	maxPull   int    // that this consumer allows
 	owed      int    // by the pull under way
 }
 
@@ -102,7 +104,7 @@ func (r *reader) pull(ctx context.Context) (*nats.Msg, error) {
 		}
 	}
 	if r.owed == 0 {
-		r.owed = int(min(max(1, pullBytes/max(1, conn.MaxPayload())), 256))
+		r.owed = int(min(max(1, pullBytes/max(1, conn.MaxPayload())), int64(r.maxPull)))
 		request := fmt.Appendf(nil, `{"batch":%d,"expires":%d}`, r.owed, pullExpiry)
 		if err := conn.PublishRequest(r.api("MSG.NEXT"), r.inbox.subject, request); err != nil {
 			return nil, err
@@ -163,6 +165,7 @@ func (r *reader) open(ctx context.Context) error {
 		return err
 	}
 	r.consumer, r.delivered, r.owed = consumer.CachedInfo().Name, 0, 0
+	r.maxPull = min(cmp.Or(consumer.CachedInfo().Config.MaxRequestBatch, 256), 256)
 	r.inbox, err = newInbox(conn)
 	return err
 }

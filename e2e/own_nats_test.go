@@ -45,3 +45,32 @@ func TestOwnNATSThatIsALeafIsNoCluster(t *testing.T) {
 		t.Errorf("results have %d replicas", replicas)
 	}
 }
+
+// limitedNATS starts a server whose one account has limits, and returns its URL.
+func limitedNATS(t *testing.T, server, account string) string {
+	t.Helper()
+	return natsWith(t, "jetstream {limits {%s}}\naccounts {A {jetstream {%s}, users: [{user: a}]}}\nno_auth_user: a", server, account).URL
+}
+
+func TestOwnNATSWithLimitsThatLeaveEnough(t *testing.T) {
+	t.Parallel()
+	url := limitedNATS(t, "duplicate_window: 30s, max_request_batch: 10, max_ack_pending: 100",
+		"max_bytes_required: true, max_mem: 128MiB, max_file: 256MiB, max_streams: 17, disk_max_stream_bytes: 32MiB")
+	rig.ServeOn(t, url, "--stages=none").Stop()
+	rig.ServeOn(t, url, "--stages=none")
+	rig.Worker(t, url, "all")
+	want := askFile(t, putRandomGraph(t, url, 500))
+	sameText(t, "the answer", askService(t, url), want)
+}
+
+func TestOwnNATSWithTooLowALimitHasItNamed(t *testing.T) {
+	t.Parallel()
+	for account, want := range map[string]string{
+		"max_streams: 10":  "max_streams is 10, and pprflow needs 17",
+		"max_mem: 0":       "max_mem leaves 0 MiB for each replica, and pprflow needs 128 MiB",
+		"max_file: 0":      "raise max_file",
+		"max_consumers: 1": "max_consumers",
+	} {
+		rig.Refused(t, 1, want, "serve", "--cache", t.TempDir(), "--server", limitedNATS(t, "duplicate_window: 2h", account))
+	}
+}

@@ -8,6 +8,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/internal/filestore"
+	"github.com/pprflow/pprflow/internal/jsapi"
 )
 
 // CreateStreams makes the streams that hold graphs and indexes, unless they exist.
@@ -21,17 +22,20 @@ func CreateStreams(ctx context.Context, conn *nats.Conn, replicas int) error {
 	if err != nil {
 		return err
 	}
+	limits := jsapi.ReadLimits(ctx, js, replicas)
+	shares := map[string]float64{filestore.CatalogStream: 1.0 / 64, filestore.FileStream: 3.0 / 8}
 	for _, config := range []jetstream.StreamConfig{
 		{Name: filestore.CatalogStream, Subjects: []string{filestore.SubjectPrefix + "name.>", filestore.SubjectPrefix + "version.>"}},
 		{Name: filestore.FileStream, Subjects: []string{filestore.SubjectPrefix + "chunk.>"}, AllowDirect: true},
 	} {
 		config.Storage, config.Replicas, config.MaxMsgsPerSubject = jetstream.FileStorage, replicas, 1
+		limits.Bound(&config, shares[config.Name])
 		err := filestore.Request(ctx, js, func(ctx context.Context) error {
 			_, err := js.CreateStream(ctx, config)
 			return err
 		})
 		if err != nil && !errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-			return err
+			return jsapi.Explain(err)
 		}
 	}
 	return nil

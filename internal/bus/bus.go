@@ -20,6 +20,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/jsapi"
 	"github.com/pprflow/pprflow/internal/retry"
 )
 
@@ -34,6 +35,7 @@ type Bus struct {
 	js jetstream.JetStream
 	// Only the setting up of streams may use its Replicas and ScratchBytes, which it changes.
 	layout     Layout
+	limits     jsapi.Limits
 	maxPayload int
 	// What the server has, which another process may have chosen.
 	keep, scratchBytes     atomic.Int64
@@ -75,7 +77,7 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 		return nil, fmt.Errorf("results cannot be kept for %v: want 1s or more", layout.Keep)
 	}
 	// The cap keeps a few messages in flight under a server's limit for a slow reader.
-	b := &Bus{Conn: nc, Log: log, js: js, layout: layout, maxPayload: int(min(nc.MaxPayload(), 8<<20))}
+	b := &Bus{Conn: nc, Log: log, js: js, layout: layout, limits: jsapi.NoLimits(), maxPayload: int(min(nc.MaxPayload(), 8<<20))}
 
 	policy := retry.Policy{Timeout: ensureTimeout, Patience: time.Minute, Retryable: retry.ClusterForming}
 	var scratch *jetstream.StreamInfo
@@ -92,7 +94,7 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 		err = fmt.Errorf("the NATS server needs JetStream enabled: %w", err)
 	}
 	if err != nil {
-		return nil, err
+		return nil, jsapi.Explain(err)
 	}
 	return b, nil
 }
@@ -139,7 +141,7 @@ func (b *Bus) RestoreStreams(ctx context.Context) {
 		err = b.ensureShards(limited, scratch, false)
 	}
 	if err != nil && ctx.Err() == nil {
-		b.Log.Warn("the streams cannot be checked", "error", err)
+		b.Log.Warn("the streams cannot be checked", "error", jsapi.Explain(err))
 	}
 	b.restoredAt = time.Now()
 }
@@ -168,7 +170,7 @@ func (b *Bus) ensure(ctx context.Context, update bool, omit []Stream) (*jetstrea
 }
 
 func (b *Bus) ensureStream(ctx context.Context, s Stream, update bool) error {
-	info, err := b.writeStream(ctx, b.layout.config(s), update, false)
+	info, err := b.writeStream(ctx, b.config(s), update, false)
 	if err == nil && s == Results {
 		b.keep.Store(int64(cmp.Or(info.Config.MaxAge, Forever)))
 	}
@@ -215,6 +217,8 @@ func (b *Bus) askForLess(config *jetstream.StreamConfig, refusal error, fit bool
 		config.Replicas = b.nodes
 	case retry.HasCode(refusal, retry.CodeNoMemory, retry.CodeNoPeers) && fit && config.MaxBytes > leastScratch:
 		config.MaxBytes /= 2
+	case retry.HasCode(refusal, retry.CodeBadConfig) && config.Duplicates >= 2*time.Second: // a server may limit that window
+		config.Duplicates /= 2
 	default:
 		return false
 	}

@@ -42,7 +42,7 @@ func shardScratch(c *jetstream.StreamConfig, total int64, asked bool) {
 // ensureScratch sets up the large lane's scratch, and learns its size and shards.
 func (b *Bus) ensureScratch(ctx context.Context, update bool) (*jetstream.StreamInfo, error) {
 	s := Scratch(Large)
-	config, hadShards := b.layout.config(s), 0
+	config, hadShards := b.config(s), 0
 	if config.Replicas > 1 && b.layout.ScratchBytes > 0 {
 		shardScratch(&config, b.layout.ScratchBytes, true)
 	}

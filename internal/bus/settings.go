@@ -8,6 +8,7 @@ import (
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/jsapi"
 	"github.com/pprflow/pprflow/internal/retry"
 )
 
@@ -19,14 +20,12 @@ const scratchSettingKey = "pprflow.scratch_size"
 // ensureSettings records the layout's settings if there are none or it is told to
 // update them, and otherwise takes on those recorded.
 func (b *Bus) ensureSettings(ctx context.Context, update bool) error {
-	if b.layout.Replicas == 0 {
-		// Whether there is a cluster is asked only of a JetStream that answers.
-		if _, err := b.js.Stream(ctx, SetAside.Name); err != nil && !errors.Is(err, jetstream.ErrStreamNotFound) {
-			return fmt.Errorf("look up the stream %s: %w", SetAside.Name, err)
+	if b.replicas.Load() == 0 {
+		if err := b.learnAccount(ctx, update); err != nil {
+			return err
 		}
-		b.layout.Replicas = b.defaultReplicas(ctx)
 	}
-	config := b.layout.config(SetAside)
+	config := b.config(SetAside)
 	config.Metadata = map[string]string{scratchSettingKey: strconv.FormatInt(b.layout.ScratchBytes, 10)}
 	info, err := b.writeStream(ctx, config, update, false)
 	if err != nil {
@@ -38,6 +37,21 @@ func (b *Bus) ensureSettings(ctx context.Context, update bool) error {
 	b.layout.Replicas = info.Config.Replicas
 	b.replicas.Store(int32(info.Config.Replicas))
 	return nil
+}
+
+// learnAccount settles the number of replicas, and reads the limits that go with it.
+func (b *Bus) learnAccount(ctx context.Context, update bool) error {
+	stream, err := b.js.Stream(ctx, SetAside.Name) // which also shows that JetStream answers
+	switch {
+	case err != nil && !errors.Is(err, jetstream.ErrStreamNotFound):
+		return fmt.Errorf("look up the stream %s: %w", SetAside.Name, err)
+	case err == nil && !update:
+		b.layout.Replicas = stream.CachedInfo().Config.Replicas
+	case b.layout.Replicas == 0:
+		b.layout.Replicas = b.defaultReplicas(ctx)
+	}
+	b.limits = jsapi.ReadLimits(ctx, b.js, b.layout.Replicas)
+	return b.checkAccount()
 }
 
 // defaultReplicas is 3 on a cluster, and otherwise 1. A lone server also has a cluster's

@@ -14,8 +14,10 @@ const (
 	CodeNoPeers           jetstream.ErrorCode = 10005
 	CodeNeedsCluster      jetstream.ErrorCode = 10010
 	CodeNoMemory          jetstream.ErrorCode = 10028
+	CodeBadConfig         jetstream.ErrorCode = 10052
 	CodeDuplicateInFlight jetstream.ErrorCode = 10158
 
+	codeAccountFull   jetstream.ErrorCode = 10002
 	codeNoLeader      jetstream.ErrorCode = 10008
 	codeNoResources   jetstream.ErrorCode = 10023
 	codeTooLong       jetstream.ErrorCode = 10054
@@ -55,8 +57,8 @@ func Transient(err error) bool {
 	return isAny(err, context.DeadlineExceeded, nats.ErrNoResponders, nats.ErrTimeout, nats.ErrReconnectBufExceeded, jetstream.ErrNoStreamResponse)
 }
 
-// NoRoom reports whether a write was refused because the stream or server is full.
-func NoRoom(err error) bool { return HasCode(err, codeNoResources, codeStoreFailed) }
+// NoRoom reports whether a write was refused because the stream, account or server is full.
+func NoRoom(err error) bool { return HasCode(err, codeAccountFull, codeNoResources, codeStoreFailed) }
 
 // NoLeader reports whether a stream or consumer, or the cluster, has no leader to answer.
 func NoLeader(err error) bool { return HasCode(err, codeNoLeader) }
