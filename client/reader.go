@@ -10,6 +10,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/jsapi"
 	"github.com/pprflow/pprflow/internal/retry"
 	"github.com/pprflow/pprflow/internal/waiting"
 	"github.com/pprflow/pprflow/messages"
@@ -77,6 +78,8 @@ func (r *reader) next(ctx context.Context) ([]byte, error) {
 			}
 		case errors.Is(err, messages.ErrBusy) && r.consumer == "" && time.Since(failingSince) > busyPatience:
 			return nil, err
+		case time.Since(failingSince) > patience && r.isElsewhere(ctx, err):
+			return nil, messages.ErrUnavailable.Withf("the service answers, but its results are not in this server's JetStream: name its domain, as with --js-domain")
 		case r.client.conn.IsClosed() || time.Since(failingSince) > readPatience:
 			return nil, unavailable(err)
 		default:
@@ -91,6 +94,23 @@ func (r *reader) next(ctx context.Context) ([]byte, error) {
 			}
 		}
 	}
+}
+
+// isElsewhere reports whether the service has a stream of results that this connection
+// lacks, as on a leaf node. A cluster that is starting can seem to lack it for a moment.
+func (r *reader) isElsewhere(ctx context.Context, err error) bool {
+	absent := func(err error) bool {
+		return errors.Is(err, jetstream.ErrStreamNotFound) || errors.Is(err, nats.ErrNoResponders)
+	}
+	if r.inbox != nil || !absent(err) {
+		return false
+	}
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	if _, err := r.client.Batch(ctx, r.id); err != nil {
+		return false
+	}
+	return retry.Sleep(ctx, time.Second) == nil && absent(r.open(ctx))
 }
 
 // pull returns the next message, or nil if none came for a while.
@@ -137,7 +157,7 @@ func (r *reader) open(ctx context.Context) error {
 	if conn.IsReconnecting() {
 		return nats.ErrDisconnected
 	}
-	js, err := jetstream.New(conn)
+	js, err := jsapi.New(conn)
 	if err != nil {
 		return err
 	}
@@ -171,7 +191,7 @@ func (r *reader) open(ctx context.Context) error {
 }
 
 func (r *reader) api(operation string) string {
-	return "$JS.API.CONSUMER." + operation + "." + messages.ResultsStream + "." + r.consumer
+	return jsapi.Prefix(r.client.conn) + "CONSUMER." + operation + "." + messages.ResultsStream + "." + r.consumer
 }
 
 // close waits for no answer: the server removes an idle consumer in any case.

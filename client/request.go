@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/internal/chunk"
+	"github.com/pprflow/pprflow/internal/jsapi"
 	"github.com/pprflow/pprflow/internal/retry"
 	"github.com/pprflow/pprflow/internal/waiting"
 	"github.com/pprflow/pprflow/internal/wire"
@@ -141,7 +142,7 @@ func (c *Client) question(q messages.Query) body {
 		} else if len(head.ID) != 36 || uuid.Validate(head.ID) != nil {
 			return nil, messages.ErrBadQuery.Withf("id is %.60q, want a UUID", head.ID)
 		}
-		js, err := jetstream.New(c.conn)
+		js, err := jsapi.New(c.conn)
 		if err != nil {
 			return nil, err
 		}

@@ -18,7 +18,7 @@ import (
 // catalog is read from its leader alone. Chunks never change, so any replica
 // may serve them.
 func CreateStreams(ctx context.Context, conn *nats.Conn, replicas int) error {
-	js, err := jetstream.New(conn)
+	js, err := jsapi.New(conn)
 	if err != nil {
 		return err
 	}

@@ -15,6 +15,7 @@ import (
 // ClientSubjects returns all that a client must be allowed to publish to, in
 // order to ask, submit and read results. It also subscribes to its own inbox.
 func ClientSubjects() []string {
+	const apiPrefix = "$JS.API."
 	return []string{
 		messages.QuerySubject, messages.SubmitSubject, messages.StatusSubject,
 		messages.ListSubject, messages.ShowSubject, messages.CancelSubject, messages.UploadPrefix + ">",

@@ -65,7 +65,7 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 	if nc.MaxPayload() < leastPayload {
 		return nil, fmt.Errorf("the NATS server's max_payload is %d bytes, want %d or more", nc.MaxPayload(), leastPayload)
 	}
-	js, err := jetstream.New(nc)
+	js, err := jsapi.New(nc)
 	if err != nil {
 		return nil, err
 	}
@@ -91,7 +91,7 @@ func Open(ctx context.Context, nc *nats.Conn, layout Layout, log *slog.Logger) (
 		err = policy.Do(ctx, func(ctx context.Context) error { return b.ensureShards(ctx, scratch, layout.Update) })
 	}
 	if errors.Is(err, nats.ErrNoResponders) {
-		err = fmt.Errorf("the NATS server needs JetStream enabled: %w", err)
+		err = fmt.Errorf("the NATS server needs JetStream enabled, or --js-domain must name a domain that it reaches: %w", err)
 	}
 	if err != nil {
 		return nil, jsapi.Explain(err)

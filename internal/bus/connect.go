@@ -15,6 +15,7 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/pprflow/pprflow/internal/natscontext"
 	"github.com/pprflow/pprflow/internal/retry"
 )
 
@@ -38,6 +39,20 @@ type ConnectOptions struct {
 	// CA verifies the server [NATS_CA]. Cert and Key identify this process to it
 	// [NATS_CERT, NATS_KEY]. All are paths of PEM files.
 	CA, Cert, Key string
+	// User [NATS_USER] is a token if there is no Password [NATS_PASSWORD].
+	User, Password string
+	// NKey is the path of a user's seed [NATS_NKEY].
+	NKey string
+	// TLSFirst starts TLS before the server's greeting.
+	TLSFirst bool
+	// Domain is the JetStream domain that holds the streams.
+	Domain string
+	// InboxPrefix takes the place of _INBOX.
+	InboxPrefix string
+	// Context names a context of the nats command [NATS_CONTEXT], which fills in what is
+	// still empty. With UseContext and no name, the selected one does.
+	Context    string
+	UseContext bool
 	// Name shows in the server's monitoring.
 	Name string
 	// Wait keeps trying, until the context ends, while no server is there. It
@@ -50,14 +65,19 @@ type ConnectOptions struct {
 // Connect returns a connection that reconnects for ever.
 func Connect(ctx context.Context, o ConnectOptions) (*nats.Conn, error) {
 	log := cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
-	servers := cmp.Or(o.URL, os.Getenv("NATS_URL"), nats.DefaultURL)
-	if err := checkPasswords(servers); err != nil {
-		return nil, err
-	}
-	options, err := o.options(log)
+	settings, err := o.settings()
 	if err != nil {
 		return nil, err
 	}
+	servers := cmp.Or(settings.URL, nats.DefaultURL)
+	if err := checkPasswords(servers); err != nil {
+		return nil, err
+	}
+	options, err := settings.Options()
+	if err != nil {
+		return nil, err
+	}
+	options = append(o.options(log), options...)
 	var backoff retry.Backoff
 	for first := true; ; first = false {
 		nc, err := nats.Connect(servers, options...)
@@ -71,6 +91,9 @@ func Connect(ctx context.Context, o ConnectOptions) (*nats.Conn, error) {
 		if bad, ok := errors.AsType[*url.Error](err); ok {
 			return nil, fmt.Errorf("the NATS address %s is not a URL", redact(bad.URL))
 		}
+		if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "read" && op.Timeout() && !settings.TLSFirst {
+			err = fmt.Errorf("%w (a server that sends no greeting may need --tlsfirst)", err)
+		}
 		if o.Wait && absent(err) && first {
 			log.Info("waiting for NATS", "server", redact(servers), "error", err)
 		}
@@ -80,8 +103,24 @@ func Connect(ctx context.Context, o ConnectOptions) (*nats.Conn, error) {
 	}
 }
 
-func (o *ConnectOptions) options(log *slog.Logger) ([]nats.Option, error) {
-	options := []nats.Option{
+// settings takes each from the options, or else the environment, or else a context.
+func (o *ConnectOptions) settings() (natscontext.Settings, error) {
+	or := func(value, variable string) string { return cmp.Or(value, os.Getenv("NATS_"+variable)) }
+	settings := natscontext.Settings{
+		URL: or(o.URL, "URL"), User: or(o.User, "USER"), Password: or(o.Password, "PASSWORD"), Token: or(o.Token, "TOKEN"),
+		Creds: or(o.Creds, "CREDS"), NKey: or(o.NKey, "NKEY"), CA: or(o.CA, "CA"), Cert: or(o.Cert, "CERT"), Key: or(o.Key, "KEY"),
+		TLSFirst: o.TLSFirst, Domain: o.Domain, InboxPrefix: o.InboxPrefix,
+	}
+	name := or(o.Context, "CONTEXT")
+	if name == "" && !o.UseContext {
+		return settings, nil
+	}
+	saved, err := natscontext.Load(name)
+	return settings.Or(saved), err
+}
+
+func (o *ConnectOptions) options(log *slog.Logger) []nats.Option {
+	return []nats.Option{
 		nats.Name(cmp.Or(o.Name, "pprflow")),
 		nats.MaxReconnects(-1), nats.ReconnectWait(250 * time.Millisecond), nats.IgnoreAuthErrorAbort(),
 		// A server that is cut off is given up within 6 s.
@@ -94,26 +133,6 @@ func (o *ConnectOptions) options(log *slog.Logger) ([]nats.Option, error) {
 		nats.ReconnectHandler(func(nc *nats.Conn) { log.Info("reconnected to NATS", "server", redact(nc.ConnectedUrl())) }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { log.Warn("NATS reported an error", "error", err) }),
 	}
-	if creds := cmp.Or(o.Creds, os.Getenv("NATS_CREDS")); creds != "" {
-		if _, err := os.Stat(creds); err != nil {
-			return nil, fmt.Errorf("read the credentials: %w", err)
-		}
-		options = append(options, nats.UserCredentials(creds))
-	}
-	if token := cmp.Or(o.Token, os.Getenv("NATS_TOKEN")); token != "" {
-		options = append(options, nats.Token(token))
-	}
-	if ca := cmp.Or(o.CA, os.Getenv("NATS_CA")); ca != "" {
-		options = append(options, nats.RootCAs(ca))
-	}
-	cert, key := cmp.Or(o.Cert, os.Getenv("NATS_CERT")), cmp.Or(o.Key, os.Getenv("NATS_KEY"))
-	if (cert == "") != (key == "") {
-		return nil, errors.New("a TLS certificate and its key go together: give both or neither")
-	}
-	if cert != "" {
-		options = append(options, nats.ClientCert(cert, key))
-	}
-	return options, nil
 }
 
 // absent reports whether err means that no server answered.

@@ -101,7 +101,7 @@ func (b *Bus) checkLeader(ctx context.Context, set replicaSet, s spell) spell {
 	if set.consumer != "" {
 		kind, name = "CONSUMER", name+"."+set.consumer
 	}
-	msg, err := b.Conn.RequestWithContext(ctx, apiPrefix+kind+".INFO."+name, nil)
+	msg, err := b.Conn.RequestWithContext(ctx, b.api(kind+".INFO."+name), nil)
 	if err != nil {
 		return s // silence says nothing either way
 	}
@@ -116,7 +116,7 @@ func (b *Bus) checkLeader(ctx context.Context, set replicaSet, s spell) spell {
 		return s
 	}
 	b.Log.Warn("making again what has no leader while a NATS node is away", "stream", set.stream, "consumer", set.consumer)
-	_, _ = b.Conn.RequestWithContext(ctx, apiPrefix+kind+".DELETE."+name, nil) // with no leader there may be no answer
+	_, _ = b.Conn.RequestWithContext(ctx, b.api(kind+".DELETE."+name), nil) // with no leader there may be no answer
 	return spell{}
 }
 

@@ -32,7 +32,7 @@ func (b *Bus) Pull(stage flow.Stage, lane Lane) (p *Puller, err error) {
 	queue := Queue(stage)
 	p = &Puller{
 		bus: b, queue: queue, answers: make(chan *nats.Msg, 32), timer: time.NewTimer(Forever),
-		subject: apiPrefix + "CONSUMER.MSG.NEXT." + queue.Name + "." + string(lane),
+		subject: b.api("CONSUMER.MSG.NEXT." + queue.Name + "." + string(lane)),
 		request: fmt.Appendf(nil, `{"batch":1,"expires":%d}`, pullExpiry),
 	}
 	p.inbox, err = b.Conn.ChanSubscribe(b.Conn.NewInbox(), p.answers)

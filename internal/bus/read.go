@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/jsapi"
 	"github.com/pprflow/pprflow/internal/listing"
 	"github.com/pprflow/pprflow/internal/retry"
 )
@@ -18,7 +19,7 @@ import (
 // The JetStream API is called directly here, since the client library ties the
 // choice between a replica's answer and the leader's to the stream's
 // configuration, and looks a stream up before each use.
-const apiPrefix = "$JS.API."
+func (b *Bus) api(endpoint string) string { return jsapi.Prefix(b.Conn) + endpoint }
 
 type response struct {
 	Error *jetstream.APIError `json:"error"`
@@ -36,7 +37,7 @@ func (b *Bus) request(ctx context.Context, endpoint string, request any) (*nats.
 	if err != nil {
 		return nil, err
 	}
-	return b.Conn.RequestWithContext(ctx, apiPrefix+endpoint, data)
+	return b.Conn.RequestWithContext(ctx, b.api(endpoint), data)
 }
 
 func (b *Bus) call(ctx context.Context, endpoint string, request any, into interface{ failure() error }) error {

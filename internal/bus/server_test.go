@@ -21,7 +21,7 @@ import (
 )
 
 func TestMain(m *testing.M) {
-	for _, name := range []string{"URL", "CREDS", "TOKEN", "CA", "CERT", "KEY"} {
+	for _, name := range []string{"URL", "CREDS", "TOKEN", "CA", "CERT", "KEY", "USER", "PASSWORD", "NKEY", "CONTEXT"} {
 		os.Unsetenv("NATS_" + name)
 	}
 	goleak.VerifyTestMain(m)

@@ -58,7 +58,7 @@ func (b *Bus) learnAccount(ctx context.Context, update bool) error {
 // name if it is a leaf node, so JetStream is asked for something that only a cluster
 // can do, to a stream that does not exist.
 func (b *Bus) defaultReplicas(ctx context.Context) int {
-	if b.Conn.ConnectedClusterName() == "" {
+	if b.Conn.ConnectedClusterName() == "" && !jsapi.IsRemote(b.Conn) {
 		return 1
 	}
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)

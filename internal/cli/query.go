@@ -67,7 +67,7 @@ epsilon·max(score, delta) with probability 1 − fail-prob.`,
 }
 
 func (c *queryCommand) check(cmd *cobra.Command, graphName string) error {
-	c.remote = cmd.Flags().Changed("server")
+	c.remote = namesServer(cmd.Flags())
 	switch {
 	case c.verify < 0:
 		return badInputf("--verify is %d, want 1 or more", c.verify)

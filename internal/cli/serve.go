@@ -68,7 +68,7 @@ func (c *serveCommand) run(cmd *cobra.Command) error {
 		return err
 	}
 	config.Service.Layout.Update = true
-	if cmd.Flags().Changed("server") {
+	if namesServer(cmd.Flags()) {
 		err = refuseFlags(cmd.Flags(), "is for the embedded NATS server, which --server replaces", "listen", "data", "config", "fsync")
 	} else {
 		err = c.embed(cmd, &config)
@@ -85,7 +85,7 @@ func (c *serveCommand) run(cmd *cobra.Command) error {
 
 // embed makes the process run a NATS server of its own.
 func (c *serveCommand) embed(cmd *cobra.Command, config *daemon.Config) error {
-	if err := refuseFlags(cmd.Flags(), "needs --server", "creds", "replicas"); err != nil {
+	if err := refuseFlags(cmd.Flags(), "needs --server", "creds", "replicas", "tlsfirst", "user", "password", "nkey", "js-domain", "inbox-prefix"); err != nil {
 		return err
 	}
 	if c.embedded.Data == "" {

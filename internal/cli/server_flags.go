@@ -24,6 +24,22 @@ func (f *serverFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.CA, "tlsca", "", "the PEM `FILE` that verifies the other side [NATS_CA]")
 	flags.StringVar(&f.Cert, "tlscert", "", "this side's certificate, a PEM `FILE` [NATS_CERT]")
 	flags.StringVar(&f.Key, "tlskey", "", "the PEM `FILE` of that certificate's key [NATS_KEY]")
+	flags.BoolVar(&f.TLSFirst, "tlsfirst", false, "start TLS before the NATS server's greeting")
+	flags.StringVar(&f.User, "user", "", "a NATS user's `NAME` [NATS_USER]")
+	flags.StringVar(&f.Password, "password", "", "that user's `PASSWORD` [NATS_PASSWORD]")
+	flags.StringVar(&f.NKey, "nkey", "", "the `FILE` of a NATS user's nkey seed [NATS_NKEY]")
+	flags.StringVar(&f.Domain, "js-domain", "", "the JetStream `DOMAIN` that holds the service's streams")
+	flags.StringVar(&f.InboxPrefix, "inbox-prefix", "", "take replies under this `PREFIX` (default _INBOX)")
+	flags.Func("context", "take what is not given from the nats command's context of this `NAME`; if empty, [NATS_CONTEXT] or the selected one",
+		func(name string) error {
+			f.Context, f.UseContext = name, true
+			return nil
+		})
+}
+
+// namesServer reports whether the flags ask for a NATS server that is already running.
+func namesServer(flags *pflag.FlagSet) bool {
+	return flags.Changed("server") || flags.Changed("context")
 }
 
 // connect tells a server that is not there, which may pass, from flags that are wrong.

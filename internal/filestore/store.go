@@ -14,6 +14,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/jsapi"
 	"github.com/pprflow/pprflow/internal/retry"
 )
 
@@ -27,7 +28,7 @@ type Store[I any] struct {
 
 // New returns a store without contacting the server.
 func New[I any](conn *nats.Conn, kind Kind) *Store[I] {
-	js, _ := jetstream.New(conn) // only an option can fail it
+	js, _ := jsapi.New(conn) // only an option can fail it
 	return &Store[I]{
 		Kind: kind, Subjects: Subjects(kind.Name),
 		Catalog: &Stream{js: js, name: CatalogStream}, Files: &Stream{js: js, name: FileStream},

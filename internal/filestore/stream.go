@@ -114,7 +114,7 @@ func Request(ctx context.Context, js jetstream.JetStream, call func(context.Cont
 	case ctx.Err() != nil:
 		return ctx.Err()
 	case errors.Is(err, jetstream.ErrStreamNotFound):
-		return messages.ErrUnavailable.Withf("this NATS server has no store of graphs: run pprflow serve on it first")
+		return messages.ErrUnavailable.Withf("this NATS server has no store of graphs: run pprflow serve on it first, or on a leaf node give --js-domain")
 	case policy.Retryable(err):
 		return messages.ErrUnavailable.Withf("the store of graphs has not answered for %v: %v", patience, err)
 	}
