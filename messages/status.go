@@ -16,7 +16,20 @@ type Status struct {
 	// SetAside holds the latest of the SetAsideTotal tasks, latest first.
 	SetAside      []SetAside `json:"set_aside,omitempty"`
 	SetAsideTotal int        `json:"set_aside_total"`
-	Error         *Error     `json:"error,omitempty"`
+	// Storage says how full the service's stores are.
+	Storage []Storage `json:"storage,omitempty"`
+	Error   *Error    `json:"error,omitempty"`
+}
+
+// Storage is the use of a store.
+type Storage struct {
+	// Name is "results", or "disk" for that of an embedded server. More may be added.
+	Name  string `json:"name"`
+	Bytes int64  `json:"bytes"`
+	// Limit is zero if none is known.
+	Limit int64 `json:"limit,omitempty"`
+	// Full results make large batches wait, and a full disk has submissions refused.
+	Full bool `json:"full,omitempty"`
 }
 
 // StageStatus is a stage's capacity and load.

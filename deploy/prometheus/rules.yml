@@ -85,3 +85,11 @@ groups:
         annotations:
           summary: Work in progress was lost, and its batches started again.
           description: Answers are unaffected. Look for NATS nodes that restarted.
+
+      - alert: PprflowStorageFills
+        expr: max by (store) (pprflow_storage_used_bytes / pprflow_storage_limit_bytes) > 0.85
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "Storage is over 85% full: {{ $labels.store }}."
+          description: Full results make large batches wait, and a full disk stops all batches. Add room, or lower --keep.

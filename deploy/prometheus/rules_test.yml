@@ -176,3 +176,25 @@ tests:
             exp_annotations:
               summary: Work in progress was lost, and its batches started again.
               description: Answers are unaffected. Look for NATS nodes that restarted.
+
+  - name: the disk fills, and results do not
+    interval: 1m
+    input_series:
+      - series: 'pprflow_storage_used_bytes{store="disk", instance="a"}'
+        values: 50x9 90x10 50x10
+      - series: 'pprflow_storage_limit_bytes{store="disk", instance="a"}'
+        values: 100x31
+      - series: 'pprflow_storage_used_bytes{store="results", instance="a"}'
+        values: 30x31
+      - series: 'pprflow_storage_limit_bytes{store="results", instance="a"}'
+        values: 40x31
+    alert_rule_test:
+      - {eval_time: 12m, alertname: PprflowStorageFills, exp_alerts: []}
+      - eval_time: 17m
+        alertname: PprflowStorageFills
+        exp_alerts:
+          - exp_labels: {severity: warning, store: disk}
+            exp_annotations:
+              summary: "Storage is over 85% full: disk."
+              description: Full results make large batches wait, and a full disk stops all batches. Add room, or lower --keep.
+      - {eval_time: 25m, alertname: PprflowStorageFills, exp_alerts: []}

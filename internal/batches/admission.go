@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/spans"
 	"github.com/pprflow/pprflow/internal/wire"
@@ -62,6 +63,9 @@ func (r *Reconciler) count(ctx context.Context) (openKeys, error) {
 
 // admit starts the queued and the stalled, oldest first, as far as there is room.
 func (r *Reconciler) admit(ctx context.Context, open []*tracked) error {
+	if r.ledger.options.Problems.Why(health.Disk) != "" { // a start is a write, and uses up a run
+		return nil
+	}
 	large, replays := 0, 0 // that are running
 	for _, t := range open {
 		if t.running() && t.run.Run >= aloneFromRun {

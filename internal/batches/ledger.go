@@ -9,6 +9,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/chunk"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
@@ -21,6 +22,7 @@ type Ledger struct {
 	telemetry *instruments
 	options   LedgerOptions
 	queries   queries
+	storage   storage
 
 	background     context.Context
 	stopBackground context.CancelFunc
@@ -33,6 +35,8 @@ type LedgerOptions struct {
 	// PurgeCancelled removes a cancelled batch's unread results. Where the stream
 	// waits for a reader, they could otherwise keep the end marker out for ever.
 	PurgeCancelled bool
+	// Problems are the process's. It may be nil.
+	Problems *health.Problems
 }
 
 // NewLedger returns a ledger, which the caller must close.
@@ -89,8 +93,7 @@ func (l *Ledger) Publish(ctx context.Context, b *runs.Batch, key string, out mes
 	if err != nil {
 		return 0, messages.ErrInternal.Withf("the result %s cannot be encoded: %v", key, err)
 	}
-	_, err = l.bus.Put(ctx, bus.Results, bus.Message{Key: b.ID, ID: b.Token + "." + key, Data: data})
-	return len(data), err
+	return len(data), l.putChunk(ctx, b, bus.Message{Key: b.ID, ID: b.Token + "." + key, Data: data})
 }
 
 // Results calls each with every chunk that a submitted batch has published.
@@ -114,12 +117,23 @@ func (l *Ledger) End(ctx context.Context, b *runs.Batch, stats *messages.Stats, 
 		_, err := l.sendToOwner(ctx, b, ownerMessage{Result: messages.Result{End: true, Stats: stats, Error: failure}})
 		return err
 	}
+	if _, ended := l.closing.Load(b.Token); ended { // even if its record has expired meanwhile
+		return nil
+	}
 	open, err := readOpen(ctx, l.bus, b.ID)
 	if open == nil || open.Batch.Token != b.Token {
 		if isRecordError(err) {
 			return nil // nothing can be done for such a batch from here
 		}
 		return err
+	}
+	if failure == nil {
+		if failure, err = l.checkWhole(ctx, open); err != nil {
+			return err
+		}
+		if failure != nil {
+			stats = nil
+		}
 	}
 	end := &endRecord{
 		Version: endVersion, Batch: open.Batch, QueryHash: open.QueryHash,
@@ -196,6 +210,11 @@ func (l *Ledger) publishMarker(ctx context.Context, end *endRecord) error {
 	}
 	if l.options.PurgeCancelled && end.Report.State == messages.Cancelled {
 		if err := l.bus.Purge(ctx, bus.Results, end.Batch.ID); err != nil {
+			return err
+		}
+	}
+	if failure := end.Report.Error; failure != nil && failure.Is(messages.ErrTooLarge) { // its rows would keep others waiting
+		if err := l.dropRows(ctx, end.Batch.ID); err != nil {
 			return err
 		}
 	}

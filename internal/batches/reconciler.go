@@ -53,6 +53,9 @@ type tracked struct {
 	watchdog watchdog
 	// ended says that the last tick found the batch's end recorded.
 	ended bool
+	// end is that record, which may expire while a full disk keeps the batch open.
+	end       *endRecord
+	published published
 	// held says that a pass has left the batch queued.
 	held bool
 	// hadNoWorker holds the stages whose lack of a worker has been recorded.
@@ -174,6 +177,9 @@ func (r *Reconciler) pass(ctx context.Context, tick bool) error {
 	if !tick {
 		return nil
 	}
+	if err := r.endOversized(ctx, open); err != nil {
+		return err
+	}
 	if err := r.recordMissingWorkers(ctx, open); err != nil {
 		return err
 	}
@@ -282,7 +288,16 @@ func (r *Reconciler) completeEnd(ctx context.Context, t *tracked) error {
 	if err != nil && !isRecordError(err) {
 		return err
 	}
-	if t.ended && end != nil {
+	if end == nil && t.end != nil {
+		open, err := readOpen(ctx, r.bus, t.run.ID)
+		if err != nil && !isRecordError(err) {
+			return err
+		}
+		if open != nil && open.Batch.Token == t.end.Batch.Token {
+			end = t.end
+		}
+	}
+	if t.end = end; t.ended && end != nil {
 		r.ledger.close(end)
 	}
 	if t.ended && end == nil {

@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"slices"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -114,6 +116,16 @@ func (f *Frontend) cancel(ctx context.Context, request messages.BatchRequest) (l
 	if err := checkID(request.ID); err != nil {
 		return list, err
 	}
+	if full := f.ledger.diskFailure(); full != nil { // there may still be room for the record
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, 2*time.Second)
+		defer cancel()
+		defer func() {
+			if err != nil && ctx.Err() != nil {
+				err = full
+			}
+		}()
+	}
 	open, err := readOpen(ctx, f.bus, request.ID)
 	if open != nil {
 		var keys openKeys
@@ -201,6 +213,12 @@ func (f *Frontend) status(ctx context.Context, msg *nats.Msg) {
 }
 
 func (f *Frontend) fillStatus(ctx context.Context, status *messages.Status) (err error) {
+	if why := f.ledger.options.Problems.Why(health.Bus); why != "" {
+		return messages.ErrUnavailable.Withf("%s", why)
+	}
+	if status.Storage, err = f.ledger.reportStorage(ctx); err != nil {
+		return err
+	}
 	if status.Workers, err = f.runner.Workers(ctx); err != nil {
 		return err
 	}

@@ -62,11 +62,17 @@ func (f *Frontend) admit(a *arrival) (receipt messages.Receipt, fresh bool, err 
 			return orZero(earlier), false, err
 		}
 	}
+	if err := f.ledger.diskFailure(); err != nil {
+		return receipt, false, err
+	}
 	if err := f.reconciler.reserve(ctx); err != nil {
 		return receipt, false, err
 	}
 	defer func() { f.reconciler.endReservation(fresh) }()
-	if err := f.accept(a, f.bus.MaxData(), false); err != nil {
+	if err := f.accept(a, f.ledger.share().chunkBytes(f.bus.MaxData()), false); err != nil {
+		return receipt, false, err
+	}
+	if err := f.ledger.checkAnswerSize(&a.accepted.Receipt, a.query.Packed); err != nil {
 		return receipt, false, err
 	}
 

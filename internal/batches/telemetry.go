@@ -29,12 +29,13 @@ type instruments struct {
 	batches, refusals, replays metric.Int64Counter
 	duration                   metric.Float64Histogram
 	backlog, open, scratch     metric.Int64ObservableGauge
+	stored, storeLimit         metric.Int64ObservableGauge
 }
 
 func newInstruments() *instruments {
 	meter := otel.Meter(spans.Scope)
 	w := &instruments{tracer: otel.Tracer(spans.Scope), meter: meter}
-	var errs [7]error
+	var errs [9]error
 	w.batches, errs[0] = meter.Int64Counter("pprflow.batches", metric.WithDescription("Accepted queries that have ended, by state."))
 	w.refusals, errs[1] = meter.Int64Counter("pprflow.refusals", metric.WithDescription("Requests that were refused, by code."))
 	w.replays, errs[2] = meter.Int64Counter("pprflow.replays", metric.WithDescription("Batches started again after their work was lost."))
@@ -43,6 +44,8 @@ func newInstruments() *instruments {
 	w.backlog, errs[4] = meter.Int64ObservableGauge("pprflow.backlog", metric.WithDescription("Tasks on a queue, waiting or active."+shared))
 	w.open, errs[5] = meter.Int64ObservableGauge("pprflow.open_batches", metric.WithDescription("Submitted batches that have not ended."+shared))
 	w.scratch, errs[6] = meter.Int64ObservableGauge("pprflow.scratch", metric.WithUnit("By"), metric.WithDescription("Intermediate data on the bus."+shared))
+	w.stored, errs[7] = meter.Int64ObservableGauge("pprflow.storage.used", metric.WithUnit("By"), metric.WithDescription("What a store holds."+shared))
+	w.storeLimit, errs[8] = meter.Int64ObservableGauge("pprflow.storage.limit", metric.WithUnit("By"), metric.WithDescription("What a store may hold."+shared))
 	if err := errors.Join(errs[:]...); err != nil {
 		otel.Handle(err)
 	}
@@ -59,7 +62,7 @@ func (r *Reconciler) observe() (unregister func()) {
 			r.bus.Log.Debug("the backlog cannot be read", "error", err)
 		}
 		return nil
-	}, w.backlog, w.open, w.scratch)
+	}, w.backlog, w.open, w.scratch, w.stored, w.storeLimit)
 	if err != nil {
 		otel.Handle(err)
 		return func() {}
@@ -73,6 +76,16 @@ func (r *Reconciler) observe() (unregister func()) {
 
 func (r *Reconciler) readGauges(ctx context.Context, o metric.Observer) error {
 	w := r.telemetry
+	stores, err := r.ledger.reportStorage(ctx)
+	if err != nil {
+		return err
+	}
+	for _, store := range stores {
+		named := metric.WithAttributes(attribute.String("store", store.Name))
+		if o.ObserveInt64(w.stored, store.Bytes, named); store.Limit > 0 {
+			o.ObserveInt64(w.storeLimit, store.Limit, named)
+		}
+	}
 	for _, lane := range bus.Lanes {
 		inLane := metric.WithAttributes(attribute.String("lane", string(lane)))
 		for _, stage := range flow.Stages {

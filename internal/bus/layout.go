@@ -72,7 +72,8 @@ type Layout struct {
 	// ScratchBytes bounds the large lane's intermediate data: 4 GiB, halved until
 	// the server has room for it.
 	ScratchBytes int64
-	// ResultBytes bounds the results kept. The default is the server's own limit.
+	// ResultBytes bounds the results kept. By default the stream has no limit, and
+	// package batches keeps results to a share of the store.
 	ResultBytes int64
 	// QueueTasks bounds one batch's tasks in one queue: 4096.
 	QueueTasks int64

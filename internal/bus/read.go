@@ -159,6 +159,16 @@ func (b *Bus) getFromLeader(ctx context.Context, s Stream, request getRequest) (
 	return m, nil
 }
 
+// Peek makes one attempt to read a key's last data without a Bus. It returns nil if
+// there is none, or the attempt fails.
+func Peek(ctx context.Context, nc *nats.Conn, s Stream, key string) []byte {
+	m, _ := (&Bus{Conn: nc}).getFromLeader(ctx, s, getRequest{Last: s.Prefix + key}) // m is nil after an error
+	if m == nil {
+		return nil
+	}
+	return m.Data
+}
+
 // Listing is the leader's view of a stream.
 type Listing struct {
 	// Keys counts the messages of each key that was asked for.
@@ -168,6 +178,8 @@ type Listing struct {
 	AllKeys     uint64
 	Bytes       int64
 	First, Last uint64
+	// MaxBytes is its limit, or -1 for none.
+	MaxBytes int64
 }
 
 // List returns the keys that match a pattern, or none for an empty pattern. They come
@@ -184,7 +196,10 @@ func (b *Bus) List(ctx context.Context, s Stream, pattern string) (Listing, erro
 	for {
 		var reply struct {
 			response
-			Total int `json:"total"`
+			Total  int `json:"total"`
+			Config struct {
+				MaxBytes int64 `json:"max_bytes"`
+			} `json:"config"`
 			State struct {
 				Messages int            `json:"messages"`
 				AllKeys  uint64         `json:"num_subjects"`
@@ -206,7 +221,7 @@ func (b *Bus) List(ctx context.Context, s Stream, pattern string) (Listing, erro
 			keys[strings.TrimPrefix(subject, s.Prefix)] = count
 		}
 		if request.Offset += len(state.Subjects); request.Offset >= reply.Total || len(state.Subjects) == 0 {
-			return Listing{keys, state.Messages, state.AllKeys, state.Bytes, state.First, state.Last}, nil
+			return Listing{keys, state.Messages, state.AllKeys, state.Bytes, state.First, state.Last, reply.Config.MaxBytes}, nil
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"strconv"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
@@ -61,10 +62,17 @@ const reservedMemory = 600 << 20
 
 // Server is a nats-server inside this process. It handles no signals.
 type Server struct {
-	server  *server.Server
-	login   nats.Option // how this process's own connections get in
+	running atomic.Pointer[instance]
+	options *server.Options // as they were before a server had them
+	login   nats.Option     // how this process's own connections get in
 	release func()
 	private bool
+}
+
+// instance is a Server between its restarts.
+type instance struct {
+	*server.Server
+	log *serverLog
 }
 
 // StartServer starts a server that listens, and keeps its files in a folder.
@@ -81,12 +89,14 @@ func StartServer(o ServerOptions) (*Server, error) {
 	if err != nil {
 		return nil, err
 	}
-	s, err := start(options, o.Logger)
+	first, err := start(options.Clone(), o.Logger)
 	if err != nil {
 		release()
 		return nil, err
 	}
-	return &Server{server: s, login: login, release: release}, nil
+	s := &Server{options: options, login: login, release: release}
+	s.running.Store(first)
+	return s, nil
 }
 
 // StartPrivateServer starts a server with no port, for streams in memory only.
@@ -98,7 +108,7 @@ func StartPrivateServer(maxPayload int) (*Server, error) {
 	if err != nil {
 		return nil, fmt.Errorf("a temporary folder is needed for a moment (set TMPDIR): %w", err)
 	}
-	s, err := start(&server.Options{
+	only, err := start(&server.Options{
 		DontListen: true, NoSigs: true, MaxPayload: int32(min(maxPayload, server.MAX_PAYLOAD_MAX_SIZE)),
 		JetStream: true, StoreDir: folder, JetStreamMaxMemory: 1 << 50, JetStreamMaxStore: 1,
 		// A process that is suspended and resumed must not find itself cut off.
@@ -113,7 +123,9 @@ func StartPrivateServer(maxPayload int) (*Server, error) {
 		<-removed
 		return nil, err
 	}
-	return &Server{server: s, release: func() { <-removed }, private: true}, nil
+	s := &Server{release: func() { <-removed }, private: true}
+	s.running.Store(only)
+	return s, nil
 }
 
 func (o *ServerOptions) options() (*server.Options, error) {
@@ -161,7 +173,7 @@ func (o *ServerOptions) options() (*server.Options, error) {
 	return options, nil
 }
 
-func start(options *server.Options, log *slog.Logger) (*server.Server, error) {
+func start(options *server.Options, log *slog.Logger) (*instance, error) {
 	s, err := server.NewServer(options)
 	if err != nil {
 		return nil, fmt.Errorf("start the NATS server: %w", err)
@@ -177,28 +189,29 @@ func start(options *server.Options, log *slog.Logger) (*server.Server, error) {
 		s.WaitForShutdown()
 		return nil, fmt.Errorf("start the NATS server: %w", err)
 	}
-	return s, nil
+	return &instance{s, logger}, nil
 }
 
 // URL is where other processes connect.
-func (s *Server) URL() string { return s.server.ClientURL() }
+func (s *Server) URL() string { return s.running.Load().ClientURL() }
 
 // Connect returns a connection that uses no socket and may do anything.
 func (s *Server) Connect() (*nats.Conn, error) {
 	// The client's error handler would write to standard error.
 	quiet := nats.ErrorHandler(func(*nats.Conn, *nats.Subscription, error) {})
-	return nats.Connect("", nats.InProcessServer(s.server), nats.Name("pprflow"), s.login, quiet,
+	return nats.Connect("", nats.InProcessServer(s), nats.Name("pprflow"), s.login, quiet,
 		nats.MaxReconnects(-1), nats.ReconnectWait(50*time.Millisecond), nats.FlusherTimeout(0))
 }
 
 // Close stops the server and unlocks its folder.
 func (s *Server) Close() {
+	current := s.running.Load()
 	if s.private {
 		// Shutdown would sleep 50 ms, for the sake of pulls that nobody waits on.
-		_ = s.server.ShutdownJetStream()
+		_ = current.ShutdownJetStream()
 	}
-	s.server.Shutdown()
-	s.server.WaitForShutdown()
+	current.Shutdown()
+	current.WaitForShutdown()
 	s.release()
 }
 
@@ -208,6 +221,8 @@ type serverLog struct {
 	log   *slog.Logger
 	mu    sync.Mutex
 	fatal error
+
+	writeFailure atomic.Pointer[string]
 }
 
 func (*serverLog) Noticef(string, ...any) {}
@@ -219,7 +234,9 @@ func (l *serverLog) Warnf(format string, args ...any) {
 }
 
 func (l *serverLog) Errorf(format string, args ...any) {
-	l.log.Error("nats-server: " + fmt.Sprintf(format, args...))
+	line := fmt.Sprintf(format, args...)
+	l.noteWriteFailure(line)
+	l.log.Error("nats-server: " + line)
 }
 
 func (l *serverLog) Fatalf(format string, args ...any) {

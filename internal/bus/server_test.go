@@ -191,7 +191,8 @@ func TestUnfitServersAreRefusedClearly(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := &Server{server: plain, login: nats.Name(""), release: func() {}}
+	s := &Server{login: nats.Name(""), release: func() {}}
+	s.running.Store(plain)
 	defer s.Close()
 	_, err = opened(t, s, Layout{})
 	wantError(t, err, "JetStream enabled")

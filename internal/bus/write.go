@@ -61,6 +61,18 @@ func (b *Bus) Note(s Stream, key string, data []byte) {
 	_ = b.Conn.Publish(s.Prefix+key, data) // notes may be lost
 }
 
+// Touch makes one attempt to store an empty message.
+func (b *Bus) Touch(ctx context.Context, s Stream, key string) error {
+	_, err := b.js.Publish(ctx, s.Prefix+key, nil, jetstream.WithRetryAttempts(0))
+	return err
+}
+
+// PurgeThrough removes a key's messages up to and including a sequence.
+func (b *Bus) PurgeThrough(ctx context.Context, s Stream, key string, last uint64) error {
+	request := jetstream.StreamPurgeRequest{Subject: s.Prefix + key, Sequence: last + 1}
+	return b.do(ctx, s, func(ctx context.Context) error { return b.call(ctx, "STREAM.PURGE."+s.Name, request, new(response)) })
+}
+
 // Purge removes the messages whose keys match a pattern.
 func (b *Bus) Purge(ctx context.Context, s Stream, pattern string) error {
 	return b.do(ctx, s, func(ctx context.Context) error { return b.purge(ctx, s, pattern) })

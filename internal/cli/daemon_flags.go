@@ -35,7 +35,7 @@ func (f *daemonFlags) register(cmd *cobra.Command) {
 	flags.IntVar(&c.Service.Options.Cores, "cores", 0, "work on `N` tasks at once (default all cores)")
 	flags.StringVar(&c.Cache.Dir, "cache", "", "keep copies of graphs and indexes in `DIR` (default under --data, or else the user's cache)")
 	sizeFlag(flags, &c.Cache.MemoryBytes, "cache-memory", 4<<30, "the `SIZE` of idle graphs to keep open, and again of indexes")
-	sizeFlag(flags, &c.Cache.DiskBytes, "cache-disk", 16<<30, "the `SIZE` of idle graphs to keep in --cache, and again of indexes")
+	sizeFlag(flags, &c.Cache.DiskBytes, "cache-disk", 16<<30, "the `SIZE` of idle graphs to keep in --cache, and again of indexes; unless given, at most a tenth of the free space")
 	flags.DurationVar(&c.DrainTimeout, "drain-timeout", 25*time.Second, "after SIGTERM, give the tasks at work this `TIME` before handing them back")
 	flags.StringVar(&f.logFormat, "log-format", "text", "text or json")
 	completeWith(cmd, "log-format", []string{"text", "json"})
@@ -70,6 +70,9 @@ func (f *daemonFlags) resolve(cmd *cobra.Command, stageNames []string) (c daemon
 	}
 	if !cmd.Flags().Changed("batch-timeout") {
 		c.Service.Limits.Timeout = min(c.Service.Limits.Timeout, c.Service.Limits.MaxTimeout)
+	}
+	if !cmd.Flags().Changed("cache-disk") {
+		c.Cache.DiskBytes = 0 // to fit the disk
 	}
 	c.Service.Limits.MaxQueryBytes = int(f.maxQueryBytes)
 	c.Service.Options.Cores = cmp.Or(c.Service.Options.Cores, machine.Prepare())

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/pprflow/pprflow/internal/daemon"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/internal/web"
 )
 
@@ -30,7 +31,8 @@ func (f *pageFlags) mount(flags *pflag.FlagSet, config *daemon.Config, allowOpen
 	}
 	f.Token = cmp.Or(f.Token, os.Getenv("PPRFLOW_HTTP_TOKEN"), config.Connect.Token, os.Getenv("NATS_TOKEN"))
 	f.AllowOpen, f.Version = allowOpen, config.Version
-	config.Mount = func(mux *http.ServeMux, nc *nats.Conn, listening net.Addr) error {
+	config.Mount = func(mux *http.ServeMux, nc *nats.Conn, listening net.Addr, problems *health.Problems) error {
+		f.Problems = problems
 		page, err := web.New(nc, listening, f.Options)
 		if err != nil {
 			return err

@@ -50,7 +50,7 @@ or later. Those flags then say how to log in, and a cluster's streams are replic
 	flags.BoolVar(&c.embedded.SyncAlways, "fsync", true, "flush each write before it is acknowledged, so that it survives a power cut")
 	flags.IntVar(&layout.Replicas, "replicas", 0, "with --server, keep `N` copies of each stream (default 3 on a cluster)")
 	sizeFlag(flags, &layout.ScratchBytes, "scratch-size", 0, "the `SIZE` of NATS memory for large batches under way (default 4GiB, or what fits)")
-	sizeFlag(flags, &layout.ResultBytes, "results-size", 0, "the `SIZE` of all the results kept (default what NATS has room for)")
+	sizeFlag(flags, &layout.ResultBytes, "results-size", 0, "the `SIZE` of all the results kept (default half of what NATS may store)")
 	c.register(cmd)
 	c.page.register(flags)
 	return cmd

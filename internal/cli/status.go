@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/dustin/go-humanize"
 	"github.com/nats-io/nats.go"
 	"github.com/spf13/cobra"
 
@@ -36,6 +37,7 @@ func showStatus(t table, status *messages.Status) {
 		t.row(w.Host, w.PID, w.Cores, w.Busy, w.Tasks, w.Started, strings.Join(w.Stages, ","))
 	}
 	showProblems(t, status)
+	showStorage(t, status)
 	showOpenBatches(t, status)
 	showSetAside(t, status)
 }
@@ -50,6 +52,26 @@ func showProblems(t table, status *messages.Status) {
 			first = false
 			t.row(fmt.Sprintf("%s:%d takes no tasks: %s", w.Host, w.PID, why))
 		}
+	}
+}
+
+func showStorage(t table, status *messages.Status) {
+	if len(status.Storage) == 0 {
+		return
+	}
+	t.row()
+	t.row("STORAGE", "USED", "LIMIT")
+	for _, s := range status.Storage {
+		limit, remark := "-", ""
+		if s.Limit > 0 {
+			limit = humanize.IBytes(uint64(s.Limit))
+		}
+		if s.Full && s.Name == "results" {
+			remark = "full: large batches wait for older results to expire"
+		} else if s.Full {
+			remark = "full"
+		}
+		t.row(s.Name, humanize.IBytes(uint64(s.Bytes)), limit, remark)
 	}
 }
 

@@ -73,6 +73,9 @@ func (c storeCommands[T, I]) put(example string) *cobra.Command {
 			return err
 		}
 		defer content.Close()
+		if err := checkDisk(ctx, nc); err != nil {
+			return err
+		}
 		progressLine.start("storing", 0)
 		wait := c.await(ctx, "store the")
 		entry, err := c.open(nc).Put(ctx, args[0], content)

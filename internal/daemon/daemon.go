@@ -39,7 +39,7 @@ type Config struct {
 	// HTTP is the HOST:PORT of the metrics and health checks, or empty for none.
 	HTTP string
 	// Mount, if set, adds routes to the HTTP listener once the stages run.
-	Mount func(mux *http.ServeMux, nc *nats.Conn, listening net.Addr) error
+	Mount func(mux *http.ServeMux, nc *nats.Conn, listening net.Addr, problems *health.Problems) error
 	// DrainTimeout is how long the tasks at work get to finish at the end.
 	DrainTimeout time.Duration
 	// Version is the program's, for traces and metrics.
@@ -111,7 +111,7 @@ func (p *process) start(ctx context.Context) error {
 		return err
 	}
 	if p.config.Mount != nil && httpURL != "" {
-		if err := p.config.Mount(p.mux, nc, p.address); err != nil {
+		if err := p.config.Mount(p.mux, nc, p.address, p.config.Service.Problems); err != nil {
 			return err
 		}
 	}
@@ -166,6 +166,10 @@ func (p *process) connect(ctx context.Context) (nc *nats.Conn, url string, err e
 	} else {
 		options := *p.config.Embedded
 		options.Logger = p.log
+		folder, problems := absolute(options.Data), p.config.Service.Problems
+		if err := awaitRoom(ctx, folder, problems); err != nil {
+			return nil, "", err
+		}
 		server, err := bus.StartServer(options)
 		if err != nil {
 			return nil, "", err
@@ -175,6 +179,9 @@ func (p *process) connect(ctx context.Context) (nc *nats.Conn, url string, err e
 			return nil, "", err
 		}
 		url = server.URL()
+		watchdog := &diskWatchdog{server: server, folder: folder, problems: problems, log: p.log}
+		p.onStop(watchdog.start())
+		p.config.Service.Disk = watchdog.report
 	}
 	p.onStop(nc.Close)
 	// A server can end a connection for good, by an error that is not worth a retry.
@@ -185,6 +192,9 @@ func (p *process) connect(ctx context.Context) (nc *nats.Conn, url string, err e
 }
 
 func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Service, error) {
+	if p.config.Cache.DiskBytes == 0 {
+		p.config.Cache.DiskBytes = defaultCacheBytes(p.config.Cache)
+	}
 	files, err := graphsvc.New(nc, p.config.Cache)
 	if err != nil {
 		return nil, err

@@ -87,6 +87,19 @@ func (p *Published) Sort() {
 	p.Pieces = slices.Compact(p.Pieces)
 }
 
+// Count sorts p, and returns how many rows it has all of.
+func (p *Published) Count() int {
+	p.Sort()
+	whole, lengths := slices.Clone(p.Whole), map[int]int{}
+	for _, piece := range p.Pieces {
+		if lengths[piece.Index] += piece.Length; lengths[piece.Index] >= piece.Total {
+			whole = append(whole, uint32(piece.Index))
+		}
+	}
+	slices.Sort(whole)
+	return len(slices.Compact(whole))
+}
+
 // Without returns a chunk less what has been published.
 //
 // It fails if a long ranking was left half published, and now comes out in another

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/messages"
@@ -302,9 +304,13 @@ func TestABatchThatAlwaysHaltsIsGivenUp(t *testing.T) {
 
 func TestAHalfDoneEndingIsCompleted(t *testing.T) {
 	t.Parallel()
-	// With no room for the marker, the ending gets no further than its record.
+	// With the marker refused, the ending gets no further than its record.
 	g, config := newGate(at("g", flow.Sampler)), brisk()
-	config.Layout.ResultBytes = 1
+	config.Layout.Configure = func(s bus.Stream, c *jetstream.StreamConfig) {
+		if s == bus.Results {
+			c.MaxMsgSize = 1
+		}
+	}
 	s, first := serve(t, &toy{hook: g.hook}, config)
 	id := submit(t, s.client, large("g", 1))
 	next(t, g.reached)
@@ -312,7 +318,7 @@ func TestAHalfDoneEndingIsCompleted(t *testing.T) {
 		t.Fatal(err)
 	}
 	first.kill()
-	config.Layout.ResultBytes, config.Layout.Update = 0, true
+	config.Layout.Configure, config.Layout.Update = nil, true
 	w := s.start(new(toy), config)
 	s.start(new(toy), config)
 	wantFailure(t, s.client, id, messages.ErrCancelled)

@@ -38,6 +38,8 @@ type Config struct {
 	Limits batches.Limits
 	// Problems are the process's, which any part of it may set. It may be nil.
 	Problems *health.Problems
+	// Disk reports on the embedded server's disk, in the process that runs one.
+	Disk func() Disk
 	// Logger may be nil, for silence.
 	Logger *slog.Logger
 }
@@ -54,8 +56,9 @@ type Service struct {
 	// unwatch is nil unless the process logs the stages that have no worker.
 	unwatch func()
 
-	stopping atomic.Bool
-	closed   sync.Once
+	stopWatchdog func()
+	stopping     atomic.Bool
+	closed       sync.Once
 }
 
 // Start creates the streams that are missing and starts serving. ctx bounds only
@@ -85,9 +88,12 @@ func start(ctx context.Context, nc *nats.Conn, pipeline flow.Pipeline, config Co
 	}
 	// A sampler labels its own large blocks, which then never cross the bus.
 	config.Options.HandOff = map[flow.Stage]flow.Handler{flow.Aggregator: pipeline.Handlers[flow.Aggregator]}
-	config.Options.Problems = config.Problems
+	config.Options.Problems, config.Ledger.Problems = config.Problems, config.Problems
 	s := &Service{bus: b, runner: runner.New(b, config.Options), problems: config.Problems}
 	s.ledger = batches.NewLedger(b, s.runner, config.Ledger)
+	if !config.Options.NoHeartbeats {
+		s.stopWatchdog = (&watchdog{bus: b, ledger: s.ledger, problems: s.problems, id: s.runner.ID(), disk: config.Disk}).start(ctx)
+	}
 	onStop := func(string) {}
 	if handlers[flow.Intake] != nil {
 		s.reconciler = batches.NewReconciler(s.ledger, config.Limits)
@@ -126,15 +132,20 @@ func choose(p flow.Pipeline, stages []flow.Stage) (map[flow.Stage]flow.Handler, 
 	return handlers, nil
 }
 
+var errNoConnection = errors.New("there is no connection to NATS")
+
 // Ready returns nil if the process can do its work, and otherwise why not.
 func (s *Service) Ready(ctx context.Context) error {
 	if s.stopping.Load() {
 		return errors.New("the service is stopping")
 	}
 	if !s.bus.Conn.IsConnected() {
-		return errors.New("there is no connection to NATS")
+		return errNoConnection
 	}
 	if err := s.problems.Err(); err != nil {
+		return err
+	}
+	if err := probe(ctx, s.bus, s.runner.ID()); err != nil {
 		return err
 	}
 	ctx, cancel := context.WithTimeout(ctx, 2*time.Second)
@@ -182,6 +193,9 @@ func (s *Service) Close() {
 		}
 		if s.unwatch != nil {
 			s.unwatch()
+		}
+		if s.stopWatchdog != nil {
+			s.stopWatchdog()
 		}
 		s.runner.Close()
 		s.ledger.Close()

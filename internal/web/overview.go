@@ -75,9 +75,11 @@ func (p *page) readOverview(ctx context.Context) *overview {
 }
 
 func (p *page) explain(err error) *messages.Error {
-	switch {
+	switch problem := p.Problems.Err(); {
 	case !p.conn.IsConnected():
 		return messages.ErrUnavailable.Withf("this process has no connection to NATS")
+	case problem != nil:
+		return messages.ErrUnavailable.Withf("%v", problem)
 	case errors.Is(err, nats.ErrNoResponders):
 		return messages.ErrUnavailable.Withf("no intake worker is running: start one with pprflow worker intake")
 	}

@@ -16,6 +16,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/client"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -35,6 +36,8 @@ type Options struct {
 	TraceURL string
 	// Version is the program's.
 	Version string
+	// Problems are those of the process, which explain why the service does not answer.
+	Problems *health.Problems
 }
 
 // Check reports an option that cannot be used, by the name of its flag.

@@ -2,7 +2,7 @@
 
 import { showBatches } from "./batches.js";
 import { byId, h, show } from "./dom.js";
-import { sentence } from "./format.js";
+import { bytes, sentence } from "./format.js";
 import { showGraphs, showSetAside, showWorkers } from "./lists.js";
 import { showPipeline } from "./pipeline.js";
 import { offerGraphs } from "./query.js";
@@ -33,7 +33,9 @@ function problems(status) {
 function showOverview({ program, time, status, graphs, batches, more_batches: more, error }) {
   show(byId("problem"),
     error && h("p.problem", {}, h("strong", {}, sentence(error.message)), " What is below may be out of date. The page keeps trying."),
-    ...problems(status).map(([why, who]) => h("p.problem", {}, h("strong", {}, sentence(why)), ` No tasks are taken by ${who.join(", ")}.`)));
+    ...problems(status).map(([why, who]) => h("p.problem", {}, h("strong", {}, sentence(why)), ` No tasks are taken by ${who.join(", ")}.`)),
+    status?.storage?.filter((s) => s.name === "results" && s.full).map((s) =>
+      h("p.problem", {}, h("strong", {}, `Results fill their share of ${bytes(s.limit)}.`), " Large batches wait for older results to expire.")));
   document.body.classList.toggle("stale", Boolean(error));
   if (program) show(byId("program"), program);
   if (status) {
