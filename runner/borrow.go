@@ -17,7 +17,7 @@ func (r *runner) Borrow(ctx context.Context, lane bus.Lane) (release func(), err
 		return r.lent.Release, nil
 	}
 	// It waits as an intake task of a batch that has not had a turn.
-	t := r.slots.arrive(queue{lane, 0}, rand.Text(), false)
+	t := r.slots.arrive(queue{lane, 0}, rand.Text(), shared)
 	if err := r.slots.acquire(ctx, t); err != nil {
 		r.slots.leave(t)
 		return nil, err
