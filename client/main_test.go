@@ -19,6 +19,7 @@ import (
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/daemon"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/internal/service"
 )
 
@@ -61,7 +62,7 @@ func (w withService) run() (code int, err error) {
 			Service: service.Config{Stages: flow.Stages, Logger: slog.New(slog.DiscardHandler)},
 			Cache:   graphsvc.CacheOptions{Dir: filepath.Join(dir, "cache")},
 			HTTP:    "127.0.0.1:0",
-			Mount: func(_ *http.ServeMux, conn *nats.Conn, _ net.Addr) error { // called once the stages run
+			Mount: func(_ *http.ServeMux, conn *nats.Conn, _ net.Addr, _ *health.Problems) error { // called once the stages run
 				_, err := client.New(conn).PutGraph(ctx, "friends", snapshot)
 				ready <- errors.Join(err, os.Setenv("NATS_URL", server.URL()))
 				return nil
