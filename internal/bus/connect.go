@@ -91,7 +91,7 @@ func Connect(ctx context.Context, o ConnectOptions) (*nats.Conn, error) {
 		if bad, ok := errors.AsType[*url.Error](err); ok {
 			return nil, fmt.Errorf("the NATS address %s is not a URL", redact(bad.URL))
 		}
-		if op, ok := errors.AsType[*net.OpError](err); ok && op.Op == "read" && op.Timeout() && !settings.TLSFirst {
+		if silent(err) && !settings.TLSFirst {
 			err = fmt.Errorf("%w (a server that sends no greeting may need --tlsfirst)", err)
 		}
 		if o.Wait && absent(err) && first {
@@ -133,6 +133,13 @@ func (o *ConnectOptions) options(log *slog.Logger) []nats.Option {
 		nats.ReconnectHandler(func(nc *nats.Conn) { log.Info("reconnected to NATS", "server", redact(nc.ConnectedUrl())) }),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { log.Warn("NATS reported an error", "error", err) }),
 	}
+}
+
+// silent reports whether err means that a server took the connection and said nothing.
+// Either side may give up first.
+func silent(err error) bool {
+	op, ok := errors.AsType[*net.OpError](err)
+	return ok && op.Op == "read" && op.Timeout() || errors.Is(err, io.EOF)
 }
 
 // absent reports whether err means that no server answered.

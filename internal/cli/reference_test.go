@@ -73,7 +73,8 @@ func commandReference(t *testing.T) string {
 	}
 	groups := []flagGroup{
 		group("Graph file flags", "undirected", "directed", "columns", "unweighted", "dedupe", "decimal", "encoding"),
-		group("Connection flags", "server", "creds", "token", "tlsca", "tlscert", "tlskey"),
+		group("Connection flags", "server", "creds", "token", "tlsca", "tlscert", "tlskey",
+			"tlsfirst", "user", "password", "nkey", "js-domain", "inbox-prefix", "context"),
 	}
 
 	var page strings.Builder

@@ -76,7 +76,7 @@ func TestEveryShapeAndRouteMatchesTheDenseSolveOnBothRunners(t *testing.T) {
 				}
 				t.Run(fmt.Sprintf("%s/%s/%d", name, method, seed), func(t *testing.T) {
 					if want == nil {
-						refusedByBoth(t, c, direct, q, "method")
+						_ = refusedByBoth(t, c, direct, q, "method")
 						return
 					}
 					a := ask(t, c, q)
