@@ -38,7 +38,7 @@ type Batch struct {
 
 // Wait is something that has held a batch up.
 type Wait struct {
-	// Cause is "admission", "no_worker" or "too_few_cores". More may be added.
+	// Cause is "admission", "no_worker", "unwell", "too_few_cores" or "storage". More may be added.
 	Cause string `json:"cause"`
 	// Stage lacked the worker or the cores.
 	Stage string `json:"stage,omitempty"`

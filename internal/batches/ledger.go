@@ -157,7 +157,7 @@ func (l *Ledger) End(ctx context.Context, b *runs.Batch, stats *messages.Stats, 
 	if end.Stats != nil {
 		stages = end.Stats.Stages
 	}
-	if err := l.explain(ctx, open, b, stages, l.liveCores(ctx), report); err != nil {
+	if err := l.explain(ctx, open, b, stages, l.liveWorkers(ctx), report); err != nil {
 		return err
 	}
 	data, err := wire.Marshal(end)

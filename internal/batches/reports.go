@@ -70,7 +70,7 @@ func (f *Frontend) show(ctx context.Context, request messages.BatchRequest) (lis
 		if err != nil {
 			return list, err
 		}
-		if report, err = f.describe(ctx, open, keys, f.ledger.liveCores(ctx)); err != nil {
+		if report, err = f.describe(ctx, open, keys, f.ledger.liveWorkers(ctx)); err != nil {
 			return list, err
 		}
 	}
@@ -89,7 +89,7 @@ func (f *Frontend) show(ctx context.Context, request messages.BatchRequest) (lis
 }
 
 // describe reports an open batch with its progress.
-func (f *Frontend) describe(ctx context.Context, open *openRecord, keys openKeys, live liveCores) (report messages.Batch, err error) {
+func (f *Frontend) describe(ctx context.Context, open *openRecord, keys openKeys, live liveWorkers) (report messages.Batch, err error) {
 	run := open.current(keys)
 	if report = open.report(run.Run); run.Run > 0 {
 		report.RowsDone, report.Stages, err = f.runner.Progress(ctx, run)
@@ -100,7 +100,7 @@ func (f *Frontend) describe(ctx context.Context, open *openRecord, keys openKeys
 	return report, err
 }
 
-func (f *Frontend) describeAll(ctx context.Context, open []*openRecord, keys openKeys, live liveCores) (reports []messages.Batch, err error) {
+func (f *Frontend) describeAll(ctx context.Context, open []*openRecord, keys openKeys, live liveWorkers) (reports []messages.Batch, err error) {
 	for _, record := range open {
 		report, err := f.describe(ctx, record, keys, live)
 		if err != nil {
@@ -182,7 +182,7 @@ func (f *Frontend) list(ctx context.Context, request messages.BatchRequest) (lis
 	}
 	open = slices.DeleteFunc(open, func(r *openRecord) bool { return over[r.Batch.ID] })
 	list.More = len(open)+len(ended) > limit || len(ended) == limit && total > limit
-	if list.Batches, err = f.describeAll(ctx, open[:min(len(open), limit)], keys, f.ledger.liveCores(ctx)); err != nil {
+	if list.Batches, err = f.describeAll(ctx, open[:min(len(open), limit)], keys, f.ledger.liveWorkers(ctx)); err != nil {
 		return list, err
 	}
 	list.Batches = append(list.Batches, ended[:min(len(ended), limit-len(list.Batches))]...)
@@ -250,7 +250,7 @@ func (f *Frontend) fillStatus(ctx context.Context, status *messages.Status) (err
 		}
 	}
 	const listed = 20
-	live := func() (map[string]int, error) { return coresByStage(status.Workers), nil }
+	live := func() ([]messages.Worker, error) { return status.Workers, nil }
 	if status.Batches, err = f.describeAll(ctx, open[:min(len(open), listed)], keys, live); err != nil {
 		return err
 	}

@@ -32,6 +32,13 @@ func (s share) forOneAnswer() int64 { return int64(s - s/8) }
 func (s share) forLarge() int64     { return int64(s - s/16) }
 func (s share) forSmall() int64     { return int64(s - s/64) }
 
+func (s share) forBatch(b *runs.Batch) int64 {
+	if b.Small {
+		return s.forSmall()
+	}
+	return s.forLarge()
+}
+
 // chunkBytes bounds a chunk, so that the one that crosses forLarge leaves room too.
 func (s share) chunkBytes(most int) int {
 	if s <= 0 {
@@ -108,11 +115,14 @@ func (l *Ledger) hasRoom(ctx context.Context, b *runs.Batch, ahead int64) (bool,
 		return true, nil
 	}
 	results, err := l.measureResults(ctx)
-	limit := l.share().forLarge()
-	if b.Small {
-		limit = l.share().forSmall()
-	}
+	limit := l.share().forBatch(b)
 	return err == nil && (limit <= 0 || results.Bytes+ahead < limit), err
+}
+
+// resultsFull reports whether a batch's part of the share was full when last measured.
+func (l *Ledger) resultsFull(b *runs.Batch) bool {
+	s := l.share()
+	return s > 0 && l.storage.used.Load() >= s.forBatch(b)
 }
 
 // reportStorage returns the use of each store whose state is known.

@@ -8,20 +8,18 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/health"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// liveCores returns each stage's cores, or nil if the workers are not known.
-type liveCores func() (map[string]int, error)
+// liveWorkers returns the workers, or none if they are not known.
+type liveWorkers func() ([]messages.Worker, error)
 
-// liveCores returns a function that lists the workers at most once.
-func (l *Ledger) liveCores(ctx context.Context) liveCores {
-	return sync.OnceValues(func() (map[string]int, error) {
-		workers, err := l.runner.Workers(ctx)
-		return coresByStage(workers), err
-	})
+// liveWorkers returns a function that lists the workers at most once.
+func (l *Ledger) liveWorkers(ctx context.Context) liveWorkers {
+	return sync.OnceValues(func() ([]messages.Worker, error) { return l.runner.Workers(ctx) })
 }
 
 // coresByStage returns nil for no workers: the process that asks is one itself, so
@@ -39,9 +37,24 @@ func coresByStage(workers []messages.Worker) map[string]int {
 	return cores
 }
 
+// problemsByStage returns a worker's problem for each stage whose workers all have one.
+func problemsByStage(workers []messages.Worker) map[string]string {
+	problems, well := map[string]string{}, map[string]bool{}
+	for _, w := range workers {
+		for _, stage := range w.Stages {
+			if well[stage] = well[stage] || len(w.Problems) == 0; well[stage] {
+				delete(problems, stage)
+			} else {
+				problems[stage] = w.Problems[0]
+			}
+		}
+	}
+	return problems
+}
+
 // explain adds to the report of a batch on run b when it started, how busy the
 // samplers were and what it waited for. stages is its timeline.
-func (l *Ledger) explain(ctx context.Context, open *openRecord, b *runs.Batch, stages map[string]messages.StageStats, live liveCores, report *messages.Batch) error {
+func (l *Ledger) explain(ctx context.Context, open *openRecord, b *runs.Batch, stages map[string]messages.StageStats, live liveWorkers, report *messages.Batch) error {
 	age := b.Age(time.Now())
 	if report.Ended != nil {
 		age = b.Age(*report.Ended)
@@ -61,11 +74,14 @@ func (l *Ledger) explain(ctx context.Context, open *openRecord, b *runs.Batch, s
 	// A sampler may have come only after every tile was let in.
 	sampler := stages[string(flow.Sampler)]
 	if err == nil && b.Run > 0 && (!done || sampler.Tasks > 0 && sampler.Cores == 0) {
-		t.cores, err = live()
+		var workers []messages.Worker
+		workers, err = live()
+		t.cores, t.problems = coresByStage(workers), problemsByStage(workers)
 	}
 	if err == nil && t.cores != nil && !done {
 		t.backlog, err = l.backlog(ctx, b, flow.Stages)
 	}
+	t.diskProblem, t.resultsFull = l.options.Problems.Why(health.Disk), l.resultsFull(b)
 	t.explain(report)
 	return err
 }
@@ -138,12 +154,13 @@ func (r *Reconciler) recordStart(ctx context.Context, t *tracked, run *runs.Batc
 // recordMissingWorkers notes each stage at which a batch has tasks and no worker, so
 // that its report can still say so once a worker has come.
 func (r *Reconciler) recordMissingWorkers(ctx context.Context, open []*tracked) error {
-	live := r.ledger.liveCores(ctx)
+	live := r.ledger.liveWorkers(ctx)
 	for _, t := range open {
 		if !t.running() {
 			continue
 		}
-		cores, err := live()
+		workers, err := live()
+		cores := coresByStage(workers)
 		if cores == nil {
 			return err
 		}

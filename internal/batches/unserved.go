@@ -13,7 +13,8 @@ import (
 func (l *Ledger) nameUnserved(ctx context.Context, failure *messages.Error, stages []flow.Stage) *messages.Error {
 	ctx, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
-	cores, _ := l.liveCores(ctx)() // nil if they are not known
+	workers, _ := l.liveWorkers(ctx)() // none if they are not known
+	cores := coresByStage(workers)
 	for _, stage := range stages {
 		if cores != nil && cores[string(stage)] == 0 {
 			return failure.Withf("%s, and the stage %s has no worker: start pprflow worker %[2]s", failure.Message, stage)

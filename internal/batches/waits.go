@@ -14,6 +14,8 @@ const (
 	causeAdmission   = "admission"
 	causeNoWorker    = "no_worker"
 	causeTooFewCores = "too_few_cores"
+	causeUnwell      = "unwell"
+	causeStorage     = "storage"
 )
 
 // timing is what is known of how a batch spent its time. Every view takes the
@@ -29,6 +31,11 @@ type timing struct {
 	// cores are each stage's live ones, and backlog is the batch's tasks on each queue.
 	// Both are nil unless the batch is running, or was cut short.
 	cores, backlog map[string]int
+	// problems says why, for each stage whose workers all take no tasks.
+	problems map[string]string
+	// diskProblem and resultsFull are the state of storage now.
+	diskProblem string
+	resultsFull bool
 }
 
 // explain fills in a report whose state is set.
@@ -49,6 +56,9 @@ func (t *timing) samplersBusy() *float64 {
 }
 
 func (t *timing) waits(ended bool) (waits []messages.Wait) {
+	if t.diskProblem != "" && !ended { // which stops admission and every worker too
+		return []messages.Wait{{Cause: causeStorage, Message: "room, since " + t.diskProblem}}
+	}
 	if t.admission > 0 {
 		waits = append(waits, messages.Wait{
 			Cause: causeAdmission, Seconds: t.admission,
@@ -66,6 +76,14 @@ func (t *timing) waits(ended bool) (waits []messages.Wait) {
 		if stopped = stopped || now; now || t.hadNoWorker[name] {
 			waits = append(waits, wait)
 		}
+		if why := t.problems[name]; why != "" && t.backlog[name] > 0 && !ended {
+			stopped = true
+			waits = append(waits, messages.Wait{Cause: causeUnwell, Stage: name, Message: fmt.Sprintf("a worker at %s that can work: %s", name, why)})
+		}
+	}
+	if t.resultsFull && !ended {
+		stopped = true
+		waits = append(waits, messages.Wait{Cause: causeStorage, Message: "older results to expire, since they fill --results-size"})
 	}
 	if stage := t.shortOfCores(); stage != "" && !stopped {
 		waits = append(waits, messages.Wait{Cause: causeTooFewCores, Stage: stage, Message: fmt.Sprintf("more cores at %s: add workers there", stage)})
