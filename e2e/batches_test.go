@@ -5,8 +5,10 @@ import (
 	"encoding/json"
 	"fmt"
 	"reflect"
+	"regexp"
 	"strconv"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
@@ -156,6 +158,15 @@ func (s *session) watch(pattern string) chan *nats.Msg {
 	rig.Check(s.t, err)
 	rig.Check(s.t, s.nc.FlushTimeout(rig.Patience))
 	return seen
+}
+
+// awaitNotice reads a batch with the command, until that says what the batch waits for.
+func awaitNotice(t *testing.T, url, id, cause string) {
+	t.Helper()
+	start, reader := time.Now(), rig.Start(t, rig.Command(t, "batch", "results", id, "--server", url))
+	defer reader.Kill()
+	reader.Await(`pprflow: waiting for batch .*` + regexp.QuoteMeta(cause))
+	t.Logf("after %.1f s the command named %q", time.Since(start).Seconds(), cause)
 }
 
 // sameRows wants the very same scores, to the last bit.

@@ -11,6 +11,7 @@ import (
 )
 
 func TestFaultDeadVersionsLeaveTheCache(t *testing.T) {
+	t.Parallel()
 	cache := t.TempDir()
 	serve := rig.Serve(t, "--cache", cache)
 	for nodes := 100; nodes < 105; nodes++ {

@@ -18,6 +18,7 @@ import (
 )
 
 func TestATruncatedCacheFileIsFetchedAgain(t *testing.T) {
+	t.Parallel()
 	cache := t.TempDir()
 	serve := rig.Serve(t, "--cache", cache)
 	putRandomGraph(t, serve.URL, 5000)
@@ -43,17 +44,19 @@ func blockCache(t *testing.T, cache string) (unblock func()) {
 	return func() { rig.Check(t, os.Remove(folder)) }
 }
 
-func awaitReadiness(t *testing.T, d *rig.Daemon, status int, text string) {
+// awaitPage waits until a path gives the status, and a body that has the text.
+func awaitPage(t *testing.T, d *rig.Daemon, path string, status int, text string) {
 	t.Helper()
 	rig.Eventually(t, func() error {
-		if got, body := d.Get("/readyz"); got != status || !strings.Contains(body, text) {
-			return fmt.Errorf("/readyz says %d %q, want %d %q", got, body, status, text)
+		if code, body := d.Get(path); code != status || !strings.Contains(body, text) {
+			return fmt.Errorf("%s of %v gives %d and %.300q, want %d and %q", path, d, code, body, status, text)
 		}
 		return nil
 	})
 }
 
 func TestAWorkerThatCannotWriteItsCacheTakesNoTasks(t *testing.T) {
+	t.Parallel()
 	serve, cache := rig.Serve(t, "--stages", allButSampler), t.TempDir()
 	putRandomGraph(t, serve.URL, 500)
 	s, worker := openSession(t, serve.URL), rig.Worker(t, serve.URL, "sampler", "--cache", cache)
@@ -61,7 +64,7 @@ func TestAWorkerThatCannotWriteItsCacheTakesNoTasks(t *testing.T) {
 	id := s.submit(matrixQuery(0, 20))
 
 	why := filepath.Join(cache, "graph") + " cannot be written"
-	awaitReadiness(t, worker, http.StatusServiceUnavailable, why)
+	awaitPage(t, worker, "/readyz", http.StatusServiceUnavailable, why)
 	rig.Eventually(t, func() error {
 		workers := s.status().Workers
 		if !slices.ContainsFunc(workers, func(w messages.Worker) bool { return strings.Contains(fmt.Sprint(w.Problems), why) }) {
@@ -69,12 +72,15 @@ func TestAWorkerThatCannotWriteItsCacheTakesNoTasks(t *testing.T) {
 		}
 		return nil
 	})
+	awaitPage(t, serve, "/api/v1/overview", http.StatusOK, why)
+	awaitNotice(t, serve.URL, id, "a worker at sampler that can work")
 	unblock()
 	s.rows(id)
-	awaitReadiness(t, worker, http.StatusOK, "")
+	awaitPage(t, worker, "/readyz", http.StatusOK, "")
 }
 
 func TestAnIntakeThatCannotWriteItsCacheLeavesQueriesToAnother(t *testing.T) {
+	t.Parallel()
 	cache := t.TempDir()
 	serve := rig.Serve(t, "--cache", cache)
 	putRandomGraph(t, serve.URL, 100)

@@ -40,10 +40,11 @@ func TestFaultAClusterCrashesJustAfterItsStreamsChange(t *testing.T) {
 	for _, node := range cluster.Nodes {
 		node.Kill()
 	}
-	for node := range cluster.Nodes {
-		cluster.Restart(node)
-	}
+	cluster.Restart(0)
+	cluster.Restart(1)
 	s.awaitAnswer(id)
+	sameRows(t, "the batch from before the crash, on two nodes", s.rows(id), want)
+	cluster.Restart(2)
 	s.leaderOf(cluster, bus.Results)
 	sameRows(t, "the batch from before the crash", s.rows(id), want)
 	sameRows(t, "a batch after the crash", s.answer(q), want)

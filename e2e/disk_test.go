@@ -4,7 +4,7 @@ package e2e
 
 import (
 	"errors"
-	"fmt"
+	"flag"
 	"math/rand/v2"
 	"net/http"
 	"path/filepath"
@@ -21,17 +21,6 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
-// awaitAnswer waits until a path gives the status, and a body that has the text.
-func awaitAnswer(t *testing.T, d *rig.Daemon, path string, status int, text string) {
-	t.Helper()
-	rig.Eventually(t, func() error {
-		if code, body := d.Get(path); code != status || !strings.Contains(body, text) {
-			return fmt.Errorf("%s of %v gives %d and %.300q, want %d and %q", path, d, code, body, status, text)
-		}
-		return nil
-	})
-}
-
 // failAWrite writes to a stream on a full disk until NATS gives up on the stream.
 func (s *session) failAWrite(serve *rig.Daemon, disk *rig.Disk, stream bus.Stream) {
 	s.t.Helper()
@@ -46,6 +35,7 @@ func (s *session) failAWrite(serve *rig.Daemon, disk *rig.Disk, stream bus.Strea
 }
 
 func TestFaultAFullDiskIsNamedAndOutlived(t *testing.T) {
+	t.Parallel()
 	disk := rig.NewDisk(t, 200)
 	data := filepath.Join(disk.Path, "data")
 	serve := rig.Serve(t, "--data", data, "--stages", allButSampler)
@@ -57,9 +47,9 @@ func TestFaultAFullDiskIsNamedAndOutlived(t *testing.T) {
 	s.failAWrite(serve, disk, bus.Results)
 	full := "the disk that holds " + data + " is full"
 	worker := rig.Worker(t, serve.URL, "sampler")
-	awaitAnswer(t, serve, "/readyz", http.StatusServiceUnavailable, full)
-	awaitAnswer(t, worker, "/readyz", http.StatusServiceUnavailable, full)
-	awaitAnswer(t, serve, "/api/v1/overview", http.StatusOK, full)
+	awaitPage(t, serve, "/readyz", http.StatusServiceUnavailable, full)
+	awaitPage(t, worker, "/readyz", http.StatusServiceUnavailable, full)
+	awaitPage(t, serve, "/api/v1/overview", http.StatusOK, full)
 	if status := rig.Run(t, "status", "--server", serve.URL); !strings.Contains(status, full) {
 		t.Errorf("status says:\n%s", status)
 	}
@@ -69,18 +59,20 @@ func TestFaultAFullDiskIsNamedAndOutlived(t *testing.T) {
 	}
 	t.Logf("a submission was refused in %v", time.Since(start))
 	rig.Refused(t, 3, full, "graph", "put", "other", graph, "--server", serve.URL)
+	awaitNotice(t, serve.URL, open, full)
 
 	disk.Free()
 	start = time.Now()
 	got := s.rows(open)
 	t.Logf("the open batch was done %v after there was room", time.Since(start))
-	awaitAnswer(t, serve, "/readyz", http.StatusOK, "ok")
-	awaitAnswer(t, worker, "/readyz", http.StatusOK, "ok")
+	awaitPage(t, serve, "/readyz", http.StatusOK, "ok")
+	awaitPage(t, worker, "/readyz", http.StatusOK, "ok")
 	sameRows(t, "the batch that met a full disk", got, s.answer(q))
 	s.awaitTidy()
 }
 
 func TestFaultServeStartsOnAFullDisk(t *testing.T) {
+	t.Parallel()
 	disk := rig.NewDisk(t, 200)
 	words := []string{"serve", "--data", filepath.Join(disk.Path, "data"), "--listen", "127.0.0.1:0"}
 	first := rig.Serve(t, words[1:]...)
@@ -95,6 +87,7 @@ func TestFaultServeStartsOnAFullDisk(t *testing.T) {
 }
 
 func TestFaultTheDefaultsDoNotFillASmallDisk(t *testing.T) {
+	t.Parallel()
 	disk := rig.NewDisk(t, 64)
 	serve := rig.Serve(t, "--data", filepath.Join(disk.Path, "data"))
 	putRandomGraph(t, serve.URL, 2000)
@@ -103,26 +96,29 @@ func TestFaultTheDefaultsDoNotFillASmallDisk(t *testing.T) {
 }
 
 func TestFaultTwoOfThreeNodesDownIsNamed(t *testing.T) {
+	t.Parallel()
 	cluster := rig.NewCluster(t)
 	serve := rig.ServeOn(t, cluster.Nodes[0].URL)
-	awaitAnswer(t, serve, "/readyz", http.StatusOK, "ok")
+	awaitPage(t, serve, "/readyz", http.StatusOK, "ok")
 	cluster.Nodes[1].Kill()
 	cluster.Nodes[2].Kill()
 	const why = "JetStream takes no writes"
-	awaitAnswer(t, serve, "/readyz", http.StatusServiceUnavailable, why)
-	awaitAnswer(t, serve, "/api/v1/overview", http.StatusOK, why)
+	awaitPage(t, serve, "/readyz", http.StatusServiceUnavailable, why)
+	awaitPage(t, serve, "/api/v1/overview", http.StatusOK, why)
 	if out := rig.Try(t, "status", "--server", cluster.Nodes[0].URL); out.Code == 0 || !strings.Contains(out.Stderr, why) {
 		t.Errorf("status gives %+v", out)
 	}
 	cluster.Restart(1)
 	cluster.Restart(2)
-	awaitAnswer(t, serve, "/readyz", http.StatusOK, "ok")
+	awaitPage(t, serve, "/readyz", http.StatusOK, "ok")
 }
+
+var faultSeed = flag.Uint64("fault-seed", 1, "decides the order and the lengths of the faults in TestFaultsOfEveryKind")
 
 // TestFaultsOfEveryKind adds to a storm's kills one longer fault after another, in an
 // order and for lengths that the seed decides.
 func TestFaultsOfEveryKind(t *testing.T) {
-	const seed, wellWithin = 1, 30 * time.Second
+	const wellWithin = 30 * time.Second
 	disk := rig.NewDisk(t, 200)
 	serve := rig.Serve(t, "--stages=none", "--data", filepath.Join(disk.Path, "data"), "--results-size=32MiB")
 	s, spare := newStorm(t, serve.URL), rig.Worker(t, serve.URL, "all")
@@ -136,7 +132,7 @@ func TestFaultsOfEveryKind(t *testing.T) {
 		{stuck(bus.EndedBatches), disk.Free},
 		{s.takeResultsShare, s.purgeFiller},
 	}
-	random := rand.New(rand.NewPCG(seed, 0))
+	random := rand.New(rand.NewPCG(*faultSeed, 0))
 	random.Shuffle(len(faults), func(i, j int) { faults[i], faults[j] = faults[j], faults[i] })
 	due, each := map[int]func(){}, stormKills/len(faults)
 	for i, fault := range faults {
@@ -154,15 +150,18 @@ func TestFaultsOfEveryKind(t *testing.T) {
 		start := time.Now()
 		s.purgeFiller()
 		for _, d := range append([]*rig.Daemon{serve, spare}, s.workers...) {
-			awaitAnswer(t, d, "/readyz", http.StatusOK, "ok")
+			awaitPage(t, d, "/readyz", http.StatusOK, "ok")
 		}
 		rig.Check(t, s.persist(func() error {
 			_, err := s.Query(s.ctx, matrixQuery(0, 2))
 			return err
 		}))
+		answering := time.Since(start)
+		s.readers.Wait()
 		took := time.Since(start)
-		if t.Logf("the service was well %.1f s after the last fault", took.Seconds()); took > wellWithin {
-			t.Errorf("want that within %v", wellWithin)
+		t.Logf("after the last fault, the service answered in %.1f s, and every batch had ended in %.1f s", answering.Seconds(), took.Seconds())
+		if took > wellWithin {
+			t.Errorf("want both within %v", wellWithin)
 		}
 	})
 }

@@ -4,6 +4,7 @@ package e2e
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"testing"
@@ -16,10 +17,12 @@ import (
 )
 
 func TestFaultWorkersAreKilled(t *testing.T) {
+	t.Parallel()
 	newStorm(t, rig.Serve(t, "--stages=none").URL).run(func(int) {})
 }
 
 func TestFaultServeIsKilled(t *testing.T) {
+	t.Parallel()
 	serve := rig.Serve(t, "--stages=none")
 	s := newStorm(t, serve.URL)
 	s.run(func(kill int) {
@@ -33,6 +36,7 @@ func TestFaultServeIsKilled(t *testing.T) {
 }
 
 func TestFaultAClusterLosesNodes(t *testing.T) {
+	t.Parallel()
 	cluster := rig.NewCluster(t)
 	rig.ServeOn(t, cluster.URL, "--stages=none")
 	s := newStorm(t, cluster.URL)
@@ -73,6 +77,7 @@ func TestFaultAClusterLosesNodes(t *testing.T) {
 }
 
 func TestFaultANodeIsCutOffWithABatchsBlobs(t *testing.T) {
+	t.Parallel()
 	cluster := rig.NewCluster(t)
 	const away = 2
 	url := cluster.Nodes[0].URL
@@ -179,6 +184,31 @@ func TestFaultAKilledWorkerDelaysItsBatchBriefly(t *testing.T) {
 	t.Logf("the kill cost %.1f s", delay.Seconds())
 	if delay > most || len(repeats) == 0 {
 		t.Errorf("the delay is %v, want at most %v; the task ran again: %t", delay, most, len(repeats) > 0)
+	}
+}
+
+func TestFaultSmallQueriesGoOnBesideAKilledWorkersTask(t *testing.T) {
+	t.Parallel()
+	serve := rig.Serve(t, "--stages", allButSampler, "--max-seconds=1e18")
+	putRing(t, serve.URL, "")
+	putRandomGraph(t, serve.URL, 500)
+	s, doomed := openSession(t, serve.URL), rig.Worker(t, serve.URL, "sampler")
+	repeats := s.watch(bus.Strikes.Prefix + ">")
+	endless := s.submit(messages.Query{Graph: "ring", Sources: []string{"1"}, Top: 1, Exact: true, Damping: new(0.9999)})
+	s.awaitStage(flow.Sampler, isAtWork)
+	doomed.Kill()
+	survivor := rig.Worker(t, serve.URL, "sampler")
+	rig.Eventually(t, func() error {
+		busy := slices.ContainsFunc(s.status().Workers, func(w messages.Worker) bool { return w.PID == survivor.PID() && w.Busy > 0 })
+		if len(repeats) == 0 || !busy {
+			return errors.New("the survivor has not taken the task over")
+		}
+		return nil
+	})
+
+	s.answer(matrixQuery(0, 2))
+	if b, err := s.Batch(rig.Context(t), endless); err != nil || b.State != messages.Running {
+		t.Errorf("the large batch is %s (%v), want it still running", b.State, err)
 	}
 }
 

@@ -93,7 +93,7 @@ func TestBadBytesOnEverySubjectHarmNoBatch(t *testing.T) {
 	sampler := rig.Worker(t, serve.URL, "sampler")
 	sameText(t, "the open batch", rig.Run(t, "batch", "results", bystander, "--server", serve.URL), want)
 	sameText(t, "a new batch", askService(t, serve.URL), want)
-	rig.Refused(t, 1, "name.graph.x is damaged", "graph", "list", "--server", serve.URL)
+	rig.Refused(t, 1, "record of the graph x is damaged", "graph", "list", "--server", serve.URL)
 	rig.Run(t, "graph", "delete", "x", "--server", serve.URL)
 	matchesAll(t, rig.Run(t, "graph", "list", "--server", serve.URL), `^g `)
 	tasks := len(badMessages()) * len(bus.Lanes) * len(flow.Stages)

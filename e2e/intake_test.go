@@ -11,24 +11,40 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
-func TestSolvesAtIntakeKeepToTheCoresAndShow(t *testing.T) {
-	// A walk takes so long to die on this ring that its normaliser takes minutes.
+// putRing stores a graph as "ring". A walk takes so long to die on it that a solve
+// takes minutes at a damping near 1.
+func putRing(t *testing.T, url, moreEdges string) {
+	t.Helper()
 	const nodes = 100_000
 	var edges strings.Builder
 	for v := range nodes {
 		fmt.Fprintf(&edges, "%d %d\n%d %d\n", v, (v+1)%nodes, (v+1)%nodes, v)
 	}
+	rig.Run(t, "graph", "put", "ring", rig.File(t, "ring.txt", edges.String()+moreEdges), "--server", url)
+}
+
+func TestSolvesAtIntakeKeepToTheCoresAndAreNotRepeated(t *testing.T) {
 	serve := rig.Serve(t, "--cores=1", "--max-seconds=1e18")
-	rig.Run(t, "graph", "put", "ring", rig.File(t, "ring.txt", edges.String()+"0 end\n"), "--server", serve.URL)
+	putRing(t, serve.URL, "0 end\n") // a dangling node, which calls for a normaliser
 	putRandomGraph(t, serve.URL, 100)
 	s := openSession(t, serve.URL)
+	onRing := func(damping float64) messages.Query {
+		return messages.Query{Graph: "ring", Sources: []string{"1"}, Top: 1, Method: "forward", Damping: &damping}
+	}
+	rotateDampings := func() {
+		for i := range 10 {
+			s.submit(onRing(0.95 + float64(i)/1000))
+		}
+	}
+	rotateDampings()
+	s.awaitTidy()
 
 	ctx, cancel := context.WithCancel(t.Context())
 	var solves sync.WaitGroup
 	defer solves.Wait()
 	defer cancel()
 	for i := range 3 {
-		q := messages.Query{Graph: "ring", Sources: []string{"1"}, Top: 1, Method: "forward", Damping: new(0.9999 - float64(i)*1e-6)}
+		q := onRing(0.9999 - float64(i)*1e-6)
 		solves.Go(func() {
 			if _, err := s.Submit(ctx, q); ctx.Err() == nil {
 				t.Errorf("a solve ended early: %v", err)
@@ -46,4 +62,5 @@ func TestSolvesAtIntakeKeepToTheCoresAndShow(t *testing.T) {
 	awaitBusy()
 	s.answer(messages.Query{Graph: "g", Sources: []string{"1"}, Top: 1})
 	awaitBusy()
+	rotateDampings() // a second solve would wait for the core
 }

@@ -50,6 +50,7 @@ func wantWorkingWithFullResults(t *testing.T, serve *rig.Daemon, s *session, wai
 	if status := rig.Run(t, "status", "--server", serve.URL); !strings.Contains(status, "full: large batches wait") {
 		t.Errorf("status says:\n%s", status)
 	}
+	awaitNotice(t, serve.URL, waiting, "older results to expire")
 	metrics := serve.Metrics()
 	used, limit := metrics[`pprflow_storage_used_bytes{store="results"}`], metrics[`pprflow_storage_limit_bytes{store="results"}`]
 	if !(used > 0.9*limit && used <= limit) {

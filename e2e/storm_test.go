@@ -67,10 +67,15 @@ type storm struct {
 }
 
 // undisturbed holds the answers of a service that is left in peace, once a test has asked.
-var undisturbed [][]messages.Row
+var undisturbed struct {
+	sync.Mutex
+	answers [][]messages.Row
+}
 
 func undisturbedAnswers(t *testing.T) [][]messages.Row {
-	if undisturbed == nil {
+	undisturbed.Lock()
+	defer undisturbed.Unlock()
+	if undisturbed.answers == nil {
 		calm := rig.Serve(t, "--fsync=false")
 		defer calm.Kill()
 		putRandomGraph(t, calm.URL, stormNodes)
@@ -79,9 +84,9 @@ func undisturbedAnswers(t *testing.T) [][]messages.Row {
 		for i := range answers {
 			answers[i] = s.answer(stormQuery(i))
 		}
-		undisturbed = answers
+		undisturbed.answers = answers
 	}
-	return undisturbed
+	return undisturbed.answers
 }
 
 // newStorm starts a worker for each stage of a service that has none.

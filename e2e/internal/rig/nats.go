@@ -48,7 +48,7 @@ type Cluster struct {
 	routes [3][3]*proxy // from, to
 }
 
-// NewCluster starts a cluster, which may have no leader yet.
+// NewCluster starts a cluster, which may have no leader yet. It pings as often as the deployed ones.
 func NewCluster(t testing.TB) *Cluster {
 	t.Helper()
 	c := new(Cluster)
@@ -66,7 +66,7 @@ func NewCluster(t testing.TB) *Cluster {
 		}
 		name := fmt.Sprint("n", from)
 		c.Nodes[from] = NATS(t, File(t, "node.conf", fmt.Sprintf(
-			"server_name: %s\ncluster {name: test, listen: \"127.0.0.1:-1\", advertise: %q, routes: [%s]}\n",
+			"server_name: %s\nping_interval: \"2s\"\ncluster {name: test, ping_interval: 2s, listen: \"127.0.0.1:-1\", advertise: %q, routes: [%s]}\n",
 			name, nowhere.address(), strings.Join(routes, ", "))))
 		c.Nodes[from].Name = name
 		urls = append(urls, c.Nodes[from].URL)

@@ -31,7 +31,7 @@ func outsideNATS(t testing.TB) string {
 	switch *serveOn {
 	case "":
 	case "alone":
-		return NATS(t, File(t, "alone.conf", "server_name: alone")).URL
+		return NATS(t, File(t, "alone.conf", `server_name: alone, ping_interval: "2s"`)).URL
 	case "cluster":
 		return NewCluster(t).URL
 	default:

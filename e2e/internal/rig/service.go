@@ -30,7 +30,7 @@ type Daemon struct {
 func Serve(t testing.TB, words ...string) *Daemon {
 	t.Helper()
 	if url := outsideNATS(t); url != "" {
-		return ServeOn(t, url, words...)
+		return ServeOn(t, url, slices.DeleteFunc(slices.Clone(words), func(word string) bool { return word == "--fsync=false" })...)
 	}
 	return Current(t).Serve(t, words...)
 }
