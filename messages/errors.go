@@ -22,6 +22,7 @@ type Error struct {
 // The error codes.
 var (
 	ErrBadQuery         = &Error{Code: "bad_query", Message: "the query is not valid"}
+	ErrBadUpdate        = &Error{Code: "bad_update", Message: "the update is not valid"}
 	ErrUnknownGraph     = &Error{Code: "unknown_graph", Message: "no such graph"}
 	ErrUnknownIndex     = &Error{Code: "unknown_index", Message: "no such index"}
 	ErrUnknownNode      = &Error{Code: "unknown_node", Message: "no such node"}

@@ -23,6 +23,9 @@ type Query struct {
 	ID string `json:"id,omitempty"`
 	// Graph names a stored graph.
 	Graph string `json:"graph,omitempty"`
+	// MaxStaleness lets the query miss the updates of the last so many seconds, to save
+	// the wait for them. With zero it sees all that were acknowledged before it was sent.
+	MaxStaleness float64 `json:"max_staleness,omitempty"`
 
 	Sources         []string  `json:"sources,omitempty"`
 	AllSources      bool      `json:"all_sources,omitempty"`
@@ -91,7 +94,9 @@ type Receipt struct {
 	ID      string `json:"id"`
 	// GraphVersion is the version of the graph that the batch stays on.
 	GraphVersion string `json:"graph_version,omitempty"`
-	// IndexVersion is the same for its index, if it has one.
+	// Revision is the revision that it stays on. A graph that has had no update is at 0.
+	Revision uint64 `json:"revision,omitempty"`
+	// IndexVersion is the version of its index, if it has one.
 	IndexVersion string `json:"index_version,omitempty"`
 	// Method is how the planner chose to answer: see Stats.Method.
 	Method string `json:"method,omitempty"`

@@ -4,6 +4,8 @@ package messages
 type Stats struct {
 	// Method is the route that was taken, by the name that Query.Method takes.
 	Method string `json:"method"`
+	// Revision is that of the graph which the batch stayed on.
+	Revision uint64 `json:"revision,omitempty"`
 	// Seconds runs from the batch's arrival to its end.
 	Seconds float64 `json:"seconds"`
 

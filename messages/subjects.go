@@ -8,6 +8,8 @@ const (
 	// SubmitSubject takes a Query and answers with a Receipt. A query that has an
 	// ID may also be published with no reply subject.
 	SubmitSubject = "pprflow.v1.submit"
+	// UpdateSubject takes an Update and answers with an UpdateReceipt.
+	UpdateSubject = "pprflow.v1.update"
 	// ListSubject takes a BatchRequest and answers with a BatchList.
 	ListSubject = "pprflow.v1.batch.list"
 	// ShowSubject and CancelSubject take a BatchRequest and answer with a
