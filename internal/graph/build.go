@@ -32,7 +32,7 @@ func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
 	} else if int(b.highest) >= b.Nodes() {
 		b.fail(fmt.Errorf("an edge joins node %d, but there are only %d nodes", b.highest, b.Nodes()))
 	}
-	g := &Graph{labels: b.labels, listing: b.listing}
+	g := &Graph{labels: b.labels, listing: b.listing, unit: 1}
 	g.listing.undirected = opts.Undirected
 	chunks, weight, err := b.chunks(), b.weight, b.err
 	*b = *NewBuilder()
@@ -51,10 +51,12 @@ func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
 	g.Out = transpose(byTarget, Adjacency{})
 	g.listing.repeats = countRepeats(&g.Out, opts.Undirected)
 	if opts.Dedupe && g.listing.repeats > 0 {
-		collapseRepeats(&g.Out, false)
+		collapseRepeats(&g.Out, nil)
 	}
 	if g.Out.Weights != nil {
 		weigh(g, !opts.Dedupe && g.listing.repeats > 0)
+	} else if g.Edges() > 0 {
+		g.unit = weight
 	}
 	g.In = g.Out
 	if !opts.Undirected || g.Out.Weights != nil {
@@ -162,9 +164,9 @@ func countRepeats(a *Adjacency, undirected bool) (repeats int) {
 	return repeats
 }
 
-// collapseRepeats keeps the first of each run of repeats, in place. With sum,
-// that edge takes on the weights of the rest.
-func collapseRepeats(a *Adjacency, sum bool) {
+// collapseRepeats keeps the first of each run of repeats, in place. Given listed
+// weights, that edge takes on the weights of the rest, both there and in a.
+func collapseRepeats(a *Adjacency, listed []float64) {
 	var from, kept uint64
 	for u := 1; u < len(a.Offsets); u++ {
 		for start := kept; from < a.Offsets[u]; from++ {
@@ -174,8 +176,12 @@ func collapseRepeats(a *Adjacency, sum bool) {
 				if a.Weights != nil {
 					a.Weights[kept] = a.Weights[from]
 				}
+				if listed != nil {
+					listed[kept] = listed[from]
+				}
 				kept++
-			case sum:
+			case listed != nil:
+				listed[kept-1] = addWeights(listed[kept-1], listed[from])
 				a.Weights[kept-1] += a.Weights[from]
 			}
 		}

@@ -73,7 +73,7 @@ func mapBlocks[T any](sections []section, f func(block) T) []T {
 // check reads a snapshot's arrays once, for both the checksum and the ranges.
 func (g *Graph) check(h header) error {
 	var invalid atomic.Pointer[section]
-	sums := mapBlocks(g.sections(h.Shape), func(b block) uint32 {
+	sums := mapBlocks(g.sections(h), func(b block) uint32 {
 		sum := b.checksum()
 		if !b.section.valid(b.lo, b.hi) {
 			invalid.Store(b.section)
@@ -87,6 +87,8 @@ func (g *Graph) check(h header) error {
 		return fmt.Errorf("%w: its %s are out of range", ErrDamaged, invalid.Load().name)
 	case countEmpty(g.Out.Offsets) != g.Dangling:
 		return fmt.Errorf("%w: it miscounts its dangling nodes", ErrDamaged)
+	case !g.pendingFits():
+		return fmt.Errorf("%w: its pending adds are not among its edges", ErrDamaged)
 	}
 	return nil
 }
@@ -121,3 +123,5 @@ func aliasesBelow(nodes uint64) func([]Alias) bool {
 func finiteWeights(part []float64) bool {
 	return !slices.ContainsFunc(part, func(w float64) bool { return !(w >= 0 && w <= math.MaxFloat64) })
 }
+
+func positiveWeights(part []float64) bool { return finiteWeights(part) && !slices.Contains(part, 0) }

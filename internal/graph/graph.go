@@ -19,11 +19,26 @@ type Graph struct {
 	labels  labels
 	listing listing
 
+	// listed holds the weights as they were given, parallel to Out.Nodes. It is nil
+	// if all are unit, which is fixed when the graph is built.
+	listed  []float64
+	unit    float64
+	pending []pending
+	oldest  int64 // the earliest time in pending
+	format1 bool  // the snapshot that it came from, which has none of these four
+
 	hashOnce sync.Once
 	hash     contentHash
+
+	othersOnce    sync.Once
+	otherVersions []string // see HasVersion
+
+	borrowed bool         // the arrays lie in a snapshot's bytes
 	unmap    func() error // nil unless the graph is a mapped snapshot
 
-	memo sync.Map // see Memo
+	memo     sync.Map // see Memo
+	lineOnce sync.Once
+	line     lineage
 }
 
 // listing is what a graph remembers of the edge list that it was built from.
@@ -32,7 +47,9 @@ type listing struct {
 	undirected                             bool
 }
 
-// Info describes a graph in the terms of its edge list.
+// Info describes a graph in the terms of its edge list. Once it has been changed, that
+// is the list that it holds: no zero weights, and only the repeats that it keeps apart.
+// Edges less Repeats is then the number of distinct edges.
 type Info struct {
 	Nodes int `json:"nodes"`
 	// Edges counts the edges as listed: an undirected one once, and repeats and
@@ -49,8 +66,8 @@ type Info struct {
 	Weighted bool `json:"weighted"`
 }
 
-// Adjacency lists each node's neighbours in one direction, in rising order. In
-// an unweighted graph a repeated edge is listed as often as it was given.
+// Adjacency lists each node's neighbours in one direction, in rising order. An edge
+// may be listed several times, and then weighs the sum of its entries.
 type Adjacency struct {
 	// The edges of node v are those from Offsets[v] up to Offsets[v+1].
 	Offsets []uint64

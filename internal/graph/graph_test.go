@@ -77,15 +77,12 @@ func square(n int) [][]float64 {
 	return rows
 }
 
-// transitions returns the matrix that each of g's three views of its edges implies.
-func transitions(t *testing.T, g *Graph) map[string][][]float64 {
+// Transitions returns the matrix that each of g's three views of its edges implies.
+func Transitions(g *Graph) map[string][][]float64 {
 	out, in, alias := square(g.Nodes()), square(g.Nodes()), square(g.Nodes())
 	each := func(a *Adjacency, visit func(at uint64, u, v uint32, w float64)) {
 		for u := range uint32(g.Nodes()) {
 			nodes, weights := a.Neighbours(u)
-			if !slices.IsSorted(nodes) {
-				t.Errorf("the neighbours of %d are out of order: %v", u, nodes)
-			}
 			for i, v := range nodes {
 				w := 1.0
 				if weights != nil {
@@ -110,7 +107,14 @@ func transitions(t *testing.T, g *Graph) map[string][][]float64 {
 
 func checkTransitions(t *testing.T, name string, g *Graph, want [][]float64) {
 	t.Helper()
-	for view, got := range transitions(t, g) {
+	for u := range uint32(g.Nodes()) {
+		for _, a := range []*Adjacency{&g.Out, &g.In} {
+			if nodes, _ := a.Neighbours(u); !slices.IsSorted(nodes) {
+				t.Errorf("the neighbours of %d are out of order: %v", u, nodes)
+			}
+		}
+	}
+	for view, got := range Transitions(g) {
 		for u := range want {
 			if !slices.EqualFunc(got[u], want[u], func(a, b float64) bool { return math.Abs(a-b) < 1e-9 }) {
 				t.Fatalf("%s: %s row %d is %v, want %v", name, view, u, got[u], want[u])

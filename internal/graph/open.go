@@ -74,12 +74,12 @@ func Read(data []byte) (*Graph, error) {
 		data = aligned[:copy(aligned, data)]
 	}
 	s := h.Shape
-	g := &Graph{Dangling: int(s.Dangling), listing: listing{
+	g := &Graph{Dangling: int(s.Dangling), unit: h.Unit, format1: h.Format == 1, borrowed: true, listing: listing{
 		edges: int(s.Listed), repeats: int(s.Repeats), selfLoops: int(s.SelfLoops),
 		zeroWeights: int(s.ZeroWeights), undirected: s.Flags&flagUndirected != 0,
 	}}
 	g.hashOnce.Do(func() { g.hash = h.Hash })
-	if err := adoptSections(g.sections(s), data); err != nil {
+	if err := adoptSections(g.sections(h), data); err != nil {
 		return nil, err
 	}
 	if g.listing.undirected {
@@ -88,6 +88,7 @@ func Read(data []byte) (*Graph, error) {
 	if err := g.check(h); err != nil {
 		return nil, err
 	}
+	g.oldest = oldestOf(g.pending)
 	return g, nil
 }
 
@@ -103,9 +104,11 @@ func readHeader(data []byte) (header, error) {
 		return h, checkByteOrder()
 	case len(data) < headerSize:
 		return h, fmt.Errorf("%w: truncated within its header", ErrDamaged)
-	case h.Format != format:
-		return h, fmt.Errorf("the snapshot has format %d, and this pprflow reads format %d: build it again from its edge file", h.Format, format)
-	case s.Nodes == 0 || s.Nodes > MaxNodes || s.Edges > tooMany || s.LabelBytes > tooMany || s.Flags > flagUndirected|flagWeighted:
+	case h.Format != 1 && h.Format != format:
+		return h, fmt.Errorf("the snapshot has format %d, and this pprflow reads formats up to %d: build it again from its edge file", h.Format, format)
+	case s.Nodes > MaxNodes || s.Edges > tooMany || s.LabelBytes > tooMany || h.Pending > s.Edges || s.Flags > flagUndirected|flagWeighted|flagListed,
+		h.Format == 1 && (s.Nodes == 0 || s.Flags&flagListed != 0 || h.Unit != 0 || h.Pending != 0),
+		h.Format != 1 && !positiveWeights([]float64{h.Unit}):
 		return h, fmt.Errorf("%w: its header is impossible", ErrDamaged)
 	}
 	return h, nil

@@ -2,11 +2,8 @@ package graph
 
 import (
 	"bytes"
-	"crypto/sha256"
 	"encoding/binary"
-	"encoding/hex"
 	"errors"
-	"fmt"
 	"io"
 	"unsafe"
 )
@@ -16,18 +13,17 @@ import (
 const (
 	// The magic's high bit and line ends do not survive a transfer as text.
 	magic      = "\x89PPRG\r\n\x1a"
-	format     = 1
+	format     = 2
 	headerSize = 128
 	alignment  = 64
 
 	flagUndirected = 1 << 0
 	flagWeighted   = 1 << 1
+	flagListed     = 1 << 2
 )
 
 // ErrDamaged marks a snapshot that is cut short, altered or inconsistent.
 var ErrDamaged = errors.New("damaged snapshot")
-
-type contentHash [16]byte
 
 type header struct {
 	Magic    [len(magic)]byte
@@ -35,7 +31,10 @@ type header struct {
 	Checksum uint32
 	Hash     contentHash
 	Shape    shape
-	Reserved [24]byte
+	// Unit and Pending are zero in format 1.
+	Unit     float64
+	Pending  uint64
+	Reserved [8]byte
 }
 
 // shape fixes the length of every array, and carries the counts of Info.
@@ -44,7 +43,8 @@ type shape struct {
 	Listed, Repeats, SelfLoops, ZeroWeights, Dangling uint64
 }
 
-func (g *Graph) shape() shape {
+// layout returns g's header, without the checksum and the hash.
+func (g *Graph) layout() header {
 	s := shape{
 		Nodes: uint64(g.Nodes()), Edges: uint64(g.Edges()), LabelBytes: uint64(len(g.labels.text)),
 		Listed: uint64(g.listing.edges), Repeats: uint64(g.listing.repeats),
@@ -57,7 +57,14 @@ func (g *Graph) shape() shape {
 	if g.Out.Weights != nil {
 		s.Flags |= flagWeighted
 	}
-	return s
+	if g.listed != nil {
+		s.Flags |= flagListed
+	}
+	h := header{Magic: [len(magic)]byte([]byte(magic)), Format: format, Shape: s, Unit: g.unit, Pending: uint64(len(g.pending))}
+	if g.format1 {
+		h.Format = 1
+	}
+	return h
 }
 
 // section ties one array of a graph to its place in a snapshot.
@@ -71,8 +78,9 @@ type section struct {
 	valid func(lo, hi int) bool
 }
 
-// sections lists the arrays of a graph of shape s, in the snapshot's order.
-func (g *Graph) sections(s shape) []section {
+// sections lists the arrays of a graph with the header h, in the snapshot's order.
+func (g *Graph) sections(h header) []section {
+	s := h.Shape
 	list := []section{
 		offsetSection("out-edge offsets", &g.Out.Offsets, s.Nodes, s.Edges),
 		newSection("out-edges", &g.Out.Nodes, s.Edges, nodesBelow(s.Nodes)),
@@ -88,10 +96,17 @@ func (g *Graph) sections(s shape) []section {
 			newSection("in-edge weights", &g.In.Weights, s.Edges, finiteWeights),
 			newSection("alias tables", &g.Alias, s.Edges, aliasesBelow(s.Nodes)))
 	}
-	return append(list,
+	list = append(list,
 		offsetSection("label offsets", &g.labels.offsets, s.Nodes, s.LabelBytes),
 		newSection("labels", &g.labels.text, s.LabelBytes, nil),
 		newSection("label table", &g.labels.slots, slotsFor(s.Nodes), nil))
+	if s.Flags&flagListed != 0 {
+		list = append(list, newSection("listed weights", &g.listed, s.Edges, positiveWeights))
+	}
+	if h.Pending > 0 {
+		list = append(list, newSection("pending adds", &g.pending, h.Pending, nil))
+	}
+	return list
 }
 
 func newSection[T any](name string, array *[]T, length uint64, valid func([]T) bool) section {
@@ -125,43 +140,14 @@ func checkByteOrder() error {
 // IsSnapshot reports whether head, a file's first 8 bytes or more, starts a snapshot.
 func IsSnapshot(head []byte) bool { return bytes.HasPrefix(head, []byte(magic)) }
 
-// Version names the graph's content in 32 hexadecimal digits. A built graph
-// computes it on first use, and a snapshot stores it.
-func (g *Graph) Version() string {
-	hash := g.knownHash()
-	return hex.EncodeToString(hash[:])
-}
-
-// Verify recomputes the hash behind Version, and so shows that a snapshot from
-// elsewhere is the graph that it claims to be.
-func (g *Graph) Verify() error {
-	if g.knownHash() != g.computeHash() {
-		return fmt.Errorf("%w: its content is not that of version %s", ErrDamaged, g.Version())
-	}
-	return nil
-}
-
-func (g *Graph) knownHash() contentHash {
-	g.hashOnce.Do(func() { g.hash = g.computeHash() })
-	return g.hash
-}
-
-// computeHash is SHA-256 over the shape and the SHA-256 of each block, which
-// lets every core take part.
-func (g *Graph) computeHash() contentHash {
-	s := g.shape()
-	sums := mapBlocks(g.sections(s), func(b block) [sha256.Size]byte { return sha256.Sum256(b.data()) })
-	sum := sha256.Sum256(append(asBytes([]shape{s}), asBytes(sums)...))
-	return contentHash(sum[:])
-}
-
 // WriteTo writes the graph as a snapshot. Equal graphs give equal bytes.
 func (g *Graph) WriteTo(w io.Writer) (int64, error) {
 	if err := checkByteOrder(); err != nil {
 		return 0, err
 	}
-	h := header{Magic: [len(magic)]byte([]byte(magic)), Format: format, Hash: g.knownHash(), Shape: g.shape()}
-	sections := g.sections(h.Shape)
+	h := g.layout()
+	h.Hash = g.knownHash()
+	sections := g.sections(h)
 	h.Checksum = checksum(h, mapBlocks(sections, block.checksum))
 
 	parts := [][]byte{asBytes([]header{h})}

@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+
+	"github.com/pprflow/pprflow/messages"
 )
 
 func snapshot(tb testing.TB, g *Graph) []byte {
@@ -60,8 +62,15 @@ func TestFormat1StillOpens(t *testing.T) {
 		t.Fatal(err)
 	}
 	checkTransitions(t, "sample", g, [][]float64{{0, 0.75, 0.25, 0}, {0.75, 0.25, 0, 0}, {0, 0, 0, 1}, {0, 0, 0, 0}})
-	if !bytes.Equal(snapshot(t, g), snapshot(t, sample(t))) {
-		t.Error("the sample's graph no longer gives the sample's bytes")
+	if stored, err := os.ReadFile("testdata/format1.pprg"); err != nil || !bytes.Equal(snapshot(t, g), stored) {
+		t.Errorf("the sample is not written back as it was: %v", err)
+	}
+	// The same version means the same arrays, to the bit.
+	if today := sample(t); !today.HasVersion(g.Version()) || today.Version() == g.Version() || g.HasVersion(today.Version()) {
+		t.Errorf("the sample has the version %s, and its edges now give %s", g.Version(), today.Version())
+	}
+	if _, err := g.Apply(nil, 0); g.Updatable() || !errors.Is(err, messages.ErrBadUpdate) {
+		t.Errorf("an update gives %v", err)
 	}
 	v, _ := g.Find("zoë")
 	label := g.Label(v)
@@ -134,8 +143,8 @@ func FuzzRead(f *testing.F) {
 		// Mend the checksum, so that the checks behind it are reached.
 		data = bytes.Clone(data)
 		var raw Graph
-		if h, err := readHeader(data); err == nil && adoptSections(raw.sections(h.Shape), data) == nil {
-			h.Checksum = checksum(h, mapBlocks(raw.sections(h.Shape), block.checksum))
+		if h, err := readHeader(data); err == nil && adoptSections(raw.sections(h), data) == nil {
+			h.Checksum = checksum(h, mapBlocks(raw.sections(h), block.checksum))
 			copy(data, asBytes([]header{h}))
 		}
 		g, err := Read(data)

@@ -7,16 +7,20 @@ import (
 
 // weigh turns the weights of g.Out from those that were listed into those that
 // Adjacency promises, and builds the alias tables. It drops the weights if every
-// node's edges weigh the same.
+// node's edges weigh the same. The listed ones are kept apart, for updates.
 func weigh(g *Graph, sumRepeats bool) {
 	out := &g.Out
+	g.listed = slices.Clone(out.Weights)
 	// With each row's largest at 1, no sum overflows and no mean underflows.
 	divideRows(out, slices.Max)
 	if sumRepeats {
-		collapseRepeats(out, true)
+		collapseRepeats(out, g.listed)
 		divideRows(out, slices.Max)
 	}
-	if !slices.ContainsFunc(out.Weights, func(w float64) bool { return w != 1 }) {
+	if g.listed = g.listed[:len(out.Nodes)]; allAre(g.listed, g.unit) {
+		g.listed = nil
+	}
+	if allAre(out.Weights, 1) {
 		out.Weights = nil
 		return
 	}
@@ -33,11 +37,14 @@ func weigh(g *Graph, sumRepeats bool) {
 func divideRows(a *Adjacency, by func([]float64) float64) {
 	for u := range uint32(len(a.Offsets) - 1) {
 		if _, weights := a.Neighbours(u); len(weights) > 0 {
-			divisor := by(weights)
-			for i := range weights {
-				weights[i] /= divisor
-			}
+			divide(weights, by(weights))
 		}
+	}
+}
+
+func divide(values []float64, divisor float64) {
+	for i := range values {
+		values[i] /= divisor
 	}
 }
 

@@ -79,17 +79,18 @@ func Random(seed uint64, n int) Case {
 
 // Stops returns the matrix of x_s(t): the probability that a walk from s stops
 // at t, where it dies at a dangling node. That is α·(I − (1−α)·P)⁻¹.
-func (c Case) Stops(alpha float64) *mat.Dense {
-	n := c.Nodes()
+func (c Case) Stops(alpha float64) *mat.Dense { return stops(c.Nodes(), c.List, alpha) }
+
+func stops(n int, list []Edge, alpha float64) *mat.Dense {
 	total := make([]float64, n)
-	for _, e := range c.List {
+	for _, e := range list {
 		total[e.From] += e.Weight
 	}
 	a := mat.NewDense(n, n, nil)
 	for v := range n {
 		a.Set(v, v, 1/alpha)
 	}
-	for _, e := range c.List {
+	for _, e := range list {
 		a.Set(e.From, e.To, a.At(e.From, e.To)-(1-alpha)/alpha*e.Weight/total[e.From])
 	}
 	// The transpose is dominant by columns, so it needs no pivoting, and a pair

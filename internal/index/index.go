@@ -137,10 +137,10 @@ func (x *Index) Find(node uint32) (*Record, error) {
 }
 
 // Fits reports why the index cannot serve a graph at a damping, if it cannot.
-func (x *Index) Fits(graphVersion string, graphNodes int, damping float64) error {
+func (x *Index) Fits(g *graph.Graph, damping float64) error {
 	switch {
-	case x.info.GraphVersion != graphVersion || x.graphNodes != graphNodes:
-		return fmt.Errorf("the index is for graph version %.12s, and this graph's is %.12s: build it again", x.info.GraphVersion, graphVersion)
+	case x.graphNodes != g.Nodes() || !g.HasVersion(x.info.GraphVersion):
+		return fmt.Errorf("the index is for graph version %.12s, and this graph's is %.12s: build it again", x.info.GraphVersion, g.Version())
 	case x.info.Damping != damping:
 		return fmt.Errorf("the index is for a damping of %v, and the query's is %v", x.info.Damping, damping)
 	}

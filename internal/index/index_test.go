@@ -36,10 +36,10 @@ func TestFormat1StillOpensAndKeepsBothInvariants(t *testing.T) {
 	g := sampleGraph()
 	x := must(OpenVerified("testdata/format1.ppri"))
 	defer x.Close()
-	if err := x.Fits(g.Version(), g.Nodes(), 0.85); err != nil || x.Info().Nodes != 4 {
+	if err := x.Fits(g.Graph, 0.85); err != nil || x.Info().Nodes != 4 {
 		t.Fatalf("%+v: %v", x.Info(), err)
 	}
-	if x.Fits(g.Version(), g.Nodes(), 0.8) == nil || x.Fits(graphtest.Random(0, 4).Version(), 4, 0.85) == nil {
+	if x.Fits(g.Graph, 0.8) == nil || x.Fits(graphtest.Random(0, 4).Graph, 0.85) == nil {
 		t.Error("it fits another damping or graph")
 	}
 	stops := g.Stops(0.15)

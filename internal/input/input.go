@@ -15,13 +15,14 @@ import (
 	"io"
 	"strings"
 
+	"github.com/pprflow/pprflow/internal/change"
 	"github.com/pprflow/pprflow/internal/graph"
 )
 
 // Limits on what a file may hold, all far above real use.
 const (
 	maxLine    = 1 << 20 // bytes in a line, or in a row that spans lines
-	maxLabel   = 1 << 14 // bytes in a label
+	maxLabel   = change.MaxLabel
 	maxColumns = 10_000
 	maxNesting = 100 // levels of GML lists or XML elements
 	// maxUnlisted is how many nodes a file may declare beyond those that its

@@ -27,7 +27,7 @@ func (a acceptor) pinIndex(ctx context.Context, j *job.Job, name string, g *grap
 		return nil, fmt.Errorf("open the index: %w", err)
 	}
 	defer release()
-	if err := x.Fits(g.Version(), g.Nodes(), damping); err != nil {
+	if err := x.Fits(g, damping); err != nil {
 		return nil, messages.ErrBadQuery.Withf("%v", err).WithParameter("index")
 	}
 	stored := &plan.Stored{Forward: x.Info().Forward, Backward: x.Info().Backward, Targets: x.Share(slices.Concat(j.Spec.Listed, j.Rows.PairTargets))}

@@ -1,0 +1,84 @@
+package graph
+
+import (
+	"slices"
+	"sync"
+)
+
+// Mark identifies one revision of a graph within this process, without keeping its
+// memory alive. It lets what was computed for one revision be repaired for another.
+type Mark struct {
+	id *byte
+	// trail leads back through the latest ancestors, the parent last.
+	trail []hop
+}
+
+// hop is one call of Apply: the revision that it started from, and the rows that it changed.
+type hop struct {
+	from *byte
+	rows []uint32
+}
+
+// longestTrail bounds the calls of Apply that a Mark remembers.
+const longestTrail = 64
+
+// lineage is what a graph has from its ancestors.
+type lineage struct {
+	mark *Mark
+	room int
+	// shared holds the memos of every revision that descends from one founder.
+	shared  *sync.Map
+	founder bool
+}
+
+func (g *Graph) lineage() *lineage {
+	g.lineOnce.Do(func() {
+		g.line = lineage{mark: &Mark{id: new(byte)}, room: g.Nodes(), shared: new(sync.Map), founder: true}
+	})
+	return &g.line
+}
+
+// follow makes g a child of parent, from which it differs in the given rows.
+func (g *Graph) follow(parent *Graph, rows []uint32, renumbered bool) {
+	from := parent.lineage()
+	line := lineage{mark: &Mark{id: new(byte)}, room: from.room, shared: from.shared}
+	if n := g.Nodes(); n > line.room || n < line.room/2-64 {
+		line.room = n + n/8 + 16
+	}
+	if !renumbered {
+		trail := append(slices.Clip(from.mark.trail), hop{from.mark.id, rows})
+		// Past a share of the nodes, a repair saves little over starting afresh.
+		first, budget := len(trail), g.Nodes()/4+64
+		for first > 0 && len(trail)-first < longestTrail && len(trail[first-1].rows) <= budget {
+			first--
+			budget -= len(trail[first].rows)
+		}
+		line.mark.trail = slices.Clone(trail[first:])
+	}
+	g.lineOnce.Do(func() { g.line = line })
+}
+
+// Mark returns g's mark, which is the same pointer on every call.
+func (g *Graph) Mark() *Mark { return g.lineage().mark }
+
+// Room returns a number of nodes that is at least g's and that seldom changes from one
+// revision to the next. Scratch space of that size can serve them all.
+func (g *Graph) Room() int { return g.lineage().room }
+
+// Changed lists, with repeats, the nodes whose out-edges may differ between two
+// revisions. The nodes that both have are numbered alike. A node that only one has is
+// listed if it has an out-edge there. If ok is false, anything may differ.
+func (m *Mark) Changed(other *Mark) (nodes []uint32, ok bool) {
+	if m == other || other == nil {
+		return nil, m == other
+	}
+	for _, pair := range [][2]*Mark{{m, other}, {other, m}} {
+		if i := slices.IndexFunc(pair[0].trail, func(h hop) bool { return h.from == pair[1].id }); i >= 0 {
+			for _, h := range pair[0].trail[i:] {
+				nodes = append(nodes, h.rows...)
+			}
+			return nodes, true
+		}
+	}
+	return nil, false
+}
