@@ -104,7 +104,11 @@ func (c *Client) Batches(ctx context.Context) ([]messages.Batch, error) {
 
 // Status returns the workers, each stage's backlog and the tasks set aside.
 func (c *Client) Status(ctx context.Context) (*messages.Status, error) {
-	return ask(ctx, c, messages.StatusSubject, plain(messages.BatchRequest{}), cheap(),
+	return c.status(ctx, messages.BatchRequest{})
+}
+
+func (c *Client) status(ctx context.Context, request messages.BatchRequest) (*messages.Status, error) {
+	return ask(ctx, c, messages.StatusSubject, plain(request), cheap(),
 		func(s *messages.Status) *messages.Error { return s.Error })
 }
 

@@ -1,9 +1,11 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"io/fs"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
@@ -12,6 +14,15 @@ import (
 	"github.com/pprflow/pprflow/internal/retry"
 	"github.com/pprflow/pprflow/messages"
 )
+
+// PutOption is a choice for [Client.PutGraph].
+type PutOption struct{ apply func(*filestore.PutOptions) }
+
+// Window has what an update adds to the graph leave again after a time. The edges of
+// the snapshot stay.
+func Window(window time.Duration) PutOption {
+	return PutOption{func(o *filestore.PutOptions) { o.Window = window.Seconds() }}
+}
 
 // PutGraph stores the snapshot at path under a name, for every query that starts
 // after it returns. Open batches stay on the version that they started with.
@@ -23,8 +34,14 @@ import (
 //
 // A name is up to 128 letters, digits and . _ - and starts with a letter or
 // digit. Any other is a messages.ErrBadQuery.
-func (c *Client) PutGraph(ctx context.Context, name, path string) (messages.Graph, error) {
-	if err := filestore.CheckName(name); err != nil {
+//
+// It replaces any graph of that name, with its updates.
+func (c *Client) PutGraph(ctx context.Context, name, path string, options ...PutOption) (messages.Graph, error) {
+	var put filestore.PutOptions
+	for _, option := range options {
+		option.apply(&put)
+	}
+	if err := cmp.Or(filestore.CheckName(name), filestore.CheckWindow(put.Window)); err != nil {
 		return messages.Graph{}, messages.ErrBadQuery.Withf("%v", err)
 	}
 	g, err := graph.OpenVerified(path)
@@ -34,22 +51,38 @@ func (c *Client) PutGraph(ctx context.Context, name, path string) (messages.Grap
 		return messages.Graph{}, messages.ErrBadGraph.Withf("%v; pprflow graph build makes a snapshot from an edge file", err)
 	}
 	defer g.Close()
-	entry, err := c.graphs().Put(ctx, name, g)
+	entry, err := c.graphs().PutWith(ctx, name, g, put)
 	if err != nil {
 		return messages.Graph{}, storeError(ctx, err)
 	}
 	return publicGraph(entry), nil
 }
 
-// Graphs returns the stored graphs, in order of name.
+// Graphs returns the stored graphs, in order of name. Only the service knows the
+// revision of one that has been updated, so listing that takes a worker at intake.
 func (c *Client) Graphs(ctx context.Context) ([]messages.Graph, error) {
 	entries, err := c.graphs().List(ctx)
 	if err != nil {
 		return nil, storeError(ctx, err)
 	}
 	graphs := make([]messages.Graph, len(entries))
+	updated := map[string]int{} // the place of each log's graph
 	for i, entry := range entries {
-		graphs[i] = publicGraph(entry)
+		if graphs[i] = publicGraph(entry); entry.Log != "" {
+			updated[entry.Log] = i
+		}
+	}
+	if len(updated) == 0 {
+		return graphs, nil
+	}
+	status, err := c.status(ctx, messages.BatchRequest{Graphs: true})
+	if err != nil {
+		return nil, err
+	}
+	for _, g := range status.Graphs {
+		if i, ok := updated[g.Version]; ok {
+			graphs[i] = g
+		}
 	}
 	return graphs, nil
 }
@@ -68,7 +101,7 @@ func (c *Client) graphs() *filestore.Store[graph.Info] {
 }
 
 func publicGraph(e filestore.Entry[graph.Info]) messages.Graph {
-	return messages.Graph{Name: e.Name, Version: e.Version, Bytes: e.Bytes, Stored: e.Stored, Info: messages.GraphInfo(e.Info)}
+	return filestore.Describe(e, messages.GraphInfo(e.Info))
 }
 
 // storeError gives an error of the store a code, unless ctx is its cause.

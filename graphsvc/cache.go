@@ -111,9 +111,12 @@ func newCache[T filestore.Content[I], I any](store *filestore.Store[I], openFile
 	return c, nil
 }
 
-// Resolve asks the store. Names change, so they are never cached, but callers may
-// share a question that is put after they have all called.
-func (c *cache[T, I]) Resolve(ctx context.Context, name string) (version string, err error) {
+// Resolve asks the store, unless a recent answer will do. Callers may share a question
+// that is put after they have all called.
+func (c *cache[T, I]) Resolve(ctx context.Context, name string, staleness time.Duration) (version string, err error) {
+	if version, ok := c.names.recall(name, staleness); ok {
+		return version, nil
+	}
 	return c.names.resolve(ctx, name)
 }
 

@@ -11,17 +11,19 @@ import (
 
 // Collect removes the versions that have had no name and no use for the grace
 // period, and what killed uploads left. It returns the versions that it removed.
-// inUse reports whether an open batch is on a version, and grace must outlast any
-// query that inUse does not know of.
+// pinned holds the versions that open batches are on, and grace must outlast any other
+// query. The logs of graphs that have been replaced or deleted go in the same way.
 //
 // Call it regularly, from any number of processes. One call marks a version as
 // unused and a later one removes it, each only if its record has not changed
 // meanwhile, and both by the server's clock. A record that cannot be read stops
 // it, since that record might be what keeps a version alive.
-func (s *Service) Collect(ctx context.Context, grace time.Duration, inUse func(version string) bool) (graphs, indexes []string, err error) {
+func (s *Service) Collect(ctx context.Context, grace time.Duration, pinned map[string]bool) (graphs, indexes []string, err error) {
+	inUse := func(version string) bool { return pinned[version] }
+	logsErr := s.live.Collect(ctx, grace, pinned)
 	graphs, graphsErr := newCollector(s.graphs.store, grace).collect(ctx, inUse)
 	indexes, indexesErr := newCollector(s.indexes.store, grace).collect(ctx, inUse)
-	return graphs, indexes, errors.Join(graphsErr, indexesErr)
+	return graphs, indexes, errors.Join(logsErr, graphsErr, indexesErr)
 }
 
 // collector collects the files of one kind.
@@ -42,14 +44,11 @@ func (c collector[I]) collect(ctx context.Context, inUse func(string) bool) (rem
 	if err != nil {
 		return nil, err
 	}
-	names, err := c.store.List(ctx)
+	named, err := c.store.Referenced(ctx)
 	if err != nil {
 		return nil, err
 	}
-	named, uploads := map[string]bool{}, map[string]bool{}
-	for _, entry := range names {
-		named[entry.Version] = true
-	}
+	uploads := map[string]bool{}
 	for _, v := range versions {
 		uploads[v.Record.Upload] = true
 		version := filestore.KeyOf(v.Subject)

@@ -1,13 +1,18 @@
 // Package graphsvc gives the stages their graphs and indexes. Clients store named,
 // immutable versions in JetStream. Each worker's Service downloads, verifies and
 // maps the ones that it needs, and can remove those that nobody uses.
+//
+// A graph may also be updated. The updates go to a log, from which each Service makes
+// the revisions that it is asked for, and which is compacted into new versions.
 package graphsvc
 
 import (
 	"context"
+	"time"
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/pprflow/pprflow/graphsvc/internal/live"
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
@@ -17,12 +22,13 @@ import (
 type Service struct {
 	graphs  *cache[*graph.Graph, graph.Info]
 	indexes *cache[*index.Index, index.Info]
+	live    *live.Graphs
 }
 
 // Source gives out the stored files of one kind.
 type Source[T any] interface {
-	// Resolve returns the version that a name stands for now.
-	Resolve(ctx context.Context, name string) (version string, err error)
+	// Resolve returns the version that a name stands for now, or stood for up to staleness ago.
+	Resolve(ctx context.Context, name string, staleness time.Duration) (version string, err error)
 	// Open returns a verified version, which is valid until release is called.
 	Open(ctx context.Context, version string) (value T, release func(), err error)
 }
@@ -40,11 +46,14 @@ func New(conn *nats.Conn, options CacheOptions) (*Service, error) {
 		graphs.Close()
 		return nil, err
 	}
-	return &Service{graphs, indexes}, nil
+	s := &Service{graphs: graphs, indexes: indexes}
+	s.live = live.New(conn, live.Options{WithSnapshot: s.withSnapshot, MemoryBytes: graphs.memoryBytes})
+	graphs.names.ask = s.live.Resolve
+	return s, nil
 }
 
 // Graphs is where the stages get their graphs.
-func (s *Service) Graphs() Source[*graph.Graph] { return s.graphs }
+func (s *Service) Graphs() Source[*graph.Graph] { return revisions{s.graphs, s.live} }
 
 // Indexes is where the stages get their indexes.
 func (s *Service) Indexes() Source[*index.Index] { return s.indexes }
@@ -52,6 +61,7 @@ func (s *Service) Indexes() Source[*index.Index] { return s.indexes }
 // Close stops the downloads and closes the idle files. One that is in use is
 // closed on its release.
 func (s *Service) Close() {
+	s.live.Close()
 	s.indexes.Close()
 	s.graphs.Close()
 }

@@ -2,7 +2,9 @@ package graphsvc
 
 import (
 	"context"
+	"maps"
 	"sync"
+	"time"
 )
 
 // lookups lets concurrent callers share the round trip that resolves a name.
@@ -17,7 +19,17 @@ type lookups struct {
 	// next has a key for each name that is being looked up. Its value is the lookup
 	// that will follow, or nil if nobody has come for one.
 	next map[string]*lookup
+	// last has each name's latest answer, until forgetOld.
+	last map[string]answer
 }
+
+type answer struct {
+	version string
+	asked   time.Time
+}
+
+// maxStaleness is the oldest answer that is ever given. A log is trimmed not long after.
+const maxStaleness = 10 * time.Second
 
 type lookup struct {
 	// ctx ends when all who wait have given up.
@@ -31,7 +43,24 @@ type lookup struct {
 }
 
 func newLookups(ask func(context.Context, string) (string, error)) *lookups {
-	return &lookups{ask: ask, next: map[string]*lookup{}}
+	return &lookups{ask: ask, next: map[string]*lookup{}, last: map[string]answer{}}
+}
+
+// recall returns an answer to a lookup that started no more than staleness ago.
+func (ls *lookups) recall(name string, staleness time.Duration) (version string, ok bool) {
+	if staleness <= 0 {
+		return "", false
+	}
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	a, ok := ls.last[name]
+	return a.version, ok && time.Since(a.asked) <= min(staleness, maxStaleness)
+}
+
+func (ls *lookups) forgetOld() {
+	ls.mu.Lock()
+	defer ls.mu.Unlock()
+	maps.DeleteFunc(ls.last, func(_ string, a answer) bool { return time.Since(a.asked) > maxStaleness })
 }
 
 func (ls *lookups) resolve(ctx context.Context, name string) (string, error) {
@@ -77,7 +106,12 @@ func (ls *lookups) leave(name string, l *lookup) {
 // run makes a name's lookups, one after another, until nobody waits for one.
 func (ls *lookups) run(name string) {
 	for l := ls.start(name); l != nil; l = ls.start(name) {
-		l.version, l.err = ls.ask(l.ctx, name)
+		asked := time.Now()
+		if l.version, l.err = ls.ask(l.ctx, name); l.err == nil {
+			ls.mu.Lock()
+			ls.last[name] = answer{l.version, asked}
+			ls.mu.Unlock()
+		}
 		l.cancel()
 		close(l.done)
 	}

@@ -113,13 +113,13 @@ func TestResolveSeesEveryPutAmidOtherCallers(t *testing.T) {
 	for range 4 {
 		others.Go(func() {
 			for ctx.Err() == nil {
-				_, _ = cache.Resolve(ctx, "g") // they only keep a lookup under way
+				_, _ = cache.Resolve(ctx, "g", 0) // they only keep a lookup under way
 			}
 		})
 	}
 	for nodes := 2; nodes < 30; nodes++ {
 		want := putCycle(t, store, "g", nodes).Version
-		if got, err := cache.Resolve(ctx, "g"); got != want {
+		if got, err := cache.Resolve(ctx, "g", 0); got != want {
 			t.Fatalf("after the put of %d nodes, got %q, %v, want %s", nodes, got, err, want)
 		}
 	}

@@ -226,7 +226,7 @@ func TestThreeNodes(t *testing.T) {
 	}
 	round := func(i, size int) {
 		entry := putCycle(t, stores[i%3], "g", size)
-		if got := must(caches[(i+1)%3].Resolve(ctx, "g")); got != entry.Version {
+		if got := must(caches[(i+1)%3].Resolve(ctx, "g", 0)); got != entry.Version {
 			t.Fatalf("round %d: g is %s just after %s was put", i, got, entry.Version)
 		}
 		wantCycle(t, caches[(i+2)%3], entry.Version, size)

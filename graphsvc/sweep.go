@@ -21,6 +21,7 @@ const (
 // sweepRegularly drops dead versions until the cache is closed.
 func (c *cache[T, I]) sweepRegularly() {
 	for last := time.Now(); retry.Sleep(c.ctx, sweepSoon) == nil; {
+		c.names.forgetOld()
 		if c.sweepDue.Swap(false) || time.Since(last) >= sweepLate {
 			if last = time.Now(); c.sweep(last.Add(-deadAfter)) {
 				c.sweepDue.Store(true)

@@ -57,6 +57,8 @@ type BatchRequest struct {
 	ID      string `json:"id,omitempty"`
 	// Limit is the most batches to list. Zero means 100.
 	Limit int `json:"limit,omitempty"`
+	// Graphs asks StatusSubject for a Status's Graphs, in place of all else.
+	Graphs bool `json:"graphs,omitempty"`
 }
 
 // BatchList holds open batches, oldest first, then ended ones, latest first.

@@ -5,13 +5,23 @@ import "time"
 // Graph is a graph that a service has stored under a name.
 type Graph struct {
 	Name string `json:"name"`
-	// Version is a hash of the content, as in a Receipt's GraphVersion.
+	// Version is as in a Receipt's GraphVersion: a hash of the content or, once the graph
+	// has been updated, the id of its log.
 	Version string `json:"version"`
 	// Bytes is the size of the snapshot.
 	Bytes int64 `json:"bytes"`
 	// Stored is when the name was last put.
 	Stored time.Time `json:"stored"`
 	Info   GraphInfo `json:"info"`
+
+	// Window is as in an Update.
+	Window float64 `json:"window,omitempty"`
+	// Revision counts the updates since the graph was put or created.
+	Revision uint64 `json:"revision,omitempty"`
+	// Lag counts those that are in no snapshot yet, which a new worker must apply.
+	Lag uint64 `json:"lag,omitempty"`
+	// LogBytes is the size of the updates that the log holds.
+	LogBytes int64 `json:"log_bytes,omitempty"`
 }
 
 // GraphInfo describes a graph in the terms of its edge list.

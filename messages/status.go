@@ -18,7 +18,9 @@ type Status struct {
 	SetAsideTotal int        `json:"set_aside_total"`
 	// Storage says how full the service's stores are.
 	Storage []Storage `json:"storage,omitempty"`
-	Error   *Error    `json:"error,omitempty"`
+	// Graphs holds those that have been updated, as many as fit, if they were asked for.
+	Graphs []Graph `json:"graphs,omitempty"`
+	Error  *Error  `json:"error,omitempty"`
 }
 
 // Storage is the use of a store.

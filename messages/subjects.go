@@ -16,7 +16,7 @@ const (
 	// BatchList of that one batch.
 	ShowSubject   = "pprflow.v1.batch.show"
 	CancelSubject = "pprflow.v1.batch.cancel"
-	// StatusSubject takes an empty map and answers with a Status.
+	// StatusSubject takes a BatchRequest, which may be empty, and answers with a Status.
 	StatusSubject = "pprflow.v1.status"
 )
 

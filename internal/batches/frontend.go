@@ -53,19 +53,24 @@ func StartFrontend(r *Reconciler, acceptor flow.Acceptor) (f *Frontend, err erro
 	if f.owned, err = f.bus.Conn.Subscribe(ownerPrefix+f.runner.ID(), f.ledger.receiveFromWorker); err != nil {
 		return f, err
 	}
-	for _, route := range []struct {
+	type route struct {
 		subject string
 		atOnce  int
-		handle  func(context.Context, *nats.Msg)
-	}{
-		{messages.QuerySubject, f.limits.MaxQueries, f.ask},
-		{messages.SubmitSubject, 256, f.submit},
-		{messages.ShowSubject, 256, f.report(f.show)},
-		{messages.CancelSubject, 256, f.report(f.cancel)},
-		{messages.ListSubject, 16, f.report(f.list)},
-		{messages.StatusSubject, 16, f.status},
-	} {
-		f.handlers[route.subject] = f.bounded(route.atOnce, route.handle)
+		begin   handler
+	}
+	routes := []route{
+		{messages.QuerySubject, f.limits.MaxQueries, inAnyOrder(f.ask)},
+		{messages.SubmitSubject, 256, inAnyOrder(f.submit)},
+		{messages.ShowSubject, 256, inAnyOrder(f.report(f.show))},
+		{messages.CancelSubject, 256, inAnyOrder(f.report(f.cancel))},
+		{messages.ListSubject, 16, inAnyOrder(f.report(f.list))},
+		{messages.StatusSubject, 16, inAnyOrder(f.status)},
+	}
+	if f.ledger.options.Updater != nil {
+		routes = append(routes, route{messages.UpdateSubject, 4096, f.update})
+	}
+	for _, route := range routes {
+		f.handlers[route.subject] = f.bounded(route.atOnce, route.begin)
 		sub, err := f.bus.Conn.QueueSubscribe(route.subject, "intake", f.handlers[route.subject])
 		if err != nil {
 			return f, err
@@ -73,6 +78,13 @@ func StartFrontend(r *Reconciler, acceptor flow.Acceptor) (f *Frontend, err erro
 		f.public = append(f.public, sub)
 	}
 	return f, f.bus.Conn.Flush()
+}
+
+// handler is called with a subject's requests in turn, and returns the rest of each one's work.
+type handler func(context.Context, *nats.Msg) (finish func())
+
+func inAnyOrder(handle func(context.Context, *nats.Msg)) handler {
+	return func(ctx context.Context, msg *nats.Msg) func() { return func() { handle(ctx, msg) } }
 }
 
 // refusal reads as any of the replies that a client may be expecting.
@@ -83,7 +95,7 @@ type refusal struct {
 
 // bounded handles up to atOnce requests side by side, and refuses more. A plain
 // publish cannot be refused, so it waits.
-func (f *Frontend) bounded(atOnce int, handle func(context.Context, *nats.Msg)) nats.MsgHandler {
+func (f *Frontend) bounded(atOnce int, begin handler) nats.MsgHandler {
 	inFlight := make(chan struct{}, atOnce)
 	return func(msg *nats.Msg) {
 		if msg.Reply != "" && !mayReplyTo(msg.Reply) {
@@ -100,17 +112,27 @@ func (f *Frontend) bounded(atOnce int, handle func(context.Context, *nats.Msg)) 
 			}
 			inFlight <- struct{}{}
 		}
-		f.mu.Lock()
-		defer f.mu.Unlock()
-		if f.closed {
+		if !f.addRequest() {
 			<-inFlight
 			return
 		}
-		f.requests.Go(func() {
+		finish := begin(f.serving, msg)
+		go func() {
+			defer f.requests.Done()
 			defer func() { <-inFlight }()
-			handle(f.serving, msg)
-		})
+			finish()
+		}()
 	}
+}
+
+// addRequest counts one in hand, unless the frontend has closed.
+func (f *Frontend) addRequest() bool {
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	if !f.closed {
+		f.requests.Add(1)
+	}
+	return !f.closed
 }
 
 // mayReplyTo keeps a client from having the service write, with the service's

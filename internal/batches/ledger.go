@@ -37,6 +37,8 @@ type LedgerOptions struct {
 	PurgeCancelled bool
 	// Problems are the process's. It may be nil.
 	Problems *health.Problems
+	// Updater is nil where graphs cannot be updated.
+	Updater Updater
 }
 
 // NewLedger returns a ledger, which the caller must close.
@@ -134,6 +136,9 @@ func (l *Ledger) End(ctx context.Context, b *runs.Batch, stats *messages.Stats, 
 		if failure != nil {
 			stats = nil
 		}
+	}
+	if stats != nil {
+		stats.Revision = open.Receipt.Revision
 	}
 	end := &endRecord{
 		Version: endVersion, Batch: open.Batch, QueryHash: open.QueryHash,

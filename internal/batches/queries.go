@@ -170,7 +170,7 @@ func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 
 	var data []byte
 	if err == nil {
-		reply.State = messages.Done
+		reply.State, reply.Stats.Revision = messages.Done, a.accepted.Receipt.Revision
 		if data, err = b.Encoding.Marshal(reply); len(data) > f.bus.MaxPayload() {
 			err = errTooLong()
 		}

@@ -12,6 +12,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/flow"
+	"github.com/pprflow/pprflow/internal/revision"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
@@ -211,7 +212,7 @@ func Pinned(ctx context.Context, b *bus.Bus) (map[string]bool, error) {
 			return nil, err
 		}
 		if r != nil && r.Receipt.GraphVersion != "" {
-			versions[r.Receipt.GraphVersion] = true
+			versions[revision.Join(r.Receipt.GraphVersion, r.Receipt.Revision)] = true
 		}
 		if r != nil && r.Receipt.IndexVersion != "" {
 			versions[r.Receipt.IndexVersion] = true

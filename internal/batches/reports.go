@@ -193,14 +193,20 @@ func (f *Frontend) status(ctx context.Context, msg *nats.Msg) {
 	ctx, cancel := context.WithTimeout(ctx, storeTimeout)
 	defer cancel()
 	status := messages.Status{Version: messages.Version}
-	_, err := readRequest(msg.Data)
-	if err == nil {
+	request, err := readRequest(msg.Data)
+	switch updater := f.ledger.options.Updater; {
+	case err != nil:
+	case !request.Graphs:
 		err = f.fillStatus(ctx, &status)
+	case updater != nil:
+		status.Graphs, err = updater.Updated(ctx, time.Second)
 	}
 	status.Error = failureOf(err)
 	encoding := wire.Detect(msg.Data)
-	for len(status.Batches)+len(status.SetAside)+len(status.Workers) > 0 && !f.fits(encoding, status) {
+	for len(status.Batches)+len(status.SetAside)+len(status.Workers)+len(status.Graphs) > 0 && !f.fits(encoding, status) {
 		switch {
+		case len(status.Graphs) > 0:
+			status.Graphs = status.Graphs[:len(status.Graphs)/2]
 		case len(status.Batches) > 0:
 			status.Batches = status.Batches[:len(status.Batches)/2]
 		case len(status.SetAside) > 0:

@@ -15,7 +15,7 @@ import (
 // standbyCheck is how often a frontend decides whether to take queries.
 const standbyCheck = 500 * time.Millisecond
 
-// StandByWhileUnwell has the frontend leave queries and submissions to the other
+// StandByWhileUnwell has the frontend leave queries, submissions and updates to the other
 // intake workers while its process has a problem. With no other that is well it goes
 // on taking them, so that clients hear what is wrong.
 func (f *Frontend) StandByWhileUnwell(problems *health.Problems) {
@@ -46,7 +46,7 @@ func (f *Frontend) anotherIsWell(ctx context.Context) bool {
 func (f *Frontend) takeQueries(take bool) {
 	for i, sub := range f.public {
 		switch {
-		case sub.Subject != messages.QuerySubject && sub.Subject != messages.SubmitSubject:
+		case sub.Subject != messages.QuerySubject && sub.Subject != messages.SubmitSubject && sub.Subject != messages.UpdateSubject:
 		case !take && sub.IsValid() && !sub.IsDraining():
 			_ = sub.Drain()
 		case take && !sub.IsValid():

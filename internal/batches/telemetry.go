@@ -30,12 +30,14 @@ type instruments struct {
 	duration                   metric.Float64Histogram
 	backlog, open, scratch     metric.Int64ObservableGauge
 	stored, storeLimit         metric.Int64ObservableGauge
+	updates, changes           metric.Int64Counter
+	revision, lag, logBytes    metric.Int64ObservableGauge
 }
 
 func newInstruments() *instruments {
 	meter := otel.Meter(spans.Scope)
 	w := &instruments{tracer: otel.Tracer(spans.Scope), meter: meter}
-	var errs [9]error
+	var errs [14]error
 	w.batches, errs[0] = meter.Int64Counter("pprflow.batches", metric.WithDescription("Accepted queries that have ended, by state."))
 	w.refusals, errs[1] = meter.Int64Counter("pprflow.refusals", metric.WithDescription("Requests that were refused, by code."))
 	w.replays, errs[2] = meter.Int64Counter("pprflow.replays", metric.WithDescription("Batches started again after their work was lost."))
@@ -46,6 +48,11 @@ func newInstruments() *instruments {
 	w.scratch, errs[6] = meter.Int64ObservableGauge("pprflow.scratch", metric.WithUnit("By"), metric.WithDescription("Intermediate data on the bus."+shared))
 	w.stored, errs[7] = meter.Int64ObservableGauge("pprflow.storage.used", metric.WithUnit("By"), metric.WithDescription("What a store holds."+shared))
 	w.storeLimit, errs[8] = meter.Int64ObservableGauge("pprflow.storage.limit", metric.WithUnit("By"), metric.WithDescription("What a store may hold."+shared))
+	w.updates, errs[9] = meter.Int64Counter("pprflow.updates", metric.WithDescription("Updates that were acknowledged, repeats included."))
+	w.changes, errs[10] = meter.Int64Counter("pprflow.changes", metric.WithDescription("The edges and nodes that those listed."))
+	w.revision, errs[11] = meter.Int64ObservableGauge("pprflow.graph.revision", metric.WithDescription("A graph's latest revision."+shared))
+	w.lag, errs[12] = meter.Int64ObservableGauge("pprflow.graph.lag", metric.WithDescription("A graph's revisions that are in no snapshot yet."+shared))
+	w.logBytes, errs[13] = meter.Int64ObservableGauge("pprflow.graph.log", metric.WithUnit("By"), metric.WithDescription("The updates in a graph's log."+shared))
 	if err := errors.Join(errs[:]...); err != nil {
 		otel.Handle(err)
 	}
@@ -62,7 +69,7 @@ func (r *Reconciler) observe() (unregister func()) {
 			r.bus.Log.Debug("the backlog cannot be read", "error", err)
 		}
 		return nil
-	}, w.backlog, w.open, w.scratch, w.stored, w.storeLimit)
+	}, w.backlog, w.open, w.scratch, w.stored, w.storeLimit, w.revision, w.lag, w.logBytes)
 	if err != nil {
 		otel.Handle(err)
 		return func() {}
@@ -104,10 +111,11 @@ func (r *Reconciler) readGauges(ctx context.Context, o metric.Observer) error {
 		o.ObserveInt64(w.scratch, scratch.Bytes, inLane)
 	}
 	keys, err := listOpen(ctx, r.bus, acceptedKey("*"))
-	if err == nil {
-		o.ObserveInt64(w.open, int64(len(keys.accepted)))
+	if err != nil {
+		return err
 	}
-	return err
+	o.ObserveInt64(w.open, int64(len(keys.accepted)))
+	return r.observeGraphs(ctx, o)
 }
 
 func (w *instruments) refused(ctx context.Context, failure *messages.Error) {
@@ -134,7 +142,7 @@ func (l *Ledger) endArrival(a *arrival, accepted bool, failure *messages.Error) 
 			a.span.SetAttributes(
 				attribute.String("pprflow.graph", a.query.Graph), attribute.String("pprflow.graph_version", a.accepted.Receipt.GraphVersion),
 				attribute.String("pprflow.method", a.accepted.Receipt.Method), attribute.Int("pprflow.rows", a.accepted.Receipt.Rows),
-				attribute.String("pprflow.lane", string(a.batch.Lane())),
+				attribute.String("pprflow.lane", string(a.batch.Lane())), attribute.Int64("pprflow.revision", int64(a.accepted.Receipt.Revision)),
 			)
 		}
 	}

@@ -51,28 +51,22 @@ func (b *Bus) call(ctx context.Context, endpoint string, request any, into inter
 	return into.failure()
 }
 
-type getRequest struct {
-	Sequence uint64 `json:"seq,omitempty"`
-	Last     string `json:"last_by_subj,omitempty"`
-	Next     string `json:"next_by_subj,omitempty"`
-}
-
 // Get returns the last message whose key matches a pattern, or nil.
 //
 // Any replica may supply a message, so one that was just replaced or purged can
 // still be seen. Only the leader is believed that there is none.
 func (b *Bus) Get(ctx context.Context, s Stream, pattern string) (*Message, error) {
-	return b.get(ctx, s, getRequest{Last: s.Prefix + pattern}, true)
+	return b.get(ctx, s, jsapi.Get{Last: s.Prefix + pattern}, true)
 }
 
 // GetCurrent is Get for a key whose message changes: the leader alone answers.
 func (b *Bus) GetCurrent(ctx context.Context, s Stream, pattern string) (*Message, error) {
-	return b.get(ctx, s, getRequest{Last: s.Prefix + pattern}, !b.replicated.Load())
+	return b.get(ctx, s, jsapi.Get{Last: s.Prefix + pattern}, !b.replicated.Load())
 }
 
 // GetNext returns, from the leader, a key's first message after a sequence, or nil.
 func (b *Bus) GetNext(ctx context.Context, s Stream, key string, after uint64) (*Message, error) {
-	return b.get(ctx, s, getRequest{Sequence: after + 1, Next: s.Prefix + key}, false)
+	return b.get(ctx, s, jsapi.Get{Sequence: after + 1, Next: s.Prefix + key}, false)
 }
 
 // GetAfter is Get for a caller that has written the given sequence, and relies
@@ -96,7 +90,7 @@ func (b *Bus) GetAfter(ctx context.Context, s Stream, key string, written uint64
 	}
 }
 
-func (b *Bus) get(ctx context.Context, s Stream, request getRequest, direct bool) (m *Message, err error) {
+func (b *Bus) get(ctx context.Context, s Stream, request jsapi.Get, direct bool) (m *Message, err error) {
 	err = b.do(ctx, s, func(ctx context.Context) error {
 		if direct {
 			m, err = b.getDirect(ctx, s, request)
@@ -112,7 +106,7 @@ func (b *Bus) get(ctx context.Context, s Stream, request getRequest, direct bool
 }
 
 // getDirect is several times quicker than getFromLeader, whose answer is JSON.
-func (b *Bus) getDirect(ctx context.Context, s Stream, request getRequest) (*Message, error) {
+func (b *Bus) getDirect(ctx context.Context, s Stream, request jsapi.Get) (*Message, error) {
 	reply, err := b.request(ctx, "DIRECT.GET."+s.Name, request)
 	if err != nil {
 		return nil, err
@@ -135,23 +129,11 @@ func (b *Bus) getDirect(ctx context.Context, s Stream, request getRequest) (*Mes
 	return nil, errors.New(reply.Header.Get("Description"))
 }
 
-func (b *Bus) getFromLeader(ctx context.Context, s Stream, request getRequest) (*Message, error) {
-	var reply struct {
-		response
-		Message struct {
-			Subject  string `json:"subject"`
-			Sequence uint64 `json:"seq"`
-			Header   []byte `json:"hdrs"`
-			Data     []byte `json:"data"`
-		} `json:"message"`
-	}
-	if err := b.call(ctx, "STREAM.MSG.GET."+s.Name, request, &reply); err != nil {
-		if retry.HasCode(err, jetstream.JSErrCodeMessageNotFound) {
-			err = nil
-		}
+func (b *Bus) getFromLeader(ctx context.Context, s Stream, request jsapi.Get) (*Message, error) {
+	stored, err := jsapi.FromLeader(ctx, b.Conn, s.Name, request)
+	if stored == nil {
 		return nil, err
 	}
-	stored := &reply.Message
 	m := &Message{Key: strings.TrimPrefix(stored.Subject, s.Prefix), Data: stored.Data, Sequence: stored.Sequence}
 	if len(stored.Header) > 0 {
 		m.Header, _ = nats.DecodeHeadersMsg(stored.Header) // unreadable headers count as none
@@ -162,7 +144,7 @@ func (b *Bus) getFromLeader(ctx context.Context, s Stream, request getRequest) (
 // Peek makes one attempt to read a key's last data without a Bus. It returns nil if
 // there is none, or the attempt fails.
 func Peek(ctx context.Context, nc *nats.Conn, s Stream, key string) []byte {
-	m, _ := (&Bus{Conn: nc}).getFromLeader(ctx, s, getRequest{Last: s.Prefix + key}) // m is nil after an error
+	m, _ := (&Bus{Conn: nc}).getFromLeader(ctx, s, jsapi.Get{Last: s.Prefix + key}) // m is nil after an error
 	if m == nil {
 		return nil
 	}
@@ -258,7 +240,7 @@ func (b *Bus) Latest(ctx context.Context, s Stream, n int) (latest []*Message, t
 		return nil, 0, err
 	}
 	for back := range min(n, view.Messages) {
-		m, err := b.get(ctx, s, getRequest{Sequence: view.Last - uint64(back)}, true)
+		m, err := b.get(ctx, s, jsapi.Get{Sequence: view.Last - uint64(back)}, true)
 		if err != nil {
 			return nil, 0, err
 		}

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/jsapi"
 	"github.com/pprflow/pprflow/internal/retry"
 )
 
@@ -175,7 +176,7 @@ func (b *Bus) GetChunk(ctx context.Context, s Shard, key string) (*Message, erro
 			timeout = shardTimeout
 		}
 		limited, cancel := context.WithTimeout(ctx, timeout)
-		m, err := b.getDirect(limited, stream, getRequest{Last: stream.Prefix + key})
+		m, err := b.getDirect(limited, stream, jsapi.Get{Last: stream.Prefix + key})
 		cancel()
 		if err == nil || retry.Permanent(err) {
 			return m, err

@@ -49,6 +49,7 @@ func (f *daemonFlags) register(cmd *cobra.Command) {
 	flags.IntVar(&limits.MaxOpen, "max-open", 1000, "intake answers busy while `N` submitted batches are open")
 	flags.IntVar(&limits.MaxRunning, "max-running", 4, "intake runs `N` large batches at once, oldest first")
 	flags.IntVar(&limits.MaxQueries, "max-queries", 1024, "an intake process answers busy while it holds `N` request-and-reply queries")
+	sizeFlag(flags, &c.MaxLogBytes, "max-log", 256<<20, "intake answers busy to an update while this `SIZE` of a graph's updates is in no snapshot")
 	flags.DurationVar(&limits.Timeout, "batch-timeout", time.Hour, "intake gives this `TIME` to a batch that names no timeout")
 	flags.DurationVar(&limits.MaxTimeout, "max-timeout", 24*time.Hour, "intake refuses a timeout of over this `TIME`")
 }

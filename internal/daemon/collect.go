@@ -54,7 +54,7 @@ func (c collector) collect(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	graphs, indexes, err := c.files.Collect(ctx, c.grace, func(version string) bool { return pinned[version] })
+	graphs, indexes, err := c.files.Collect(ctx, c.grace, pinned)
 	if len(graphs)+len(indexes) > 0 {
 		c.log.Info("removed unused versions", "graphs", graphs, "indexes", indexes)
 	}

@@ -36,6 +36,8 @@ type Config struct {
 	// Work holds the limits on a batch's work. Its Indexes is filled in.
 	Work  pipeline.Options
 	Cache graphsvc.CacheOptions
+	// MaxLogBytes is how far a graph's log may run ahead of its latest snapshot.
+	MaxLogBytes int64
 	// HTTP is the HOST:PORT of the metrics and health checks, or empty for none.
 	HTTP string
 	// Mount, if set, adds routes to the HTTP listener once the stages run.
@@ -202,7 +204,7 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 	p.onStop(files.Close)
 	files.ReportTo(p.config.Service.Problems)
 
-	p.config.Work.Indexes = files.Indexes()
+	p.config.Work.Indexes, p.config.Service.Ledger.Updater = files.Indexes(), files
 	all := graphsvc.Guard(pipeline.New(files.Graphs(), p.config.Work))
 	s, err := service.Start(ctx, nc, all, p.config.Service)
 	if err != nil {
@@ -214,6 +216,7 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 		return nil, fmt.Errorf("set up the store of graphs: %w", err)
 	}
 	if p.config.Service.Layout.Update || slices.Contains(p.config.Service.Stages, flow.Intake) {
+		files.Compact(graphsvc.CompactOptions{MaxLogBytes: p.config.MaxLogBytes, Pinned: s.Pinned, Logger: p.log})
 		p.onStop(collector{files, s, collectGrace, p.log}.start())
 	}
 	return s, nil

@@ -1,6 +1,7 @@
 package filestore
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"strconv"
@@ -14,8 +15,10 @@ import (
 //
 //	name.<kind>.<name>            a nameRecord, in CatalogStream
 //	version.<kind>.<version>      a VersionRecord, in CatalogStream
+//	version.log.<id>              a LogRecord, in CatalogStream
 //	chunk.<kind>.<upload>.<i>     part of a file, in FileStream
 //
+// Package changelog keeps the logs' entries under log.<id>.
 // A record that was once damaged is on a spare subject: see damage.go.
 // A client that may not publish there can change nothing.
 const (
@@ -42,6 +45,16 @@ type Entry[I any] struct {
 	Bytes   int64     `json:"bytes"`
 	Stored  time.Time `json:"stored"`
 	Info    I         `json:"info"`
+	// Window is the seconds after which an update's added edges leave a graph again.
+	Window float64 `json:"window,omitempty"`
+	// Log is the id of a graph's log, once it has been updated. The fields above then
+	// describe a recent snapshot.
+	Log string `json:"log,omitempty"`
+}
+
+// Describe returns a graph's entry as clients see it.
+func Describe[I any](e Entry[I], info messages.GraphInfo) messages.Graph {
+	return messages.Graph{Name: e.Name, Version: cmp.Or(e.Log, e.Version), Bytes: e.Bytes, Stored: e.Stored, Info: info, Window: e.Window}
 }
 
 type nameRecord[I any] struct {
@@ -49,10 +62,27 @@ type nameRecord[I any] struct {
 	Version string `json:"version"`
 	Bytes   int64  `json:"bytes"`
 	Info    I      `json:"info"`
+
+	Window float64 `json:"window,omitempty"`
+	Log    string  `json:"log,omitempty"`
+	// Put is when the name was put, if the record has been amended since.
+	Put time.Time `json:"put,omitzero"`
+}
+
+func (e Entry[I]) record() nameRecord[I] {
+	return nameRecord[I]{Format: recordFormat, Version: e.Version, Bytes: e.Bytes, Info: e.Info, Window: e.Window, Log: e.Log}
+}
+
+func entryOf[I any](n Stored[nameRecord[I]]) Entry[I] {
+	r := n.Record
+	if r.Put.IsZero() {
+		r.Put = n.Written
+	}
+	return Entry[I]{Name: KeyOf(n.Subject), Version: r.Version, Bytes: r.Bytes, Stored: r.Put, Info: r.Info, Window: r.Window, Log: r.Log}
 }
 
 func (r nameRecord[I]) format() int { return r.Format }
-func (r nameRecord[I]) valid() bool { return IsHash(r.Version) }
+func (r nameRecord[I]) valid() bool { return IsHash(r.Version) && (r.Log == "" || IsHash(r.Log)) }
 
 // VersionRecord says where a version's bytes are.
 type VersionRecord struct {
@@ -93,6 +123,9 @@ func decodeRecord[R record](subject string, data []byte) (R, error) {
 
 func damagedRecord(subject string) error {
 	kind := strings.Split(strings.TrimPrefix(subject, SubjectPrefix), ".")[1]
+	if Subjects(kind) == logSubjects {
+		return DamagedLog(KeyOf(subject), "the catalog cannot read its record")
+	}
 	return damagedError{messages.ErrInternal.Withf("the catalog's record of the %s %s is damaged: put it again with pprflow %[1]s put", kind, KeyOf(subject))}
 }
 

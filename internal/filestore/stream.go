@@ -23,6 +23,9 @@ type Stream struct {
 	handle atomic.Pointer[jetstream.Stream]
 }
 
+// NewStream does not contact the server.
+func NewStream(js jetstream.JetStream, name string) *Stream { return &Stream{js: js, name: name} }
+
 func (s *Stream) do(ctx context.Context, call func(context.Context, jetstream.Stream) error) error {
 	return Request(ctx, s.js, func(ctx context.Context) error {
 		if s.handle.Load() == nil {

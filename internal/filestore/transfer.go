@@ -22,9 +22,7 @@ const (
 
 // Upload stores content's chunks, which no record points at yet.
 func (s *Store[I]) Upload(ctx context.Context, content Content[I]) (r VersionRecord, err error) {
-	id := make([]byte, 16)
-	_, _ = rand.Read(id) // it never fails
-	r = VersionRecord{Format: recordFormat, Upload: hex.EncodeToString(id), ChunkBytes: maxChunkBytes}
+	r = VersionRecord{Format: recordFormat, Upload: randomHash(), ChunkBytes: maxChunkBytes}
 	if limit := s.Files.js.Conn().MaxPayload(); limit > 0 {
 		r.ChunkBytes = min(r.ChunkBytes, limit/2)
 	}
@@ -43,6 +41,12 @@ func (s *Store[I]) Upload(ctx context.Context, content Content[I]) (r VersionRec
 		s.discard(ctx, r.Upload)
 	}
 	return r, err
+}
+
+func randomHash() string {
+	id := make([]byte, 16)
+	_, _ = rand.Read(id) // it never fails
+	return hex.EncodeToString(id)
 }
 
 // discard removes an upload, even once ctx has ended. What it misses, Collect finds.

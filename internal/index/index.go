@@ -13,6 +13,8 @@ import (
 	"sort"
 
 	"github.com/edsrzf/mmap-go"
+
+	"github.com/pprflow/pprflow/internal/graph"
 )
 
 // Index is an open index file. It is safe for concurrent use.

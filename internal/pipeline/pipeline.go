@@ -4,6 +4,7 @@ package pipeline
 
 import (
 	"context"
+	"time"
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/step"
@@ -39,6 +40,6 @@ func Fixed[T any](value T) step.Store[T] { return fixed[T]{value} }
 
 type fixed[T any] struct{ value T }
 
-func (fixed[T]) Resolve(context.Context, string) (string, error) { return "local", nil }
+func (fixed[T]) Resolve(context.Context, string, time.Duration) (string, error) { return "local", nil }
 
 func (f fixed[T]) Open(context.Context, string) (T, func(), error) { return f.value, func() {}, nil }

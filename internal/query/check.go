@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
+	"time"
 
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/messages"
@@ -28,8 +29,16 @@ func Check(q *messages.Query, name Spelling) error {
 	if err := checkLists(q, name); err != nil {
 		return err
 	}
+	if !(q.MaxStaleness >= 0) {
+		return bad("max_staleness", "%s is %g, want 0 seconds or more", name("max_staleness"), q.MaxStaleness)
+	}
 	_, err := Settings(q, 1, name)
 	return err
+}
+
+// Staleness returns how old a revision a query that has passed Check allows.
+func Staleness(q *messages.Query) time.Duration {
+	return time.Duration(min(q.MaxStaleness, 1e9) * float64(time.Second))
 }
 
 func checkLists(q *messages.Query, name Spelling) error {

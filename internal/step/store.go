@@ -2,6 +2,7 @@ package step
 
 import (
 	"context"
+	"time"
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
@@ -10,8 +11,8 @@ import (
 
 // Store is where the stages get their graphs, or their indexes.
 type Store[T any] interface {
-	// Resolve returns the current version of a name.
-	Resolve(ctx context.Context, name string) (version string, err error)
+	// Resolve returns the version that a name stands for now, or stood for up to staleness ago.
+	Resolve(ctx context.Context, name string, staleness time.Duration) (version string, err error)
 	// Open returns a version, which stays valid until release is called.
 	Open(ctx context.Context, version string) (value T, release func(), err error)
 }

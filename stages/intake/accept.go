@@ -12,6 +12,7 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/query"
+	"github.com/pprflow/pprflow/internal/revision"
 	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/internal/step"
 	"github.com/pprflow/pprflow/messages"
@@ -39,7 +40,7 @@ func (a acceptor) accept(ctx context.Context, request flow.Request) (flow.Accept
 	if err := query.Check(q, query.WireNames); err != nil {
 		return flow.Accepted{}, err
 	}
-	version, err := a.graphs.Resolve(ctx, q.Graph)
+	version, err := a.graphs.Resolve(ctx, q.Graph, query.Staleness(q))
 	if err != nil {
 		return flow.Accepted{}, err
 	}
@@ -68,7 +69,8 @@ func (a acceptor) accept(ctx context.Context, request flow.Request) (flow.Accept
 		return flow.Accepted{}, err
 	}
 
-	receipt := messages.Receipt{GraphVersion: version, IndexVersion: j.Spec.IndexVersion, Method: string(j.Spec.Plan.Method), Rows: j.AnswerRows(), Skipped: skipped}
+	receipt := messages.Receipt{IndexVersion: j.Spec.IndexVersion, Method: string(j.Spec.Plan.Method), Rows: j.AnswerRows(), Skipped: skipped}
+	receipt.GraphVersion, receipt.Revision = revision.Split(version)
 	if receipt.Pairs = j.Spec.Shape == plan.Pairs; j.Spec.Answer.Full {
 		receipt.Columns = j.Width(0)
 	}

@@ -19,7 +19,7 @@ func (a acceptor) pinIndex(ctx context.Context, j *job.Job, name string, g *grap
 	if indexes == nil {
 		return nil, messages.ErrUnknownIndex.Withf("there is no index %s", query.Quote(name)).WithParameter("index")
 	}
-	if j.Spec.IndexVersion, err = indexes.Resolve(ctx, name); err != nil {
+	if j.Spec.IndexVersion, err = indexes.Resolve(ctx, name, 0); err != nil {
 		return nil, err
 	}
 	x, release, err := indexes.Open(ctx, j.Spec.IndexVersion)

@@ -49,7 +49,7 @@ func Score(source, target uint32) float64 { return X.At(int(source), int(target)
 type Graphs struct{}
 
 // Resolve returns the version of a name.
-func (Graphs) Resolve(_ context.Context, name string) (string, error) {
+func (Graphs) Resolve(_ context.Context, name string, _ time.Duration) (string, error) {
 	if name != "graph" {
 		return "", messages.ErrUnknownGraph
 	}

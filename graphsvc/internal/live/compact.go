@@ -1,0 +1,169 @@
+package live
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/pprflow/pprflow/internal/filestore"
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/retry"
+	"github.com/pprflow/pprflow/messages"
+)
+
+const (
+	// tidyEvery is how often a log that this process has written to is looked at.
+	tidyEvery = 250 * time.Millisecond
+	// A snapshot is due after this many updates, or once they take a quarter of its size,
+	// within these bounds.
+	snapshotUpdates                   = 20_000
+	leastSnapshotLog, mostSnapshotLog = 1 << 20, 64 << 20
+	// pace is how many times as long as a snapshot took passes before the next, unless
+	// writers would otherwise be refused.
+	pace = 10
+	// claimLife is how long a process has to store a snapshot, besides thrice the last one's
+	// time, before another does. Two at once only waste work.
+	claimLife = 10 * time.Second
+)
+
+// Upkeep is what a process that takes updates needs to keep their logs small.
+type Upkeep struct {
+	// MaxLogBytes is how far a log may run ahead of its latest snapshot before updates are
+	// refused as busy. Zero means DefaultMaxLogBytes.
+	MaxLogBytes int64
+	// Grace is how long a revision can still be made once a later snapshot is stored, for
+	// the queries that Pinned does not know of. Zero means DefaultGrace.
+	Grace time.Duration
+	// Pinned returns the versions that open batches are on.
+	Pinned func(context.Context) (map[string]bool, error)
+	// Log may be nil, for silence.
+	Log *slog.Logger
+}
+
+// KeepUp compacts and trims the logs that this process writes to, or that Collect finds,
+// until Close. Call it at most once. Any number of processes may do so side by side.
+func (g *Graphs) KeepUp(u Upkeep) {
+	u.Grace, u.Log = cmp.Or(u.Grace, DefaultGrace), cmp.Or(u.Log, slog.New(slog.DiscardHandler))
+	g.writer.mu.Lock()
+	g.writer.maxLogBytes = cmp.Or(u.MaxLogBytes, DefaultMaxLogBytes)
+	g.writer.mu.Unlock()
+	_ = g.start(func() { // it fails only after Close
+		notBefore := map[string]time.Time{} // for the next trim, or the next attempt after a failure
+		for retry.Sleep(g.ctx, tidyEvery) == nil {
+			for _, h := range g.takeUntidy() {
+				if g.tidy(h, u, notBefore) {
+					g.markUntidy(h)
+				} else {
+					delete(notBefore, h.id)
+				}
+			}
+		}
+	})
+}
+
+func (g *Graphs) markUntidy(h *history) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	h.untidy = true
+}
+
+func (g *Graphs) takeUntidy() (untidy []*history) {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	for _, h := range g.logs {
+		if h.untidy {
+			untidy, h.untidy = append(untidy, h), false
+		}
+	}
+	return untidy
+}
+
+// tidy does what is due for a log, and reports whether more may become due with time alone.
+func (g *Graphs) tidy(h *history, u Upkeep, notBefore map[string]time.Time) (more bool) {
+	more, err := g.compact(g.ctx, h, u.Log)
+	record, _ := g.knownRecord(g.ctx, h) // it is known unless compact failed
+	if err == nil && len(record.Snapshots) > 1 {
+		if more = true; time.Now().After(notBefore[h.id]) {
+			notBefore[h.id] = time.Now().Add(u.Grace / 6)
+			err = g.trim(g.ctx, h, u)
+		}
+	}
+	if err == nil || g.ctx.Err() != nil {
+		return more
+	}
+	if _, gone := g.readRecord(g.ctx, h); errors.Is(gone, messages.ErrUnknownGraph) {
+		return false
+	}
+	u.Log.Warn("a graph's log cannot be compacted", "graph", record.Graph, "error", err)
+	_ = retry.Sleep(g.ctx, 5*time.Second) // the cause is likely to be every log's
+	return true
+}
+
+// dueBytes is how much of a log is worth a snapshot.
+func (g *Graphs) dueBytes(latest filestore.Snapshot) int64 {
+	return min(max(latest.Bytes/4, leastSnapshotLog), mostSnapshotLog, g.maxLogBytes()/4)
+}
+
+// compact stores a snapshot of the log's head if one is due. It reports whether one will be.
+func (g *Graphs) compact(ctx context.Context, h *history, log *slog.Logger) (later bool, err error) {
+	head, start := h.log.Seen(), time.Now()
+	claim := func(r *filestore.LogRecord) bool {
+		latest := r.Latest()
+		behind, took := head.Offset-latest.Offset, duration(latest.Seconds)
+		later = head.Revision >= latest.Revision+snapshotUpdates || behind > 0 && behind >= g.dueBytes(latest)
+		rested := start.Sub(latest.Stored) >= pace*took || behind >= g.maxLogBytes()/2
+		if !later || !rested || start.Sub(r.Claimed) < claimLife+3*took && !r.Claimed.Equal(start) {
+			return false
+		}
+		r.Claimed = start
+		return true
+	}
+	record, err := g.knownRecord(ctx, h)
+	if record.Claimed = (time.Time{}); err != nil || !claim(&record) { // a claim may have ended since
+		return later, err
+	}
+	if record, err = g.amendRecord(ctx, h, claim); err != nil || !record.Claimed.Equal(start) {
+		return later, err
+	}
+	if err := h.log.SaveReceipts(ctx, record.Latest().Position, head.Revision); err != nil {
+		return true, err
+	}
+	snapshot, info, err := g.storeSnapshot(ctx, h, head.Revision, start)
+	if err != nil {
+		return true, err
+	}
+	log.Debug("stored a snapshot", "graph", record.Graph, "revision", head.Revision, "bytes", snapshot.Bytes, "seconds", snapshot.Seconds)
+	// The name follows, which frees the file that was put and keeps listings recent.
+	return true, g.store.Amend(ctx, record.Graph, func(e *filestore.Entry[graph.Info]) bool {
+		changed := e.Log == h.id && e.Version != snapshot.Version
+		e.Version, e.Bytes, e.Info = snapshot.Version, snapshot.Bytes, info
+		return changed
+	})
+}
+
+// storeSnapshot adds a revision to its log's snapshots, and ends the claim made at start.
+func (g *Graphs) storeSnapshot(ctx context.Context, h *history, number uint64, start time.Time) (s filestore.Snapshot, info graph.Info, err error) {
+	k, err := g.acquire(ctx, h, number)
+	if err != nil {
+		return s, info, err
+	}
+	g.release(h, k) // the graph stays valid, and need not count as wanted
+	err = g.store.Keep(ctx, k.graph, func(bytes int64) error {
+		s = filestore.Snapshot{Position: k.Position, Version: k.graph.Version(), Bytes: bytes, Stored: time.Now(), Seconds: time.Since(start).Seconds()}
+		_, err := g.amendRecord(ctx, h, func(r *filestore.LogRecord) bool {
+			i, found := slices.BinarySearchFunc(r.Snapshots, number, func(s filestore.Snapshot, number uint64) int { return cmp.Compare(s.Revision, number) })
+			if !found {
+				r.Snapshots = slices.Insert(r.Snapshots, i, s)
+			}
+			if r.Claimed.Equal(start) {
+				r.Claimed = time.Time{}
+			}
+			return true
+		})
+		return err
+	})
+	return s, k.graph.Info(), err
+}

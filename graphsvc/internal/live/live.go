@@ -1,0 +1,195 @@
+// Package live serves graphs that change. A revision is a stored snapshot with the updates
+// that follow it in the graph's log. A process makes one only when it is asked for, so a
+// run of updates between two queries costs one copy of the graph.
+package live
+
+import (
+	"context"
+	"sync"
+	"time"
+
+	"github.com/nats-io/nats.go"
+
+	"github.com/pprflow/pprflow/graphsvc/internal/changelog"
+	"github.com/pprflow/pprflow/internal/filestore"
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/retry"
+	"github.com/pprflow/pprflow/internal/revision"
+	"github.com/pprflow/pprflow/messages"
+)
+
+// Options are a process's limits and collaborators.
+type Options struct {
+	// WithSnapshot calls use with a stored version, which is valid until use returns.
+	WithSnapshot func(ctx context.Context, version string, use func(*graph.Graph) error) error
+	// MemoryBytes limits the idle revisions of all graphs, less the one used last.
+	MemoryBytes int64
+}
+
+// Graphs is one process's access to the graphs that change. It is safe for concurrent use.
+type Graphs struct {
+	store   *filestore.Store[graph.Info]
+	stream  *changelog.Stream
+	options Options
+
+	// ctx ends with Close. Shared work runs under it, not under any one caller.
+	ctx        context.Context
+	cancel     context.CancelFunc
+	background sync.WaitGroup
+
+	mu   sync.Mutex
+	logs map[string]*history
+	// bytes is the sum over all kept revisions.
+	bytes int64
+
+	writer writer
+}
+
+// history is what a process has of one log. Its fields are under the lock of Graphs.
+type history struct {
+	id  string
+	log *changelog.Log
+	// turn is held by whoever is making a revision.
+	turn chan struct{}
+	kept []*kept // rising
+	// record is as last read, if it has been.
+	record *filestore.LogRecord
+	usedAt time.Time
+	// untidy says that the log may need compacting or trimming by this process.
+	untidy bool
+
+	// appender belongs to the goroutine that writes the graph's updates.
+	appender *changelog.Appender
+}
+
+// New does not contact the server. The caller must close the result.
+func New(conn *nats.Conn, options Options) *Graphs {
+	g := &Graphs{
+		store: filestore.New[graph.Info](conn, filestore.Graphs), stream: changelog.NewStream(conn),
+		options: options, logs: map[string]*history{},
+	}
+	g.writer.queues, g.writer.maxLogBytes = map[string][]*Pending{}, DefaultMaxLogBytes
+	g.ctx, g.cancel = context.WithCancel(context.Background())
+	g.background.Go(func() {
+		for retry.Sleep(g.ctx, holdEvery) == nil {
+			g.holdOldRevisions()
+			g.dropIdle(time.Now())
+		}
+	})
+	return g
+}
+
+// Close stops the work under way, and waits for it.
+func (g *Graphs) Close() {
+	g.mu.Lock()
+	g.cancel()
+	g.mu.Unlock()
+	g.background.Wait()
+}
+
+func errClosed() error { return messages.ErrUnavailable.Withf("the worker is stopping") }
+
+// start runs work in the background, unless the process is stopping.
+func (g *Graphs) start(work func()) error {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.ctx.Err() != nil {
+		return errClosed()
+	}
+	g.background.Go(work)
+	return nil
+}
+
+func (g *Graphs) history(id string) *history {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	h := g.logs[id]
+	if h == nil {
+		h = g.newHistory(id)
+	}
+	h.usedAt = time.Now()
+	return h
+}
+
+// newHistory requires the lock.
+func (g *Graphs) newHistory(id string) *history {
+	g.logs[id] = &history{id: id, log: g.stream.Log(id), turn: make(chan struct{}, 1)}
+	return g.logs[id]
+}
+
+// readRecord asks for a log's record.
+func (g *Graphs) readRecord(ctx context.Context, h *history) (filestore.LogRecord, error) {
+	return g.amendRecord(ctx, h, func(*filestore.LogRecord) bool { return false })
+}
+
+func (g *Graphs) amendRecord(ctx context.Context, h *history, change func(*filestore.LogRecord) bool) (filestore.LogRecord, error) {
+	record, err := g.store.AmendLog(ctx, h.id, change)
+	if err == nil {
+		g.mu.Lock()
+		h.record = &record
+		g.mu.Unlock()
+	}
+	return record, err
+}
+
+// knownRecord is readRecord where an old answer will do.
+func (g *Graphs) knownRecord(ctx context.Context, h *history) (filestore.LogRecord, error) {
+	g.mu.Lock()
+	record := h.record
+	g.mu.Unlock()
+	if record != nil {
+		return *record, nil
+	}
+	return g.readRecord(ctx, h)
+}
+
+// Resolve returns the version of a graph that holds every update acknowledged before the
+// call, and nothing whose window has passed. It makes that revision ready to open.
+func (g *Graphs) Resolve(ctx context.Context, name string) (version string, err error) {
+	for expired := false; ; expired = true {
+		entry, err := g.store.Find(ctx, name)
+		if err != nil || entry.Log == "" {
+			return entry.Version, err
+		}
+		h := g.history(entry.Log)
+		head, err := h.log.Head(ctx)
+		if err != nil || head.Revision == 0 {
+			return entry.Version, err
+		}
+		k, err := g.acquire(ctx, h, head.Revision)
+		if err != nil {
+			return "", err
+		}
+		g.release(h, k)
+		if expired || !overdue(k.graph, entry.Window) {
+			return revision.Join(h.id, head.Revision), nil
+		}
+		// Every update expires what is due. With no writer to send one, a reader does.
+		if _, err := g.Submit(Request{Graph: name, Update: changelog.Update{ID: changelog.NewID("")}, expiry: true}).Wait(ctx); err != nil {
+			return "", err
+		}
+	}
+}
+
+func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
+
+// overdue reports whether a graph has an edge that should have left its window. It allows a
+// hundredth of the window, up to a second, so that not every query has to write.
+func overdue(g *graph.Graph, windowSeconds float64) bool {
+	oldest, ok := g.OldestAdd()
+	window := duration(windowSeconds)
+	return ok && time.Since(time.Unix(0, oldest)) > window+min(window/100, time.Second)
+}
+
+// Open returns a revision from 1 on, which the caller must release.
+func (g *Graphs) Open(ctx context.Context, id string, number uint64) (*graph.Graph, func(), error) {
+	if !filestore.IsHash(id) {
+		return nil, nil, g.store.UnknownVersion(id)
+	}
+	h := g.history(id)
+	k, err := g.acquire(ctx, h, number)
+	if err != nil {
+		return nil, nil, err
+	}
+	return k.graph, sync.OnceFunc(func() { g.release(h, k) }), nil
+}
