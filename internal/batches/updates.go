@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 	"unicode/utf8"
 
@@ -71,7 +72,7 @@ func (f *Frontend) update(ctx context.Context, msg *nats.Msg) (finish func()) {
 
 func decodeUpdate(data []byte, u *messages.Update) error {
 	if err := wire.Strict(data, u); err != nil {
-		return messages.ErrBadUpdate.Withf("%v", err)
+		return undecodable(data, err)
 	}
 	if wire.Detect(data) != wire.JSON {
 		return nil
@@ -92,6 +93,24 @@ func decodeUpdate(data []byte, u *messages.Update) error {
 		}
 	}
 	return nil
+}
+
+// undecodable names the change at fault, if there is one and the decoder has not.
+func undecodable(data []byte, err error) error {
+	var loose struct {
+		Changes []any `json:"changes"`
+	}
+	if !strings.HasPrefix(err.Error(), "changes[") && wire.Lenient(data, &loose) == nil {
+		for i, c := range loose.Changes {
+			if one, err := wire.Detect(data).Marshal(c); err == nil {
+				if err := wire.Strict(one, new(messages.Change)); err != nil {
+					at := fmt.Sprintf("changes[%d]", i)
+					return messages.ErrBadUpdate.Withf("%s: %v", at, err).WithParameter(at)
+				}
+			}
+		}
+	}
+	return messages.ErrBadUpdate.Withf("%v", err)
 }
 
 // observeGraphs reports the graphs that have been updated. It makes no revision.
