@@ -114,7 +114,7 @@ func TestImportsRunOneWay(t *testing.T) {
 		of, never, except string
 		withTests         bool
 	}{
-		"a kernel imports only kernels and the graph":    {of: kernels, never: project + "|" + nats + "|" + telemetry, except: kernels + `|\./internal/graph|\./internal/change|\./messages`},
+		"a kernel imports only kernels and the graph":    {of: kernels, never: project + "|" + nats + "|" + telemetry, except: kernels + `|\./internal/graph|\./internal/change/packed`},
 		"messages imports no project package":            {of: `\./messages`, never: project},
 		"a stage imports no other stage, runner or NATS": {of: stages, never: stages + `|\./runner(/.*)?|` + nats, withTests: true},
 		"a runner imports no stage or route":             {of: `\./runner(/.*)?`, never: stages + `|\./internal/route`},

@@ -1,17 +1,17 @@
 package graph
 
 import (
+	"errors"
 	"fmt"
-	"math"
+	"slices"
 	"time"
 
-	"github.com/pprflow/pprflow/internal/change"
-	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/internal/change/packed"
 )
 
 // Update is the changes that make one revision.
 type Update struct {
-	Changes change.Packed
+	Changes packed.Changes
 	// Time is when the update was accepted, in Unix nanoseconds. It never falls from
 	// one update to the next.
 	Time int64
@@ -22,6 +22,9 @@ func Empty(undirected bool) *Graph {
 	none := Adjacency{Offsets: []uint64{0}}
 	return &Graph{Out: none, In: none, labels: newLabels(), listing: listing{undirected: undirected}, unit: 1}
 }
+
+// ErrFormat1 refuses an update to a graph that is not Updatable.
+var ErrFormat1 = errors.New("the graph is a format 1 snapshot, which keeps no listed weights: put or build it again from its edge file")
 
 // Updatable is false for a format 1 snapshot, which kept no listed weights.
 func (g *Graph) Updatable() bool { return !g.format1 }
@@ -38,7 +41,7 @@ func (g *Graph) Updatable() bool { return !g.format1 }
 // every edge that leaves a changed node is weighed again. Deleting a node is O(edges).
 func (g *Graph) Apply(updates []Update, window time.Duration) (*Graph, error) {
 	if !g.Updatable() {
-		return nil, messages.ErrBadUpdate.Withf("the graph is a format 1 snapshot, which keeps no listed weights: put or build it again from its edge file")
+		return nil, ErrFormat1
 	}
 	labels := 0
 	for _, u := range updates {
@@ -51,7 +54,7 @@ func (g *Graph) Apply(updates []Update, window time.Duration) (*Graph, error) {
 	}
 	s := newScript(g, updates, labels, window)
 	if s.nodes() > MaxNodes {
-		return nil, messages.ErrBadUpdate.Withf("the graph would have more than %d nodes", MaxNodes)
+		return nil, fmt.Errorf("the graph would have more than %d nodes", MaxNodes)
 	}
 
 	next := &Graph{listing: g.listing, unit: g.unit}
@@ -63,7 +66,9 @@ func (g *Graph) Apply(updates []Update, window time.Duration) (*Graph, error) {
 		return nil, err
 	}
 	if len(s.deleted) > 0 {
-		next.dropNodes(s.deleted)
+		if err := next.dropNodes(s.deleted); err != nil {
+			return nil, err
+		}
 		next.labels = g.labels.without(s.deleted, s.fresh)
 	} else {
 		next.labels = g.labels.with(s.fresh, g.borrowed)
@@ -95,10 +100,13 @@ func (g *Graph) storedListing() listing {
 }
 
 // dropNodes renumbers the nodes in order, without the given ones, which have no edges.
-func (g *Graph) dropNodes(gone map[uint32]bool) {
+// In a damaged graph they may, and kernels would then follow those out of range.
+func (g *Graph) dropNodes(gone map[uint32]bool) error {
 	number := make([]uint32, g.Nodes())
 	for v := range gone {
-		number[v] = math.MaxUint32
+		if number[v] = absent; g.Out.Degree(v)+g.In.Degree(v) > 0 {
+			return errLopsided
+		}
 	}
 	kept := uint32(0)
 	for v, mark := range number {
@@ -114,15 +122,22 @@ func (g *Graph) dropNodes(gone map[uint32]bool) {
 	for _, a := range sides {
 		offsets := make([]uint64, 1, kept+1)
 		for v, end := range a.Offsets[1:] {
-			if number[v] != math.MaxUint32 {
+			if number[v] != absent {
 				offsets = append(offsets, end)
 			}
 		}
 		a.Offsets, a.Nodes = offsets, mapped(a.Nodes, func(v uint32) uint32 { return number[v] })
+		if slices.Contains(a.Nodes, absent) {
+			return errLopsided
+		}
 	}
 	g.Alias = mapped(g.Alias, func(a Alias) Alias { return Alias{a.Keep, number[a.Other]} })
+	if slices.ContainsFunc(g.Alias, func(a Alias) bool { return a.Other == absent }) {
+		return errLopsided
+	}
 	g.pending = mapped(g.pending, func(p pending) pending { return pending{edge{number[p.from], number[p.to]}, p.time} })
 	g.Dangling -= len(gone)
+	return nil
 }
 
 var errLopsided = fmt.Errorf("%w: its in-edges are not its out-edges", ErrDamaged)

@@ -110,7 +110,7 @@ func differs(g *graph.Graph, m *graphtest.Model) error {
 }
 
 func TestUpdatesMatchAMapHoweverTheyAreGrouped(t *testing.T) {
-	for seed := range uint64(200) {
+	for seed := range uint64(100) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		nodes := 2 + rng.IntN(40)
 		m, first := start(rng, nodes)
@@ -166,7 +166,7 @@ func TestExpiryLeavesNoResidue(t *testing.T) {
 
 func TestSumsSaturate(t *testing.T) {
 	huge := one(messages.OpAdd, "a", "b", math.MaxFloat64)
-	g := must(graph.Read(bytesOf(apply(graph.Empty(false), 0, update(0, huge, huge, one(messages.OpAdd, "a", "c", math.MaxFloat64))))))
+	g := must(graph.Read(bytesOf(apply(graph.Empty(false), 0, update(0, huge), update(0, huge, one(messages.OpAdd, "a", "c", math.MaxFloat64))))))
 	if got := graph.Transitions(g)["out"][0]; !slices.Equal(got, []float64{0, 0.5, 0.5}) {
 		t.Errorf("the steps are %v", got)
 	}

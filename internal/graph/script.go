@@ -6,8 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/pprflow/pprflow/internal/change"
-	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/internal/change/packed"
 )
 
 // script is a run of updates in terms of nodes: what happens to each directed edge,
@@ -68,13 +67,13 @@ func newScript(g *Graph, updates []Update, labels int, window time.Duration) *sc
 		}
 		for c := range u.Changes.All() {
 			switch c.Op {
-			case messages.OpAdd:
+			case packed.Add:
 				s.readEdges(&c, add)
-			case messages.OpSet:
+			case packed.Set:
 				s.readEdges(&c, step{kind: stepSet})
-			case messages.OpRemove:
+			case packed.Remove:
 				s.readEdges(&c, step{kind: stepRemove})
-			case messages.OpClear, messages.OpDelete:
+			case packed.Clear, packed.Delete:
 				s.readNodes(&c)
 			}
 		}
@@ -87,7 +86,7 @@ func newScript(g *Graph, updates []Update, labels int, window time.Duration) *sc
 
 func (s *script) nodes() int { return s.g.Nodes() + len(s.fresh) }
 
-func (s *script) readEdges(c *change.Change, does step) {
+func (s *script) readEdges(c *packed.Change, does step) {
 	var group labelGroup
 	for done := 0; done < c.Labels; done += len(group.labels) {
 		count := min(len(group.labels), c.Labels-done)
@@ -137,13 +136,13 @@ func (s *script) node(label []byte, had uint32, create bool) uint32 {
 	return v
 }
 
-func (s *script) readNodes(c *change.Change) {
+func (s *script) readNodes(c *packed.Change) {
 	s.steps = append(s.steps, step{kind: stepExpire}) // parts the steps before from those after
 	for range c.Labels {
 		label := c.Next()
 		switch v := s.node(label, s.g.labels.find(label), false); {
 		case v == absent:
-		case c.Op == messages.OpClear:
+		case c.Op == packed.Clear:
 			s.cleared[v] = uint32(len(s.steps) - 1)
 		default:
 			s.deleted[v] = true

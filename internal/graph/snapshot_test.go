@@ -11,7 +11,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/internal/change/packed"
 )
 
 func snapshot(tb testing.TB, g *Graph) []byte {
@@ -69,13 +69,66 @@ func TestFormat1StillOpens(t *testing.T) {
 	if today := sample(t); !today.HasVersion(g.Version()) || today.Version() == g.Version() || g.HasVersion(today.Version()) {
 		t.Errorf("the sample has the version %s, and its edges now give %s", g.Version(), today.Version())
 	}
-	if _, err := g.Apply(nil, 0); g.Updatable() || !errors.Is(err, messages.ErrBadUpdate) {
+	if _, err := g.Apply(nil, 0); g.Updatable() || !errors.Is(err, ErrFormat1) {
 		t.Errorf("an update gives %v", err)
 	}
 	v, _ := g.Find("zoë")
 	label := g.Label(v)
 	if err := errors.Join(g.Verify(), g.Close(), g.Close()); err != nil || label != "zoë" {
 		t.Errorf("after Close the label is %q, with the error %v", label, err)
+	}
+}
+
+// format2 returns the graph in testdata/format2-NAME.pprg.
+func format2(tb testing.TB, name string) *Graph {
+	switch name {
+	case "weighted":
+		return sample(tb)
+	case "undirected":
+		return build(tb, BuildOptions{Undirected: true}, "ann bo 2", "bo cy 2", "cy cy 2")
+	}
+	add := func(time int64, target string, weight float64) Update {
+		return Update{packed.Changes(nil).Append(packed.Add, []string{"ann"}, []string{target}, []float64{weight}), time}
+	}
+	g, err := build(tb, BuildOptions{}, "ann bo 1", "bo cy 1").Apply([]Update{add(1, "bo", 2), add(5, "cy", 1)}, 10)
+	if err != nil {
+		tb.Fatal(err)
+	}
+	return g
+}
+
+func TestFormat2OpensAndTakesUpdates(t *testing.T) {
+	const third = 1.0 / 3
+	for name, want := range map[string]struct{ stored, updated [][]float64 }{
+		"weighted": {
+			[][]float64{{0, 0.75, 0.25, 0}, {0.75, 0.25, 0, 0}, {0, 0, 0, 1}, {0, 0, 0, 0}},
+			[][]float64{{0, 0.75, 0.25, 0}, {0.5, 0.5, 0, 0}, {0, 0, 0, 1}, {0, 0, 0, 0}},
+		},
+		"undirected": {[][]float64{{0, 1, 0}, {0.5, 0, 0.5}, {0, 0.5, 0.5}}, [][]float64{{0, 1, 0}, {0.4, 0.2, 0.4}, {0, 0.5, 0.5}}},
+		"pending":    {[][]float64{{0, 0.75, 0.25}, {0, 0, 1}, {0, 0, 0}}, [][]float64{{0, 0.5, 0.5}, {0, 0.5, 0.5}, {0, 0, 0}}},
+	} {
+		g, err := OpenVerified("testdata/format2-" + name + ".pprg")
+		if err != nil {
+			t.Fatal(err)
+		}
+		checkTransitions(t, name, g, want.stored)
+		if today := format2(t, name); today.Version() != g.Version() {
+			t.Errorf("%s: the sample has the version %s, and its edges now give %s", name, g.Version(), today.Version())
+		}
+		// The new weight counts beside the listed ones, and the first pending add expires.
+		next, err := g.Apply([]Update{{packed.Changes(nil).Append(packed.Add, []string{"bo"}, []string{"bo"}, nil), 11}}, 10)
+		if err := errors.Join(err, g.Close()); err != nil {
+			t.Fatal(err)
+		}
+		checkTransitions(t, name+", updated", next, want.updated)
+	}
+}
+
+func TestADeleteNoticesEdgesThatRunOnlyOneWay(t *testing.T) {
+	g := build(t, BuildOptions{}, "a b 1", "c a 1")
+	g.Out.Nodes[1] = 1 // c → b, which b's in-edges lack
+	if _, err := g.Apply([]Update{{Changes: packed.Changes(nil).Append(packed.Delete, []string{"b"}, nil, nil)}}, 0); !errors.Is(err, ErrDamaged) {
+		t.Errorf("got %v", err)
 	}
 }
 
@@ -139,6 +192,9 @@ func TestVerifyNoticesABorrowedVersion(t *testing.T) {
 func FuzzRead(f *testing.F) {
 	f.Add(snapshot(f, sample(f)))
 	f.Add(snapshot(f, build(f, BuildOptions{Undirected: true}, "a b 1")))
+	for _, name := range []string{"weighted", "undirected", "pending"} {
+		f.Add(snapshot(f, format2(f, name)))
+	}
 	f.Fuzz(func(t *testing.T, data []byte) {
 		// Mend the checksum, so that the checks behind it are reached.
 		data = bytes.Clone(data)
@@ -150,6 +206,13 @@ func FuzzRead(f *testing.F) {
 		g, err := Read(data)
 		if err != nil {
 			return
+		}
+		// Whatever opens must take an update, or refuse it, and still hold no node out of range.
+		changes := packed.Changes(nil).Append(packed.Add, []string{"a", "bo"}, []string{"new", "ann"}, []float64{2, 3}).Append(packed.Delete, []string{"b", "007"}, nil, nil)
+		if next, err := g.Apply([]Update{{changes, 12}}, 10); err == nil {
+			if _, err := Read(snapshot(t, next)); err != nil {
+				t.Errorf("after an update: %v", err)
+			}
 		}
 		for u := range uint32(g.Nodes()) {
 			if v, ok := g.Find(g.Label(u)); ok && g.Label(v) != g.Label(u) {

@@ -9,7 +9,10 @@ import (
 	"path/filepath"
 	"testing"
 
+	"github.com/pprflow/pprflow/internal/change"
+	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/graphtest"
+	"github.com/pprflow/pprflow/messages"
 )
 
 func options(n int) BuildOptions {
@@ -41,6 +44,10 @@ func TestFormat1StillOpensAndKeepsBothInvariants(t *testing.T) {
 	}
 	if x.Fits(g.Graph, 0.8) == nil || x.Fits(graphtest.Random(0, 4).Graph, 0.85) == nil {
 		t.Error("it fits another damping or graph")
+	}
+	reweighed := must(change.Pack([]messages.Change{{Op: messages.OpAdd, Sources: []string{"n1"}, Targets: []string{"n3"}}}))
+	if x.Fits(must(g.Apply([]graph.Update{{Changes: reweighed}}, 0)), 0.85) == nil {
+		t.Error("it fits another revision")
 	}
 	stops := g.Stops(0.15)
 	sum := func(p Push, at int, stop func(v int) float64) (x float64) {

@@ -1,4 +1,4 @@
-package change
+package packed
 
 import (
 	"encoding/binary"
@@ -7,15 +7,13 @@ import (
 	"iter"
 	"math"
 	"unicode/utf8"
-
-	"github.com/pprflow/pprflow/messages"
 )
 
 var errDamaged = errors.New("the packed changes are damaged")
 
-// Change is one change of a Packed, whose memory it shares.
+// Change is one of some Changes, whose memory it shares.
 type Change struct {
-	Op messages.Op
+	Op Op
 	// Labels counts the labels: one for each node, or two for each edge.
 	Labels int
 
@@ -41,8 +39,8 @@ func (c *Change) Weight(edge int) float64 {
 	return math.Float64frombits(binary.LittleEndian.Uint64(c.weights[8*edge:]))
 }
 
-// All yields the changes in order. It requires that p came from Pack, or passed Check.
-func (p Packed) All() iter.Seq[Change] {
+// All yields the changes in order. It requires that p came from Append, or passed Check.
+func (p Changes) All() iter.Seq[Change] {
 	return func(yield func(Change) bool) {
 		for rest := p[min(1, len(p)):]; len(rest) > 0; {
 			c, after, ok := cut(rest)
@@ -53,8 +51,8 @@ func (p Packed) All() iter.Seq[Change] {
 	}
 }
 
-// Check reports whether bytes from storage are changes that Pack would accept.
-func (p Packed) Check() error {
+// Check reports whether bytes from storage are valid changes.
+func (p Changes) Check() error {
 	if len(p) == 0 {
 		return nil
 	}
@@ -74,10 +72,10 @@ func (p Packed) Check() error {
 
 // cut splits off the first change, without a look at its labels and weights.
 func cut(data []byte) (c Change, rest []byte, ok bool) {
-	if len(data) == 0 || int(data[0]&^hasWeights) >= len(ops) {
+	if len(data) == 0 || Op(data[0]&^hasWeights) > Delete {
 		return c, nil, false
 	}
-	c.Op, rest = ops[data[0]&^hasWeights], data[1:]
+	c.Op, rest = Op(data[0]&^hasWeights), data[1:]
 	var numbers [2]int
 	for i := range numbers {
 		number, skip := binary.Uvarint(rest)
@@ -87,13 +85,13 @@ func cut(data []byte) (c Change, rest []byte, ok bool) {
 		numbers[i], rest = int(number), rest[skip:]
 	}
 	count, size, weightBytes := numbers[0], numbers[1], 0
-	if c.Labels = 2 * count; takesNodes(c.Op) {
+	if c.Labels = 2 * count; c.Op.TakesNodes() {
 		c.Labels = count
 	}
 	if data[0]&hasWeights != 0 {
 		weightBytes = 8 * count
 	}
-	if size+weightBytes > len(rest) || weightBytes > 0 && !takesWeights(c.Op) {
+	if size+weightBytes > len(rest) || weightBytes > 0 && !c.Op.TakesWeights() {
 		return c, nil, false
 	}
 	c.text, c.weights = rest[:size], rest[size:][:weightBytes]
@@ -114,7 +112,7 @@ func (c *Change) valid() bool {
 		text = text[skip+int(length):]
 	}
 	for edge := range len(c.weights) / 8 {
-		if !validWeight(c.Weight(edge)) {
+		if !ValidWeight(c.Weight(edge)) {
 			return false
 		}
 	}

@@ -1,43 +1,28 @@
-// Package change checks the changes of an update, and holds them in the binary form
-// that a graph's log stores.
+// Package change checks the changes of an update, and packs them.
 package change
 
 import (
-	"encoding/binary"
 	"fmt"
 	"math"
 	"slices"
 	"unicode/utf8"
 
+	"github.com/pprflow/pprflow/internal/change/packed"
 	"github.com/pprflow/pprflow/messages"
 )
 
 // MaxLabel is the most bytes in a node's label, wherever it comes from.
-const MaxLabel = 1 << 14
+const MaxLabel = packed.MaxLabel
 
-// Packed holds an update's changes. It is empty if they list nothing.
-//
-// It is stored for good. Format 1 is the byte 1, and then for each change:
-//
-//	a byte      the op's place in ops, plus 128 if there are weights
-//	a uvarint   the number of edges or nodes
-//	a uvarint   the size of the labels
-//	the labels  each a uvarint length and its text; an edge's source, then its target
-//	the weights a little-endian float64 for each edge
-type Packed []byte
+// Packed holds an update's changes, as a graph applies them and its log stores them.
+type Packed = packed.Changes
 
-const (
-	format     = 1
-	hasWeights = 128
-)
+var ops = []messages.Op{
+	packed.Add: messages.OpAdd, packed.Set: messages.OpSet, packed.Remove: messages.OpRemove,
+	packed.Clear: messages.OpClear, packed.Delete: messages.OpDelete,
+}
 
-var ops = []messages.Op{messages.OpAdd, messages.OpSet, messages.OpRemove, messages.OpClear, messages.OpDelete}
-
-func takesNodes(op messages.Op) bool { return op == messages.OpClear || op == messages.OpDelete }
-
-func takesWeights(op messages.Op) bool { return op == messages.OpAdd || op == messages.OpSet }
-
-func validWeight(w float64) bool { return w >= 0 && w <= math.MaxFloat64 }
+func opOf(c *messages.Change) packed.Op { return packed.Op(slices.Index(ops, c.Op)) }
 
 // Count returns the number of edges and nodes that the changes list.
 func Count(changes []messages.Change) (count int) {
@@ -55,15 +40,25 @@ func Pack(changes []messages.Change) (Packed, error) {
 	for i := range changes {
 		c := &changes[i]
 		if failure := check(c); failure != nil {
-			failure.Parameter = fmt.Sprintf("changes[%d].%s", i, failure.Parameter)
-			failure.Message = failure.Parameter + failure.Message
-			return nil, failure
+			return nil, inChange(i, failure)
 		}
-		if len(c.Sources)+len(c.Nodes) > 0 {
-			p = p.with(c)
+		if op := opOf(c); op.TakesNodes() {
+			p = p.Append(op, c.Nodes, nil, nil)
+		} else {
+			p = p.Append(op, c.Sources, c.Targets, c.Weights)
 		}
 	}
+	if i, failure := checkSums(changes); failure != nil {
+		return nil, inChange(i, failure)
+	}
 	return p, nil
+}
+
+// inChange completes a fault.
+func inChange(i int, failure *messages.Error) error {
+	failure.Parameter = fmt.Sprintf("changes[%d].%s", i, failure.Parameter)
+	failure.Message = failure.Parameter + failure.Message
+	return failure
 }
 
 // fault is an error whose message is to follow the name of its field.
@@ -75,7 +70,7 @@ func fault(field, label, format string, args ...any) *messages.Error {
 
 func check(c *messages.Change) *messages.Error {
 	const wantEdges, wantNodes = " does not go with %s, which takes sources and targets", " does not go with %s, which takes nodes"
-	switch nodes := takesNodes(c.Op); {
+	switch nodes := opOf(c).TakesNodes(); {
 	case !slices.Contains(ops, c.Op):
 		return fault("op", "", " is %.40q, want add, set, remove, clear or delete", c.Op)
 	case nodes && len(c.Sources) > 0:
@@ -84,7 +79,7 @@ func check(c *messages.Change) *messages.Error {
 		return fault("targets", "", wantNodes, c.Op)
 	case !nodes && len(c.Nodes) > 0:
 		return fault("nodes", "", wantEdges, c.Op)
-	case !takesWeights(c.Op) && len(c.Weights) > 0:
+	case !opOf(c).TakesWeights() && len(c.Weights) > 0:
 		return fault("weights", "", " does not go with %s, only with add and set", c.Op)
 	case len(c.Targets) != len(c.Sources):
 		return fault("targets", "", " has a length of %d, and sources of %d: want the same", len(c.Targets), len(c.Sources))
@@ -107,7 +102,7 @@ func check(c *messages.Change) *messages.Error {
 		}
 	}
 	for i, w := range c.Weights {
-		if !validWeight(w) {
+		if !packed.ValidWeight(w) {
 			return fault("weights", c.Sources[i], "[%d] is %g, for the edge from %.40q to %.40q: want a finite number that is not negative",
 				i, w, c.Sources[i], c.Targets[i])
 		}
@@ -115,38 +110,28 @@ func check(c *messages.Change) *messages.Error {
 	return nil
 }
 
-// with appends a change that has been checked.
-func (p Packed) with(c *messages.Change) Packed {
-	size := 0
-	for _, labels := range [][]string{c.Sources, c.Targets, c.Nodes} {
-		for _, label := range labels {
-			size += 1 + len(label)
-			for rest := len(label) >> 7; rest > 0; rest >>= 7 {
-				size++
+// checkSums finds an edge to which the adds give more weight than a float holds. A sum
+// over several updates cannot be seen here, and a graph stops that at the largest float.
+func checkSums(changes []messages.Change) (at int, _ *messages.Error) {
+	total := 0.0
+	for _, c := range changes {
+		for _, w := range c.Weights {
+			total += w
+		}
+	}
+	if total <= math.MaxFloat64 {
+		return 0, nil
+	}
+	sums := map[[2]string]float64{}
+	for at, c := range changes {
+		for i, w := range c.Weights {
+			edge := [2]string{c.Sources[i], c.Targets[i]}
+			if c.Op == messages.OpSet {
+				sums[edge] = w
+			} else if sums[edge] += w; sums[edge] > math.MaxFloat64 {
+				return at, fault("weights", edge[0], "[%d] takes the edge from %.40q to %.40q past the largest weight, %g", i, edge[0], edge[1], math.MaxFloat64)
 			}
 		}
 	}
-	head, weights := byte(slices.Index(ops, c.Op)), []float64(nil)
-	if slices.ContainsFunc(c.Weights, func(w float64) bool { return w != 1 }) {
-		head, weights = head|hasWeights, c.Weights
-	}
-	if p = slices.Grow(p, 2+2*binary.MaxVarintLen64+size+8*len(weights)); len(p) == 0 {
-		p = append(p, format)
-	}
-	p = binary.AppendUvarint(append(p, head), uint64(len(c.Sources)+len(c.Nodes)))
-	p = binary.AppendUvarint(p, uint64(size))
-	for i, source := range c.Sources {
-		p = p.withLabel(source).withLabel(c.Targets[i])
-	}
-	for _, node := range c.Nodes {
-		p = p.withLabel(node)
-	}
-	for _, w := range weights {
-		p = binary.LittleEndian.AppendUint64(p, math.Float64bits(w))
-	}
-	return p
-}
-
-func (p Packed) withLabel(label string) Packed {
-	return append(binary.AppendUvarint(p, uint64(len(label))), label...)
+	return 0, nil
 }
