@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"strings"
 	"time"
 
 	"github.com/google/uuid"
@@ -118,12 +119,19 @@ func (c *Client) attempt(ctx context.Context, inbox *inbox, subject string, body
 	}
 	msg := &nats.Msg{Subject: subject, Reply: inbox.subject, Header: nats.Header{}, Data: data}
 	wire.InjectRequestTrace(ctx, msg.Header)
+	before := c.conn.LastError()
 	if err := c.conn.PublishMsg(msg); err != nil {
 		return nil, err
 	}
 	ctx, cancel := context.WithTimeout(ctx, wait)
 	defer cancel()
-	return inbox.next(ctx)
+	reply, err := inbox.next(ctx)
+	// The server refuses a forbidden request on the side, and never replies.
+	if refusal := c.conn.LastError(); err != nil && errors.Is(refusal, nats.ErrPermissionViolation) &&
+		!errors.Is(refusal, before) && strings.Contains(refusal.Error(), strconv.Quote(subject)) {
+		return nil, messages.ErrForbidden.Withf("%v", refusal)
+	}
+	return reply, err
 }
 
 // question is the body of a query. One that is too long for a message is

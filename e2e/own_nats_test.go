@@ -2,10 +2,12 @@ package e2e
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"github.com/pprflow/pprflow/e2e/internal/rig"
 	"github.com/pprflow/pprflow/internal/bus"
+	"github.com/pprflow/pprflow/internal/graphtest"
 )
 
 // natsWith starts a lone nats-server.
@@ -61,6 +63,28 @@ func TestOwnNATSWithLimitsThatLeaveEnough(t *testing.T) {
 	rig.Worker(t, url, "all")
 	want := askFile(t, putRandomGraph(t, url, 500))
 	sameText(t, "the answer", askService(t, url), want)
+
+	// Updates take one more stream.
+	s := openSession(t, url)
+	for _, name := range []string{"g", "new"} {
+		if _, r := s.sendUpdate(`{"create": true, "graph": "` + name + `"}`); r.Error == nil || !strings.Contains(r.Error.Message, "raise the NATS account's max_streams") {
+			t.Errorf("an update of %s gives %+v", name, r)
+		}
+	}
+	sameText(t, "the answer after a refused update", askService(t, url), want)
+	if graphs, err := s.Graphs(rig.Context(t)); err != nil || len(graphs) != 1 {
+		t.Errorf("the graphs are %+v, %v", graphs, err)
+	}
+}
+
+func TestOwnNATSWithLimitsThatLeaveEnoughForUpdates(t *testing.T) {
+	t.Parallel()
+	url := limitedNATS(t, "duplicate_window: 30s", "max_bytes_required: true, max_mem: 128MiB, max_file: 256MiB, max_streams: 18")
+	rig.ServeOn(t, url, "--stages=none").Stop()
+	rig.ServeOn(t, url)
+	s, model := openSession(t, url), new(graphtest.Model)
+	s.update(model, adding("a b", "b c"))
+	s.wantModel(model, 1)
 }
 
 func TestOwnNATSWithTooLowALimitHasItNamed(t *testing.T) {

@@ -15,7 +15,7 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
-const accounts = "../deploy/nats/accounts.conf"
+const accounts, withWriter = "../deploy/nats/accounts.conf", "../deploy/nats/writer.conf"
 
 func passwords() []string {
 	return []string{"PPRFLOW_SERVICE_PASSWORD=staff", "PPRFLOW_CLIENT_PASSWORD=guest"}
@@ -54,7 +54,7 @@ func checkPermissions(t *testing.T, url string) {
 	const graphName = filestore.SubjectPrefix + "name.graph.g"
 	queue := bus.Queue(flow.Sampler)
 	for _, subject := range []string{
-		graphName, queue.Prefix + "small.x.1", bus.OpenBatches.Prefix + "x", messages.ResultsPrefix + id,
+		messages.UpdateSubject, graphName, queue.Prefix + "small.x.1", bus.OpenBatches.Prefix + "x", messages.ResultsPrefix + id,
 		"$JS.API.STREAM.PURGE." + filestore.CatalogStream, "$JS.API.CONSUMER.MSG.NEXT." + queue.Name + ".small",
 	} {
 		rig.Check(t, guest.nc.Publish(subject, []byte("{}")))

@@ -7,12 +7,11 @@ import (
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
-	"github.com/pprflow/pprflow/graphsvc/internal/changelog"
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/jsapi"
 )
 
-// CreateStreams makes the streams that hold graphs, their updates and indexes, unless they exist.
+// CreateStreams makes the streams that hold graphs and indexes, unless they exist.
 //
 // They are plain streams rather than a key-value bucket and an object store, in
 // which a follower may answer a read that it has not yet caught up with. The
@@ -24,13 +23,12 @@ func CreateStreams(ctx context.Context, conn *nats.Conn, replicas int) error {
 		return err
 	}
 	limits := jsapi.ReadLimits(ctx, js, replicas)
-	shares := map[string]float64{filestore.CatalogStream: 1.0 / 64, filestore.FileStream: 5.0 / 16, changelog.StreamName: 1.0 / 16}
+	shares := map[string]float64{filestore.CatalogStream: 1.0 / 64, filestore.FileStream: 3.0 / 8}
 	for _, config := range []jetstream.StreamConfig{
-		{Name: filestore.CatalogStream, Subjects: []string{filestore.SubjectPrefix + "name.>", filestore.SubjectPrefix + "version.>"}, MaxMsgsPerSubject: 1},
-		{Name: filestore.FileStream, Subjects: []string{filestore.SubjectPrefix + "chunk.>"}, MaxMsgsPerSubject: 1, AllowDirect: true},
-		{Name: changelog.StreamName, Subjects: []string{changelog.Prefix + ">"}, AllowDirect: true},
+		{Name: filestore.CatalogStream, Subjects: []string{filestore.SubjectPrefix + "name.>", filestore.SubjectPrefix + "version.>"}},
+		{Name: filestore.FileStream, Subjects: []string{filestore.SubjectPrefix + "chunk.>"}, AllowDirect: true},
 	} {
-		config.Storage, config.Replicas = jetstream.FileStorage, replicas
+		config.Storage, config.Replicas, config.MaxMsgsPerSubject = jetstream.FileStorage, replicas, 1
 		limits.Bound(&config, shares[config.Name])
 		err := filestore.Request(ctx, js, func(ctx context.Context) error {
 			_, err := js.CreateStream(ctx, config)

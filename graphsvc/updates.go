@@ -29,8 +29,10 @@ func (s *Service) Update(u *messages.Update) (wait func(context.Context) (uint64
 	}).Wait
 }
 
-// CompactOptions say how the logs of updates are kept small.
-type CompactOptions struct {
+// LogOptions say how the logs of updates are kept.
+type LogOptions struct {
+	// Replicas is as for CreateStreams.
+	Replicas int
 	// MaxLogBytes is how far a log may run ahead of its latest snapshot before updates are
 	// refused as busy. Zero means 256 MiB.
 	MaxLogBytes int64
@@ -40,10 +42,11 @@ type CompactOptions struct {
 	Logger *slog.Logger
 }
 
-// Compact keeps small, until Close, the logs that this process updates and those that
-// Collect finds. A process that calls Update must call it, once.
-func (s *Service) Compact(options CompactOptions) {
-	s.live.KeepUp(live.Upkeep{MaxLogBytes: options.MaxLogBytes, Pinned: options.Pinned, Log: options.Logger})
+// KeepLogs makes the stream of updates, unless it exists. Until Close it keeps small the logs
+// that this process updates, and those that Collect finds. A process that calls Update must
+// call it, once. Its error says why updates will be refused; all else works without them.
+func (s *Service) KeepLogs(ctx context.Context, options LogOptions) error {
+	return s.live.KeepUp(ctx, live.Upkeep{Replicas: options.Replicas, MaxLogBytes: options.MaxLogBytes, Pinned: options.Pinned, Log: options.Logger})
 }
 
 // Updated describes the graphs that have been updated. It spends up to the time given on

@@ -13,6 +13,7 @@ const (
 	usualMemory = 640 << 20
 	leastMemory = 128 << 20
 	// otherStreams are those besides the queues and shards, with the two of stored graphs.
+	// That of updates is not counted, since all else works without it.
 	otherStreams = 11
 )
 

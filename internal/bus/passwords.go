@@ -11,8 +11,10 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 )
 
-// passwordVariables names the variable that holds each password of deploy/nats/accounts.conf.
-var passwordVariables = map[string]string{"service": "PPRFLOW_SERVICE_PASSWORD", "client": "PPRFLOW_CLIENT_PASSWORD"}
+// passwordVariables names the variable that holds each password of the files in deploy/nats.
+var passwordVariables = map[string]string{
+	"service": "PPRFLOW_SERVICE_PASSWORD", "client": "PPRFLOW_CLIENT_PASSWORD", "writer": "PPRFLOW_WRITER_PASSWORD",
+}
 
 // environment is held while those variables are quoted.
 var environment sync.Mutex
@@ -33,6 +35,9 @@ func readConfig(path string) (*server.Options, error) {
 	}
 	options, err := server.ProcessConfigFile(path)
 	if err != nil {
+		if name := passwordVariables["writer"]; len(os.Getenv(name)) == len(`""`) && strings.Contains(err.Error(), "requires a user") {
+			return nil, fmt.Errorf("the user writer would need no password: set %s to one", name) // see writer.conf
+		}
 		return nil, err
 	}
 	for _, user := range options.Users {

@@ -216,7 +216,11 @@ func (p *process) startStages(ctx context.Context, nc *nats.Conn) (*service.Serv
 		return nil, fmt.Errorf("set up the store of graphs: %w", err)
 	}
 	if p.config.Service.Layout.Update || slices.Contains(p.config.Service.Stages, flow.Intake) {
-		files.Compact(graphsvc.CompactOptions{MaxLogBytes: p.config.MaxLogBytes, Pinned: s.Pinned, Logger: p.log})
+		// This stream comes last, so that an account's limits leave the others theirs.
+		logs := graphsvc.LogOptions{Replicas: s.Replicas(), MaxLogBytes: p.config.MaxLogBytes, Pinned: s.Pinned, Logger: p.log}
+		if err := files.KeepLogs(ctx, logs); err != nil && ctx.Err() == nil {
+			p.log.Warn("graphs cannot be updated", "error", err)
+		}
 		p.onStop(collector{files, s, collectGrace, p.log}.start())
 	}
 	return s, nil

@@ -24,6 +24,14 @@ func NATS(t testing.TB, config string, words ...string) *Server {
 	return s
 }
 
+// CheckNATS has nats-server read a configuration file, with NAME=VALUE settings, and exit.
+func CheckNATS(t testing.TB, config string, settings ...string) Outcome {
+	t.Helper()
+	program, err := natsServer()
+	Check(t, err)
+	return Program(program).Try(t, append(settings, "--config", config, "-t")...)
+}
+
 func (s *Server) start(t testing.TB, port string) {
 	t.Helper()
 	program, err := natsServer()

@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"errors"
 	"strconv"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -12,6 +13,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/jsapi"
+	"github.com/pprflow/pprflow/messages"
 )
 
 // The stream that holds every log. A log's entries are on Prefix and its id, and the
@@ -25,12 +27,49 @@ const (
 type Stream struct {
 	js    jetstream.JetStream
 	plain *filestore.Stream
+	// refusal is why Create failed, if it has.
+	refusal atomic.Pointer[error]
 }
 
 // NewStream does not contact the server.
 func NewStream(conn *nats.Conn) *Stream {
 	js, _ := jsapi.New(conn) // only an option can fail it
-	return &Stream{js, filestore.NewStream(js, StreamName)}
+	return &Stream{js: js, plain: filestore.NewStream(js, StreamName)}
+}
+
+// Create makes the stream unless it exists, and returns its limit in bytes, or 0 for none.
+func (s *Stream) Create(ctx context.Context, replicas int) (maxBytes int64, err error) {
+	config := jetstream.StreamConfig{Name: StreamName, Subjects: []string{Prefix + ">"}, AllowDirect: true, Storage: jetstream.FileStorage, Replicas: replicas}
+	jsapi.ReadLimits(ctx, s.js, replicas).Bound(&config, 1.0/8)
+	err = filestore.Request(ctx, s.js, func(ctx context.Context) error {
+		stream, err := s.js.Stream(ctx, StreamName)
+		if errors.Is(err, jetstream.ErrStreamNotFound) {
+			stream, err = s.js.CreateStream(ctx, config)
+		}
+		if err == nil {
+			maxBytes = max(0, stream.CachedInfo().Config.MaxBytes)
+		}
+		return err
+	})
+	if err == nil || errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
+		return maxBytes, nil
+	}
+	err = messages.ErrUnavailable.Withf("updates need the stream %s, which cannot be made (%v); then restart pprflow serve", StreamName, jsapi.Explain(err))
+	s.refusal.Store(&err)
+	return 0, err
+}
+
+// Check says why there is no stream, if there is none. Another process may have made it
+// since Create failed.
+func (s *Stream) Check(ctx context.Context) error {
+	err := filestore.Request(ctx, s.js, func(ctx context.Context) error {
+		_, err := s.js.Stream(ctx, StreamName)
+		return err
+	})
+	if refusal := s.refusal.Load(); err != nil && refusal != nil {
+		return *refusal
+	}
+	return err
 }
 
 // Room is the most that the Size of an entry's updates may add up to.

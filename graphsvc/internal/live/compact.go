@@ -31,6 +31,8 @@ const (
 
 // Upkeep is what a process that takes updates needs to keep their logs small.
 type Upkeep struct {
+	// Replicas is for the stream of logs, if that has to be made.
+	Replicas int
 	// MaxLogBytes is how far a log may run ahead of its latest snapshot before updates are
 	// refused as busy. Zero means DefaultMaxLogBytes.
 	MaxLogBytes int64
@@ -45,10 +47,15 @@ type Upkeep struct {
 
 // KeepUp compacts and trims the logs that this process writes to, or that Collect finds,
 // until Close. Call it at most once. Any number of processes may do so side by side.
-func (g *Graphs) KeepUp(u Upkeep) {
+// It first makes their stream, and its error only says why updates will be refused.
+func (g *Graphs) KeepUp(ctx context.Context, u Upkeep) error {
+	room, err := g.stream.Create(ctx, u.Replicas)
+	if u.MaxLogBytes = cmp.Or(u.MaxLogBytes, DefaultMaxLogBytes); room > 0 {
+		u.MaxLogBytes = min(u.MaxLogBytes, room/4) // compaction needs room too
+	}
 	u.Grace, u.Log = cmp.Or(u.Grace, DefaultGrace), cmp.Or(u.Log, slog.New(slog.DiscardHandler))
 	g.writer.mu.Lock()
-	g.writer.maxLogBytes = cmp.Or(u.MaxLogBytes, DefaultMaxLogBytes)
+	g.writer.maxLogBytes = u.MaxLogBytes
 	g.writer.mu.Unlock()
 	_ = g.start(func() { // it fails only after Close
 		notBefore := map[string]time.Time{} // for the next trim, or the next attempt after a failure
@@ -62,6 +69,7 @@ func (g *Graphs) KeepUp(u Upkeep) {
 			}
 		}
 	})
+	return err
 }
 
 func (g *Graphs) markUntidy(h *history) {
@@ -85,10 +93,10 @@ func (g *Graphs) takeUntidy() (untidy []*history) {
 func (g *Graphs) tidy(h *history, u Upkeep, notBefore map[string]time.Time) (more bool) {
 	more, err := g.compact(g.ctx, h, u.Log)
 	record, _ := g.knownRecord(g.ctx, h) // it is known unless compact failed
-	if err == nil && len(record.Snapshots) > 1 {
+	if len(record.Snapshots) > 1 { // compact may have failed for want of the room that this frees
 		if more = true; time.Now().After(notBefore[h.id]) {
 			notBefore[h.id] = time.Now().Add(u.Grace / 6)
-			err = g.trim(g.ctx, h, u)
+			err = errors.Join(err, g.trim(g.ctx, h, u))
 		}
 	}
 	if err == nil || g.ctx.Err() != nil {

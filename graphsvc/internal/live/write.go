@@ -190,6 +190,11 @@ func (g *Graphs) maxLogBytes() int64 {
 func (g *Graphs) withLog(ctx context.Context, name string, r Request) (filestore.Entry[graph.Info], error) {
 	for {
 		entry, err := g.store.Find(ctx, name)
+		if entry.Log == "" { // a graph that named a log with no stream could not be queried
+			if err := g.stream.Check(ctx); err != nil {
+				return entry, err
+			}
+		}
 		switch {
 		case errors.Is(err, messages.ErrUnknownGraph) && r.Create:
 			_, err = g.store.PutWith(ctx, name, graph.Empty(r.Undirected), filestore.PutOptions{Window: r.Window, IfFree: true})
@@ -198,6 +203,8 @@ func (g *Graphs) withLog(ctx context.Context, name string, r Request) (filestore
 		case err != nil:
 		case r.Undirected && !entry.Info.Undirected:
 			err = messages.ErrBadUpdate.Withf("the graph %s exists, and is directed", name).WithParameter("undirected")
+		case r.Window != 0 && entry.Window == 0:
+			err = messages.ErrBadUpdate.Withf("the graph %s exists, and has no window", name).WithParameter("window")
 		case r.Window != 0 && r.Window != entry.Window:
 			err = messages.ErrBadUpdate.Withf("the graph %s exists, and its window is %v", name, duration(entry.Window)).WithParameter("window")
 		case entry.Log != "":
