@@ -62,7 +62,7 @@ func TestTheServiceAnswersAsAOneOffQueryDoes(t *testing.T) {
 	sameText(t, "an empty list", rig.Run(t, at, "graph", "list", "--json"), "[]\n")
 	graph := rig.RandomGraph(t, 500, 1)
 	version := rig.Run(t, at, "graph", "put", "g", graph)
-	matchesAll(t, rig.Run(t, at, "graph", "list"), `^g +`+version[:12]+` .* 500 +\d+$`)
+	matchesAll(t, rig.Run(t, at, "graph", "list"), `^g +`+version[:12]+` .* 500 +\d+ +0 +0 +0 B$`)
 
 	want := askFile(t, graph)
 	sameText(t, "the answer", rig.Run(t, slices.Concat([]string{at, "query", "g", "--server="}, matrixFlags())...), want)

@@ -75,6 +75,7 @@ func showBatch(t table, b messages.Batch) {
 		t.row("error", fmt.Sprintf("%v (%s)", b.Error, b.Error.Code))
 	}
 	t.row("graph", b.Graph+" "+shortVersion(b.GraphVersion))
+	t.row("revision", b.Revision)
 	t.row("method", b.Method)
 	t.row("rows", fmt.Sprintf("%d/%d", b.RowsDone, b.Rows))
 	t.row("runs", b.Runs)

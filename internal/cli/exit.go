@@ -65,7 +65,7 @@ func report(ctx context.Context, err error) int {
 		return exitBadInput
 	}
 	for _, refusal := range []error{
-		messages.ErrBadQuery, messages.ErrUnknownGraph, messages.ErrUnknownIndex, messages.ErrUnknownNode,
+		messages.ErrBadQuery, messages.ErrBadUpdate, messages.ErrUnknownGraph, messages.ErrUnknownIndex, messages.ErrUnknownNode,
 		messages.ErrUnknownBatch, messages.ErrConflict, messages.ErrTooLarge,
 	} {
 		if errors.Is(err, refusal) {

@@ -26,6 +26,14 @@ func (f *fileFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.Encoding, "encoding", "", "the `NAME` of the text's encoding if it is not Unicode, such as windows-1252")
 }
 
+// refuseForStored fails if any of the flags was given.
+func (f *fileFlags) refuseForStored() error {
+	if f.Options != (input.Options{}) {
+		return badInputf("a stored graph is already read: give the flags about its file to `pprflow graph put`")
+	}
+	return nil
+}
+
 // read opens a graph's file, and says on standard error how it was understood.
 func (f *fileFlags) read(ctx context.Context, path string) (*graph.Graph, error) {
 	progressLine.start("reading", 0)

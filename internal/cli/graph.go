@@ -15,7 +15,7 @@ import (
 )
 
 func newGraphCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "graph", Short: "Build, describe, generate and store graphs"}
+	cmd := &cobra.Command{Use: "graph", Short: "Build, describe, generate, store and update graphs"}
 	cmd.AddCommand(
 		newGraphBuildCommand(),
 		newGraphInfoCommand(),
@@ -30,11 +30,33 @@ func newGraphCommand() *cobra.Command {
 // fromGraph completes a command that reads the graph in its one argument, and
 // writes something about it to standard output or to the file of -o.
 func fromGraph(cmd *cobra.Command, write func(w io.Writer, g *graph.Graph) error) *cobra.Command {
+	return fromFileOrStore(cmd, nil, write)
+}
+
+// fromFileOrStore is fromGraph which, unless server is nil, also takes a stored graph's name.
+func fromFileOrStore(cmd *cobra.Command, server *serverFlags, write func(w io.Writer, g *graph.Graph) error) *cobra.Command {
 	var file fileFlags
 	file.register(cmd.Flags())
 	path := cmd.Flags().StringP("output", "o", "", "write to `FILE`")
+	if server != nil {
+		cmd.Flags().SortFlags = false
+		server.register(cmd.Flags())
+	}
 	cmd.Args = exactArgs(1)
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if ctx := cmd.Context(); namesServer(cmd.Flags()) {
+			if err := file.refuseForStored(); err != nil {
+				return err
+			}
+			nc, err := server.connect(ctx)
+			if err != nil {
+				return err
+			}
+			defer nc.Close()
+			return writeOut(ctx, *path, func(w io.Writer) error {
+				return withStored(ctx, nc, args[0], func(g *graph.Graph) error { return write(w, g) })
+			})
+		}
 		if err := refuseOverwrite([]string{*path}, args[0]); err != nil {
 			return err
 		}
@@ -87,8 +109,12 @@ func newGraphInfoCommand() *cobra.Command {
 }
 
 func newGraphLabelsCommand() *cobra.Command {
-	cmd := &cobra.Command{Use: "labels GRAPH", Short: "List the nodes in the order that a .npy of all of them uses"}
-	return fromGraph(cmd, func(w io.Writer, g *graph.Graph) error {
+	cmd := &cobra.Command{
+		Use:   "labels GRAPH",
+		Short: "List the nodes in the order that a .npy of all of them uses",
+		Long:  "List the nodes in the order that a .npy of all of them uses. With --server, GRAPH is the\nname of a stored graph, and the nodes are those of its current revision.",
+	}
+	return fromFileOrStore(cmd, new(serverFlags), func(w io.Writer, g *graph.Graph) error {
 		return writeLabels(cmd, w, g, g.Nodes(), func(i int) uint32 { return uint32(i) })
 	})
 }

@@ -11,7 +11,6 @@ import (
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/index"
-	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/phrase"
 	"github.com/pprflow/pprflow/internal/pipeline"
@@ -77,8 +76,10 @@ func (c *queryCommand) check(cmd *cobra.Command, graphName string) error {
 		return badInputf("--detach writes no results: give -o, --stats and --plot to `pprflow batch results`")
 	case c.question.query.Clustering && c.answer.stats == "" && !c.detach:
 		return badInputf("--clustering reports in the file of --stats, so give that too")
-	case c.remote && c.file.Options != input.Options{}:
-		return badInputf("a stored graph is already read: give the flags about its file to `pprflow graph put`")
+	case c.remote:
+		if err := c.file.refuseForStored(); err != nil {
+			return err
+		}
 	}
 	if err := c.answer.check(append(c.question.files(), graphName)...); err != nil {
 		return err
@@ -181,8 +182,17 @@ func (c *queryCommand) submit(ctx context.Context, to *client.Client, q messages
 	if !c.remote {
 		return to.Submit(ctx, q)
 	}
-	patient, giveUp := context.WithCancel(context.WithoutCancel(ctx))
+	patient, giveUp := withGrace(ctx)
 	defer giveUp()
-	defer context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, giveUp) })()
 	return to.Submit(patient, q)
+}
+
+// withGrace returns a context that ends a moment after ctx does.
+func withGrace(ctx context.Context) (context.Context, context.CancelFunc) {
+	patient, giveUp := context.WithCancel(context.WithoutCancel(ctx))
+	stop := context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, giveUp) })
+	return patient, func() {
+		stop()
+		giveUp()
+	}
 }

@@ -50,7 +50,7 @@ type questionFlags struct {
 	query                                    messages.Query
 	sources, targets, personalization, pairs string // files
 	bound                                    boundFlags
-	timeout                                  time.Duration
+	timeout, staleness                       time.Duration
 }
 
 func (f *questionFlags) register(cmd *cobra.Command) {
@@ -69,6 +69,7 @@ func (f *questionFlags) register(cmd *cobra.Command) {
 	flags.BoolVar(&q.Exact, "exact", false, "solve to an ℓ1 error of 1e-9 for each source")
 	flags.Uint64Var(&q.RandomSeed, "random-seed", 0, "the same `N` gives the same scores")
 	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this long, such as 90s")
+	flags.DurationVar(&f.staleness, "max-staleness", 0, "with --server, allow the answer to miss the updates of the last so long, such as 1s")
 
 	choice := func(into *string, name, usage string, values []string) {
 		flags.StringVar(into, name, values[0], usage+": "+strings.Join(values, ", "))
@@ -116,7 +117,7 @@ func (f *questionFlags) check(cmd *cobra.Command, dense bool) error {
 		return err
 	}
 	q.AllSources, q.AllTargets = f.sources == allNodes, f.targets == allNodes
-	q.Dense, q.Timeout = dense, f.timeout.Seconds()
+	q.Dense, q.Timeout, q.MaxStaleness = dense, f.timeout.Seconds(), f.staleness.Seconds()
 
 	// One entry stands for each file.
 	draft := *q

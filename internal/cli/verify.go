@@ -18,6 +18,7 @@ type verifier struct {
 	pipeline     *client.Client
 	query        messages.Query
 	graphVersion string
+	revision     uint64
 	rows, count  int
 	kept         []messages.Row
 }
@@ -33,7 +34,10 @@ type verdict struct {
 }
 
 func newVerifier(pipeline *client.Client, q messages.Query, receipt messages.Receipt, count int) *verifier {
-	return &verifier{pipeline: pipeline, query: q, graphVersion: receipt.GraphVersion, rows: receipt.Rows, count: min(count, receipt.Rows)}
+	return &verifier{
+		pipeline: pipeline, query: q, graphVersion: receipt.GraphVersion, revision: receipt.Revision,
+		rows: receipt.Rows, count: min(count, receipt.Rows),
+	}
 }
 
 func (v *verifier) see(row messages.Row) {
@@ -47,7 +51,7 @@ func (v *verifier) see(row messages.Row) {
 func (v *verifier) exactQuery(stats *messages.Stats) messages.Query {
 	given := &v.query
 	q := messages.Query{
-		Graph: given.Graph, Damping: given.Damping, Exact: true, Timeout: given.Timeout,
+		Graph: given.Graph, Damping: given.Damping, Exact: true, Timeout: given.Timeout, MaxStaleness: given.MaxStaleness,
 		Epsilon: new(max(1e-9, stats.Epsilon/1000)), Delta: &stats.Delta,
 		ExcludeSources: given.ExcludeSources, SkipUnknown: given.SkipUnknown,
 	}
@@ -72,7 +76,9 @@ func (v *verifier) verify(ctx context.Context, stats *messages.Stats) (*verdict,
 	progressLine.start("verifying", len(v.kept))
 	defer progressLine.stop()
 	receipt, err := v.pipeline.Submit(ctx, v.exactQuery(stats))
-	if err == nil && receipt.GraphVersion != v.graphVersion {
+	if err == nil && receipt.Revision > v.revision {
+		err = errors.New("the graph was updated in the meantime: verify on a copy from pprflow graph get")
+	} else if err == nil && (receipt.GraphVersion != v.graphVersion || receipt.Revision != v.revision) {
 		err = errors.New("the graph was replaced in the meantime")
 	}
 	if err != nil {

@@ -18,6 +18,8 @@ type collector struct {
 	opts    Options
 	columns []string // Options.Columns, split
 	numbers numbers
+	// stream is set if the edges are passed on, and no graph is built.
+	stream *stream
 
 	// The parser fills these in. An empty weight means that it used none.
 	format, ends, weight string
@@ -73,6 +75,9 @@ func (c *collector) labelled(from, to []byte, weight float64, undirected bool) e
 	if err := cmp.Or(CheckLabel(from), CheckLabel(to)); err != nil {
 		return err
 	}
+	if c.stream != nil {
+		return c.passRow(Edge{From: from, To: to, Weight: weight, Undirected: undirected})
+	}
 	c.edge(c.Node(from), c.Node(to), weight, undirected)
 	return nil
 }
@@ -80,8 +85,11 @@ func (c *collector) labelled(from, to []byte, weight float64, undirected bool) e
 // edge adds an edge with the direction that the file declares for it. In a file
 // of both kinds, an undirected edge becomes two directed ones.
 func (c *collector) edge(u, v uint32, weight float64, undirected bool) {
-	c.listed++
-	undirected = c.opts.Undirected || undirected && !c.opts.Directed
+	if c.listed++; c.stream != nil {
+		c.stream.held = append(c.stream.held, heldEdge{graph.ListedEdge{From: u, To: v, Weight: weight}, undirected})
+		return
+	}
+	undirected = c.goesBothWays(undirected)
 	if !undirected && !c.oneWay {
 		c.Mirror()
 		c.oneWay = true
@@ -91,6 +99,11 @@ func (c *collector) edge(u, v uint32, weight float64, undirected bool) {
 	if undirected && c.oneWay && u != v {
 		c.AddEdge(v, u, weight)
 	}
+}
+
+// goesBothWays applies the options to the direction that the file declares for an edge.
+func (c *collector) goesBothWays(declared bool) bool {
+	return c.opts.Undirected || declared && !c.opts.Directed
 }
 
 // weigh reads an edge's weight, and names the way out if it is no weight.
@@ -143,7 +156,8 @@ func (c *collector) build() (*graph.Graph, error) {
 	return c.Build(graph.BuildOptions{Undirected: undirected, Dedupe: c.opts.Dedupe, ReleaseMemory: c.opts.ReleaseMemory})
 }
 
-func (c *collector) summary(info graph.Info, layers []string) string {
+// layout is the start of the summary, which the first rows settle.
+func (c *collector) layout(undirected bool, layers []string) []string {
 	parts := []string{strings.Join(append([]string{c.format}, layers...), ", ")}
 	if c.ends != "" {
 		parts = append(parts, c.ends)
@@ -151,16 +165,28 @@ func (c *collector) summary(info graph.Info, layers []string) string {
 	switch {
 	case c.oneWay && c.bothWays:
 		parts = append(parts, "directed and undirected edges")
-	case info.Undirected && !c.opts.Undirected:
+	case undirected && !c.opts.Undirected:
 		parts = append(parts, "undirected, as the file declares")
 	default:
-		parts = append(parts, direction(info))
+		parts = append(parts, direction(undirected))
 	}
 	if c.weight == "" || c.opts.Unweighted {
 		parts = append(parts, "unweighted")
 	} else {
 		parts = append(parts, "weights from "+c.weight)
 	}
+	return parts
+}
+
+// remarks is the end of the summary.
+func (c *collector) remarks() []string {
+	if c.numbers.mark == ',' {
+		return append(slices.Clone(c.notes), "decimal commas")
+	}
+	return slices.Clone(c.notes)
+}
+
+func (c *collector) summary(info graph.Info, layers []string) string {
 	info.Edges = c.listed
 	totals := counts(info)
 	switch {
@@ -172,14 +198,11 @@ func (c *collector) summary(info graph.Info, layers []string) string {
 	if info.ZeroWeights > 0 {
 		totals += ", " + phrase.Count(info.ZeroWeights, "zero weight") + " (no edge)"
 	}
-	if c.numbers.mark == ',' {
-		c.notef("decimal commas")
-	}
-	return strings.Join(append(append(parts, totals), c.notes...), "; ")
+	return strings.Join(slices.Concat(c.layout(info.Undirected, layers), []string{totals}, c.remarks()), "; ")
 }
 
-func direction(info graph.Info) string {
-	if info.Undirected {
+func direction(undirected bool) string {
+	if undirected {
 		return "undirected"
 	}
 	return "directed"

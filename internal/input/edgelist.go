@@ -40,9 +40,10 @@ func readEdgeList(t *text, c *collector) error {
 func (c *collector) readRows(tab *table, r roles, undirected bool) error {
 	tab.needed = max(r.from, r.to, r.weight) + 1
 	tab.width = max(tab.width, tab.needed)
-	if r.from == 0 && r.to == 1 && r.direction == none && r.key == "" && (r.weight == none || r.weight == 2) {
+	if c.stream == nil && r.from == 0 && r.to == 1 && r.direction == none && r.key == "" && (r.weight == none || r.weight == 2) {
 		c.readIntegers(tab, r.weight != none, undirected)
 	}
+	c.notes, tab.notes = append(c.notes, tab.notes...), nil // a stream tells them before its end
 	err := tab.each(func(fields [][]byte) error { return c.row(fields, &r, undirected) })
 	c.notes = append(c.notes, tab.remarks()...)
 	return err

@@ -80,7 +80,7 @@ func fuzzList[T any](f *testing.F, fixtures []listFixture, parse listParser[T], 
 		if remote {
 			known = nil
 		}
-		src, err := newSource(context.Background(), "file", strings.NewReader(file))
+		src, err := (&source{ctx: context.Background(), name: "file"}).start(strings.NewReader(file))
 		if checkMessage(t, "", err); err != nil {
 			return
 		}

@@ -5,7 +5,7 @@
 //
 // A file passes through layers: source undoes compression, text turns any
 // encoding into UTF-8, a parser for the format finds the edges, and a collector
-// applies the options and builds the graph.
+// applies the options and builds the graph, or passes the edges on.
 package input
 
 import (
@@ -111,7 +111,10 @@ func readSource(src *source, c *collector) (*graph.Graph, string, error) {
 	if graph.IsSnapshot(src.head()) {
 		return readSnapshot(src, c.opts)
 	}
-	g, err := parse(src, c)
+	if err := parse(src, c); err != nil {
+		return nil, "", src.explain(err)
+	}
+	g, err := c.build()
 	if err != nil {
 		return nil, "", src.explain(err)
 	}
@@ -119,35 +122,42 @@ func readSource(src *source, c *collector) (*graph.Graph, string, error) {
 }
 
 // parse picks the parser that the content calls for.
-func parse(src *source, c *collector) (*graph.Graph, error) {
+func parse(src *source, c *collector) error {
 	if isParquet(src.head()) {
-		if err := readParquet(src, c); err != nil {
-			return nil, err
-		}
-		return c.build()
+		return readParquet(src, c)
 	}
 	t, err := newText(src, c.opts.Encoding, "give --encoding, such as windows-1251 or shift-jis")
 	if err != nil {
-		return nil, err
+		return err
 	}
-	read, head := readEdgeList, t.head()
+	if c.stream != nil {
+		if c.stream.text = t; src.arriving {
+			t.readAsItArrives(src.ctx, c.hasData, c.flush)
+		}
+	}
+	read, byRows, head := readEdgeList, false, t.head()
 	switch {
 	case isMatrixMarket(head):
 		read = readMatrixMarket
 	case isKONECT(head):
-		read = readKONECT
+		read, byRows = readKONECT, true
 	case isPajek(head):
 		read = readPajek
 	case isGML(head):
 		read = readGML
 	case isXML(head):
 		read = readGraphML
+	default:
+		byRows = true
+	}
+	if src.followed && !byRows {
+		return errCannotFollow
 	}
 	if err := read(t, c); err != nil {
-		return nil, err
+		return err
 	}
 	c.notes = append(c.notes, t.guess()...)
-	return c.build()
+	return nil
 }
 
 func readSnapshot(src *source, opts Options) (*graph.Graph, string, error) {
@@ -178,7 +188,7 @@ func readSnapshot(src *source, opts Options) (*graph.Graph, string, error) {
 	if info.Weighted {
 		weights = "weighted"
 	}
-	return g, fmt.Sprintf("%s: %s; %s; %s; %s", src.name, format, direction(info), weights, counts(info)), nil
+	return g, fmt.Sprintf("%s: %s; %s; %s; %s", src.name, format, direction(info.Undirected), weights, counts(info)), nil
 }
 
 func loadSnapshot(src *source) (*graph.Graph, error) {

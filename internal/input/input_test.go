@@ -47,7 +47,7 @@ func readFrom(r io.Reader, opts Options) (*graph.Graph, string, error) {
 	if err != nil {
 		return nil, "", err
 	}
-	src, err := newSource(context.Background(), "file", r)
+	src, err := (&source{ctx: context.Background(), name: "file"}).start(r)
 	if err != nil {
 		return nil, "", err
 	}

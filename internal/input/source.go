@@ -32,6 +32,9 @@ type source struct {
 	name string
 	// regular is set if the content is that of a file on disk, byte for byte.
 	regular *os.File
+	// arriving says that the content comes over time, so no read may wait for more than it
+	// needs. followed says that it has no end.
+	arriving, followed bool
 	// layers names the compressions and the encoding, for the summary.
 	layers []string
 	// failure is the first error in reading, decompressing or decoding.
@@ -39,9 +42,25 @@ type source struct {
 	closers []func()
 }
 
-func open(ctx context.Context, path string) (*source, error) {
+// pace says how to read content that is not all there yet. The zero value waits for it.
+type pace struct{ asItArrives, follow bool }
+
+func (p pace) start(ctx context.Context, name string, file *os.File) (*source, error) {
+	s := &source{ctx: ctx, name: name}
+	if stat, err := file.Stat(); err != nil || !stat.Mode().IsRegular() {
+		s.arriving = p.asItArrives
+	} else if p.follow {
+		s.arriving, s.followed = true, true
+		return s.start(follower{ctx, file})
+	}
+	return s.start(file)
+}
+
+func open(ctx context.Context, path string) (*source, error) { return openPaced(ctx, path, pace{}) }
+
+func openPaced(ctx context.Context, path string, p pace) (*source, error) {
 	if path == "-" {
-		return newSource(ctx, "standard input", os.Stdin)
+		return p.start(ctx, "standard input", os.Stdin)
 	}
 	name := path
 	if name == "" || strings.ContainsFunc(name, unicode.IsControl) {
@@ -53,7 +72,7 @@ func open(ctx context.Context, path string) (*source, error) {
 	}
 	release := func() { _ = file.Close() }
 	stop := context.AfterFunc(ctx, release) // ends a read that waits on a pipe
-	s, err := newSource(ctx, name, file)
+	s, err := p.start(ctx, name, file)
 	if err != nil {
 		stop()
 		release()
@@ -73,8 +92,8 @@ func withoutPath(err error) error {
 	return err
 }
 
-func newSource(ctx context.Context, name string, r io.Reader) (*source, error) {
-	s := &source{ctx: ctx, name: name}
+// start makes r the content, with its compressions undone.
+func (s *source) start(r io.Reader) (*source, error) {
 	s.readFrom(r, withoutPath)
 	for range maxCompressions {
 		if !s.decompress() {
@@ -103,7 +122,9 @@ func (s *source) decompress() bool {
 		kind = "zstd"
 		var decoder *zstd.Decoder
 		if decoder, err = zstd.NewReader(s.Reader, zstd.WithDecoderConcurrency(1), zstd.WithDecoderMaxWindow(maxZstdWindow)); err == nil {
-			r, s.closers = decoder, append(s.closers, decoder.Close)
+			if r = decoder; !s.arriving { // or a read may still be under way; alone, it holds only memory
+				s.closers = append(s.closers, decoder.Close)
+			}
 		}
 	case len(head) >= 10 && head[:3] == "BZh" && (head[4:10] == "1AY&SY" || head[4:10] == "\x17\x72\x45\x38\x50\x90"):
 		kind, r = "bzip2", bzip2.NewReader(s.Reader)
@@ -149,7 +170,12 @@ func (f readerFunc) Read(p []byte) (int, error) { return f(p) }
 
 // head returns the start of the content without consuming it.
 func (s *source) head() []byte {
-	head, _ := s.Peek(512) // an error comes again with the next read
+	size := 512
+	if s.arriving {
+		_, _ = s.Peek(len("a b\n")) // the shortest edge is as long as the longest byte-order mark
+		size = min(size, s.Buffered())
+	}
+	head, _ := s.Peek(size) // an error comes again with the next read
 	return head
 }
 

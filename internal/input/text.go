@@ -3,10 +3,12 @@ package input
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"errors"
 	"fmt"
 	"io"
 	"iter"
+	"sync/atomic"
 	"unicode/utf8"
 
 	"golang.org/x/text/encoding/charmap"
@@ -23,6 +25,8 @@ type text struct {
 	// stopped there without a line end.
 	line    int
 	unended bool
+	// arrived is the head of text that comes over time, and is nil for any other.
+	arrived []byte
 }
 
 // newText decodes src. The advice tells a user how to name an encoding.
@@ -35,9 +39,19 @@ func newText(src *source, encodingName, advice string) (*text, error) {
 	return &text{Reader: bufio.NewReaderSize(transform.NewReader(decoded, c), maxLine), cleaner: c}, nil
 }
 
+// readAsItArrives makes do with the head that comes at once, and has flush called soon after
+// any line is read. Nothing may have been read yet.
+func (t *text) readAsItArrives(ctx context.Context, hasData func(head []byte) bool, flush func() error) {
+	a := newArrivals(ctx, t.Reader, flush)
+	t.Reader, t.arrived = bufio.NewReaderSize(a, maxLine), append([]byte{}, a.head(hasData)...)
+}
+
 // head returns the first whole lines without consuming them, or as much as fits
 // of one very long line.
 func (t *text) head() []byte {
+	if t.arrived != nil {
+		return t.arrived
+	}
 	for size := 1 << 16; ; size *= 4 {
 		head, err := t.Peek(min(size, maxLine)) // an error comes again with the next read
 		end := bytes.LastIndexByte(head, '\n') + 1
@@ -93,10 +107,11 @@ func (t *text) blame(err error) error {
 
 // guess returns a note if the text was taken for Windows-1252.
 func (t *text) guess() []string {
-	if t.cleaner.firstGuess == 0 {
+	line := t.cleaner.firstGuess.Load()
+	if line == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("line %d is not UTF-8, so read as Windows-1252 (if that is wrong, %s)", t.cleaner.firstGuess, t.cleaner.advice)}
+	return []string{fmt.Sprintf("line %d is not UTF-8, so read as Windows-1252 (if that is wrong, %s)", line, t.cleaner.advice)}
 }
 
 func unlessEOF(err error) error {
@@ -146,10 +161,11 @@ type cleaner struct {
 	src    *source
 	advice string
 
-	lines      int  // the line ends so far
-	afterCR    bool // the last byte was a carriage return
-	run        int  // the bytes since the last ASCII one that were not UTF-8
-	firstGuess int  // the first line that was not UTF-8
+	lines   int  // the line ends so far
+	afterCR bool // the last byte was a carriage return
+	run     int  // the bytes since the last ASCII one that were not UTF-8
+	// firstGuess is the first line that was not UTF-8.
+	firstGuess atomic.Int64
 }
 
 // longestAccentRun is the most accented letters that Western words have in a row.
@@ -207,9 +223,7 @@ func (c *cleaner) decodeRune(src []byte) (r rune, size int, err error) {
 		if r == utf8.RuneError || c.run > longestAccentRun {
 			return 0, 0, errors.New("the text is neither UTF-8 nor Western European: " + c.advice)
 		}
-		if c.firstGuess == 0 {
-			c.firstGuess = c.lines + 1
-		}
+		c.firstGuess.CompareAndSwap(0, int64(c.lines+1))
 	}
 	return r, size, nil
 }

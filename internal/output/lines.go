@@ -38,11 +38,15 @@ func newDelimited(w io.Writer, separator string, options Options) *lines {
 		if !needsQuotes(label, separator[0]) {
 			return append(dst, label...)
 		}
-		dst = append(dst, '"')
-		dst = append(dst, strings.ReplaceAll(label, `"`, `""`)...)
-		return append(dst, '"')
+		return appendQuoted(dst, label)
 	}
 	return l
+}
+
+func appendQuoted(dst []byte, label string) []byte {
+	dst = append(dst, '"')
+	dst = append(dst, strings.ReplaceAll(label, `"`, `""`)...)
+	return append(dst, '"')
 }
 
 // needsQuotes goes beyond RFC 4180 for the sake of spreadsheets, which trim

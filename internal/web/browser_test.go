@@ -128,6 +128,15 @@ func TestPageInABrowser(test *testing.T) {
 		t.Error("a refresh closed the batch, or took the focus from it")
 	}
 
+	for range 2 {
+		must(client.New(f.conn).Update(test.Context(), messages.Update{Graph: "trades", Create: true, Window: 86400, Changes: []messages.Change{
+			{Op: messages.OpAdd, Sources: []string{"x"}, Targets: []string{"y"}},
+		}}))
+	}
+	t.see("#graph-list", "window 24 h · revision 2 · lag 2 · log ")
+	must(client.New(f.conn).Submit(test.Context(), messages.Query{Graph: "trades", Sources: []string{"x"}}))
+	t.see(".batch .facts", "revision 2")
+
 	t.do(chromedp.EmulateViewport(360, 740))
 	if width := evaluate[int](t, "document.documentElement.scrollWidth"); width > 360 {
 		t.Errorf("on a screen of 360 pixels the page takes %d", width)

@@ -54,8 +54,9 @@ func start(t *testing.T, options Options, serving ...flow.Stage) *fixture {
 	files := must(graphsvc.New(f.conn, graphsvc.CacheOptions{Dir: t.TempDir()}))
 	t.Cleanup(files.Close)
 	all := pipeline.New(files.Graphs(), pipeline.Options{})
-	f.stop = must(service.Start(t.Context(), f.conn, all,
-		service.Config{Stages: serving, Logger: slog.New(slog.DiscardHandler)})).Close
+	config := service.Config{Stages: serving, Logger: slog.New(slog.DiscardHandler)}
+	config.Ledger.Updater = files
+	f.stop = must(service.Start(t.Context(), f.conn, all, config)).Close
 	t.Cleanup(f.stop)
 	f.Config.Handler = must(New(f.conn, f.Listener.Addr(), options))
 	f.Start()

@@ -34,6 +34,7 @@ function batchRow(b, now) {
       timeline(b, seconds),
       h("p.facts", {},
         h("code", {}, b.id),
+        b.revision > 0 && h("span", {}, `revision ${number(b.revision)}`),
         b.method && h("span", {}, `method ${b.method}`),
         b.runs > 1 && h("span", {}, `started ${b.runs} times`),
         trace(b))));

@@ -1,7 +1,7 @@
 // The graphs, the workers and the tasks set aside.
 
 import { byId, empty, h, label, show } from "./dom.js";
-import { ago, bytes, count, sentence } from "./format.js";
+import { ago, bytes, count, duration, number, sentence } from "./format.js";
 import { stages } from "./pipeline.js";
 
 const item = (key, name, aside, detail) =>
@@ -10,8 +10,9 @@ const item = (key, name, aside, detail) =>
 const list = (items) => h("ul.items", {}, items);
 
 export function showGraphs(graphs, now) {
-  const describe = ({ info }) => [
+  const describe = ({ info, window, revision, lag = 0, log_bytes: logBytes = 0 }) => [
     count(info.nodes, "node"), count(info.edges, "edge"), info.undirected && "undirected", info.weighted && "weighted",
+    window && `window ${duration(window)}`, revision && `revision ${number(revision)} · lag ${number(lag)} · log ${bytes(logBytes)}`,
   ].filter(Boolean).join(" · ");
   show(byId("graph-list"), graphs.length === 0
     ? empty("No graphs yet. Store one with ", h("code", {}, "pprflow graph put NAME FILE"))
