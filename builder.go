@@ -63,12 +63,9 @@ func (b *Builder) AddWeightedEdge(source, target string, weight float64) {
 // The options about files, and [Unweighted], are refused. A refused option leaves
 // the builder as it was.
 func (b *Builder) Build(options ...Option) (*Graph, error) {
-	o, err := optionsOf(options)
+	o, err := memoryOptionsOf(options)
 	if err != nil {
 		return nil, err
-	}
-	if name := o.onlyForFiles(); name != "" {
-		return nil, ErrBadGraph.Withf("%s is for files: edges in memory take Undirected, Directed, Dedupe and Cores", name).WithParameter(name)
 	}
 	edges, err := cmp.Or(b.edges, graph.NewBuilder()), b.err
 	*b = Builder{}

@@ -3,30 +3,23 @@ package pprflow
 import (
 	"context"
 	"errors"
-	"sync"
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/output"
-	"github.com/pprflow/pprflow/internal/pipeline"
 )
 
-// Graph is a graph that is ready for queries, from [Open] or [Builder.Build]. It is
-// safe for concurrent use.
+// Graph is a graph that is ready for queries, from [Open], [Builder.Build] or [New]. It
+// is safe for concurrent use, and [Graph.Update] may change it while queries run.
 type Graph struct {
-	info    Info
-	summary string
-	cores   int
-	direct  *pipeline.Direct
-
-	mu     sync.Mutex
-	graph  *graph.Graph
-	users  int // calls that are reading graph
-	closed bool
+	summary   string
+	revisions revisions
 }
 
 func newGraph(g *graph.Graph, summary string, o options) *Graph {
-	return &Graph{info: Info(g.Info()), summary: summary, cores: o.cores, graph: g, direct: newDirect(g, pipeline.Options{}, o.cores)}
+	made := &Graph{summary: summary}
+	made.revisions.start(g, o)
+	return made
 }
 
 // Open reads an edge file of any format that the pprflow command reads, or maps a
@@ -72,82 +65,50 @@ type causedError struct {
 func (e causedError) Error() string   { return e.typed.Error() }
 func (e causedError) Unwrap() []error { return []error{e.typed, e.cause} }
 
-// Info returns the graph's counts.
-func (g *Graph) Info() Info { return g.info }
+// Info returns the counts of the latest revision. After Close, they are those of the
+// last that was read.
+func (g *Graph) Info() Info {
+	_ = g.revisions.use(context.Background(), func(*version) error { return nil })
+	return g.revisions.lastInfo()
+}
 
 // Summary says in one line how the graph's file was understood: its format, its
-// columns and any guess that was made. It is empty for a graph from a [Builder].
+// columns and any guess that was made. It is empty for a graph that had no file.
 func (g *Graph) Summary() string { return g.summary }
 
 // Labels returns every node's label, in the order that they first appeared. That
 // is the order of a Dense row.
-func (g *Graph) Labels() ([]string, error) {
-	held, err := g.acquire()
-	if err != nil {
-		return nil, err
-	}
-	defer g.release()
-	labels := make([]string, held.Nodes())
-	for v := range labels {
-		labels[v] = held.Label(uint32(v))
-	}
-	return labels, nil
+func (g *Graph) Labels() (labels []string, err error) {
+	err = g.revisions.use(context.Background(), func(v *version) error {
+		labels = make([]string, v.graph.Nodes())
+		for i := range labels {
+			labels[i] = v.graph.Label(uint32(i))
+		}
+		return nil
+	})
+	return labels, err
 }
 
-// Save writes the graph as a snapshot, which [Open] and the command can map, and
-// package client can put in a service. The file appears only once it is whole.
-// The path "-" is standard output.
+// Save writes the latest revision as a snapshot, which [Open] and the command can map,
+// and package client can put in a service. The file appears only once it is whole, and
+// none of its edges will expire. The path "-" is standard output.
 //
 // If the file cannot be written, the error is the system's and not an [*Error].
 func (g *Graph) Save(path string) error {
-	held, err := g.acquire()
-	if err != nil {
-		return err
-	}
-	defer g.release()
-	file, err := output.Create(path)
-	if err != nil {
-		return err
-	}
-	defer file.Abort()
-	if _, err := held.WriteTo(file); err != nil {
-		return err
-	}
-	return file.Commit()
+	return g.revisions.use(context.Background(), func(v *version) error {
+		file, err := output.Create(path)
+		if err != nil {
+			return err
+		}
+		defer file.Abort()
+		if _, err := v.graph.Permanent().WriteTo(file); err != nil {
+			return err
+		}
+		return file.Commit()
+	})
 }
 
 // Close frees the graph's memory, once the calls that are under way have finished.
 // It does not wait for them. Later calls fail with [ErrUnknownGraph]. Rows that have
 // been returned stay valid.
-func (g *Graph) Close() error {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.closed = true
-	return g.freeIfUnused()
-}
-
-func (g *Graph) acquire() (*graph.Graph, error) {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	if g.closed || g.graph == nil {
-		return nil, ErrUnknownGraph.Withf("the graph is closed")
-	}
-	g.users++
-	return g.graph, nil
-}
-
-func (g *Graph) release() {
-	g.mu.Lock()
-	defer g.mu.Unlock()
-	g.users--
-	_ = g.freeIfUnused() // Close has returned, and unmapping fails only for a bad address
-}
-
-func (g *Graph) freeIfUnused() error {
-	if !g.closed || g.users > 0 || g.graph == nil {
-		return nil
-	}
-	held := g.graph
-	g.graph, g.direct = nil, nil
-	return held.Close()
-}
+func (g *Graph) Close() error { return g.revisions.close() }

@@ -1,14 +1,19 @@
 package pprflow
 
-import "github.com/pprflow/pprflow/internal/input"
+import (
+	"time"
+
+	"github.com/pprflow/pprflow/internal/input"
+)
 
 // Option changes how a graph is read, built or queried. Each is the command's flag
 // of the same name, so an error that advises --columns means [Columns].
 type Option func(*options)
 
 type options struct {
-	file  input.Options
-	cores int
+	file   input.Options
+	cores  int
+	window time.Duration
 }
 
 func optionsOf(list []Option) (o options, err error) {
@@ -18,8 +23,19 @@ func optionsOf(list []Option) (o options, err error) {
 	switch {
 	case o.cores < 0:
 		err = ErrBadGraph.Withf("cores is %d, want 1 or more, or 0 for the default", o.cores).WithParameter("cores")
+	case o.window < 0:
+		err = ErrBadGraph.Withf("window is %v, want more than 0, or 0 for none", o.window).WithParameter("window")
 	case o.file.Directed && o.file.Undirected:
 		err = ErrBadGraph.Withf("directed and undirected exclude each other").WithParameter("directed")
+	}
+	return o, err
+}
+
+// memoryOptionsOf is optionsOf for a graph that has no file.
+func memoryOptionsOf(list []Option) (options, error) {
+	o, err := optionsOf(list)
+	if name := o.onlyForFiles(); err == nil && name != "" {
+		err = ErrBadGraph.Withf("%s is for files: edges in memory take Undirected, Directed, Dedupe, Window and Cores", name).WithParameter(name)
 	}
 	return o, err
 }
@@ -48,7 +64,8 @@ func Directed() Option { return func(o *options) { o.file.Directed = true } }
 // Unweighted ignores a file's weights.
 func Unweighted() Option { return func(o *options) { o.file.Unweighted = true } }
 
-// Dedupe keeps only the first of repeated edges, which otherwise add up.
+// Dedupe keeps only the first of repeated edges, which otherwise add up. It has no
+// effect on updates.
 func Dedupe() Option { return func(o *options) { o.file.Dedupe = true } }
 
 // Columns picks an edge list's columns, by name or from 1, as in "from,to,amount".
@@ -60,6 +77,11 @@ func Encoding(name string) Option { return func(o *options) { o.file.Encoding = 
 
 // Decimal says whether a file's decimal mark is a "point" or a "comma".
 func Decimal(mark string) Option { return func(o *options) { o.file.Decimal = mark } }
+
+// Window makes what an update adds to an edge leave again after that long, unless the
+// edge has been set or removed since. Nodes, and the edges that the graph was read or
+// built with, never expire. The default, and 0, is no window.
+func Window(d time.Duration) Option { return func(o *options) { o.window = d } }
 
 // Cores bounds how many goroutines work on each query. The default, and 0, is
 // GOMAXPROCS. It changes no score, and does not bound the reading of a file.

@@ -14,6 +14,9 @@ import (
 // Query returns a whole answer, with its rows in order. Rows may share their list
 // of labels, so that must not be changed. For an answer too large to hold, use
 // [Graph.Rows].
+//
+// A query sees every update that returned before it started. It stays on one revision,
+// which its Stats report.
 func (g *Graph) Query(ctx context.Context, q Query) (*Result, error) {
 	var rows []Row
 	result, err := g.ask(ctx, q, func(row Row) error {
@@ -37,7 +40,8 @@ var errBreak = errors.New("the caller left the loop")
 // error. Time in the loop's body counts toward the query's Timeout. The caller may
 // keep a row but, as with [Graph.Query], must not change its list of labels.
 //
-// Each range over the result runs the query anew.
+// Each range over the result runs the query anew, and stays on the revision that it
+// started with. The body may update the graph.
 func (g *Graph) Rows(ctx context.Context, q Query) iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
 		_, err := g.ask(ctx, q, func(row Row) error {
@@ -52,21 +56,23 @@ func (g *Graph) Rows(ctx context.Context, q Query) iter.Seq2[Row, error] {
 	}
 }
 
-func (g *Graph) ask(ctx context.Context, q Query, each func(Row) error) (*Result, error) {
-	held, err := g.acquire()
-	if err != nil {
-		return nil, err
-	}
-	defer g.release()
-	if q.Index == "" {
-		return g.direct.Ask(ctx, q, each)
-	}
-	x, err := index.Open(q.Index)
-	if err != nil {
-		return nil, causedError{ErrUnknownIndex.Withf("%v", err).WithParameter("index"), err}
-	}
-	defer x.Close()
-	return newDirect(held, pipeline.Options{Indexes: pipeline.Fixed(x)}, g.cores).Ask(ctx, q, each)
+func (g *Graph) ask(ctx context.Context, q Query, each func(Row) error) (result *Result, err error) {
+	err = g.revisions.use(ctx, func(v *version) error {
+		direct := v.direct
+		if q.Index != "" {
+			x, err := index.Open(q.Index)
+			if err != nil {
+				return causedError{ErrUnknownIndex.Withf("%v", err).WithParameter("index"), err}
+			}
+			defer x.Close()
+			direct = newDirect(v.graph, pipeline.Options{Indexes: pipeline.Fixed(x)}, g.revisions.cores)
+		}
+		if result, err = direct.Ask(ctx, q, each); err == nil {
+			result.Stats.Revision = v.number
+		}
+		return err
+	})
+	return result, err
 }
 
 func newDirect(g *graph.Graph, options pipeline.Options, cores int) *pipeline.Direct {

@@ -34,7 +34,7 @@ func resolve(j *job.Job, f *query.Finder, q *messages.Query) (skipped int, err e
 	}
 
 	switch {
-	case f.Graph.Nodes() == 0:
+	case f.Graph.Nodes() == 0 && f.Unknown == 0:
 		return 0, messages.ErrBadQuery.Withf("the graph has no nodes")
 	case f.Unknown > 0 && !q.SkipUnknown:
 		return 0, f.Refusal("")
