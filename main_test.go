@@ -16,7 +16,7 @@ import (
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
 
-func check(t *testing.T, err error) {
+func check(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -30,7 +30,7 @@ func writeFile(t *testing.T, content string) string {
 	return path
 }
 
-func open(t *testing.T, path string, options ...pprflow.Option) *pprflow.Graph {
+func open(t testing.TB, path string, options ...pprflow.Option) *pprflow.Graph {
 	t.Helper()
 	g, err := pprflow.Open(path, options...)
 	check(t, err)
@@ -39,7 +39,7 @@ func open(t *testing.T, path string, options ...pprflow.Option) *pprflow.Graph {
 }
 
 // build gives a case's nodes and edges to a Builder.
-func build(t *testing.T, c graphtest.Case, options ...pprflow.Option) *pprflow.Graph {
+func build(t testing.TB, c graphtest.Case, options ...pprflow.Option) *pprflow.Graph {
 	t.Helper()
 	var b pprflow.Builder
 	for _, label := range graphtest.Labels(0, c.Nodes()) {
@@ -53,14 +53,14 @@ func build(t *testing.T, c graphtest.Case, options ...pprflow.Option) *pprflow.G
 	return g
 }
 
-func save(t *testing.T, g *pprflow.Graph) (path string) {
+func save(t testing.TB, g *pprflow.Graph) (path string) {
 	t.Helper()
 	path = filepath.Join(t.TempDir(), "graph.pprg")
 	check(t, g.Save(path))
 	return path
 }
 
-func ask(t *testing.T, g *pprflow.Graph, q pprflow.Query) *pprflow.Result {
+func ask(t testing.TB, g *pprflow.Graph, q pprflow.Query) *pprflow.Result {
 	t.Helper()
 	result, err := g.Query(t.Context(), q)
 	check(t, err)

@@ -3,6 +3,7 @@ package pprflow_test
 import (
 	"math"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -27,7 +28,7 @@ func edge(op messages.Op, source, target string, weight ...float64) pprflow.Chan
 	return pprflow.Change{Op: op, Sources: []string{source}, Targets: []string{target}, Weights: weight}
 }
 
-func update(t *testing.T, g *pprflow.Graph, changes ...pprflow.Change) uint64 {
+func update(t testing.TB, g *pprflow.Graph, changes ...pprflow.Change) uint64 {
 	t.Helper()
 	revision, err := g.Update(changes...)
 	check(t, err)
@@ -170,5 +171,20 @@ func TestUpdatesShareACopyAndOldRevisionsAreFreed(t *testing.T) {
 	}
 	if after, _ := memory(); after-before > 4*copyBytes {
 		t.Errorf("the heap has grown by %d bytes", after-before)
+	}
+}
+
+// Scratch space passes from revision to revision, and must take none of them along.
+func TestNoRouteKeepsAnOldRevisionAlive(t *testing.T) {
+	g := empty(t)
+	update(t, g, slices.Repeat([]pprflow.Change{edge(pprflow.OpAdd, "a", "b"), edge(pprflow.OpAdd, "a", "c")}, 8)...) // the smallest arrays share an allocation
+	for _, q := range everyWay([]string{"a", "b", "c"}) {
+		ask(t, g, q)
+		old := pprflow.Newest(g)
+		update(t, g, edge(pprflow.OpAdd, "a", "b"))
+		g.Info()
+		if runtime.GC(); old.Value() != nil {
+			t.Errorf("after %+v, its revision stays in memory", q)
+		}
 	}
 }

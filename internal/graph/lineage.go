@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"math/bits"
 	"slices"
 	"sync"
 )
@@ -43,7 +44,9 @@ func (g *Graph) follow(parent *Graph, rows []uint32, renumbered bool) {
 	from := parent.lineage()
 	line := lineage{mark: &Mark{id: new(byte)}, room: from.room, shared: from.shared}
 	if n := g.Nodes(); n > line.room || n < line.room/2-64 {
-		line.room = n + n/8 + 16
+		// Rooms come in eight sizes to each power of two, so few are ever met.
+		unit := max(16, 1<<bits.Len(uint(n))/16)
+		line.room = (n/unit + 2) * unit
 	}
 	if !renumbered {
 		trail := append(slices.Clip(from.mark.trail), hop{from.mark.id, rows})
@@ -58,6 +61,9 @@ func (g *Graph) follow(parent *Graph, rows []uint32, renumbered bool) {
 	g.lineOnce.Do(func() { g.line = line })
 }
 
+// Revised reports whether Apply made g.
+func (g *Graph) Revised() bool { return !g.lineage().founder }
+
 // Mark returns g's mark, which is the same pointer on every call.
 func (g *Graph) Mark() *Mark { return g.lineage().mark }
 
@@ -67,18 +73,30 @@ func (g *Graph) Room() int { return g.lineage().room }
 
 // Changed lists, with repeats, the nodes whose out-edges may differ between two
 // revisions. The nodes that both have are numbered alike. A node that only one has is
-// listed if it has an out-edge there. If ok is false, anything may differ.
+// listed if it has an out-edge there, and so may be a node that neither has.
+// If ok is false, anything may differ.
 func (m *Mark) Changed(other *Mark) (nodes []uint32, ok bool) {
 	if m == other || other == nil {
 		return nil, m == other
 	}
-	for _, pair := range [][2]*Mark{{m, other}, {other, m}} {
-		if i := slices.IndexFunc(pair[0].trail, func(h hop) bool { return h.from == pair[1].id }); i >= 0 {
-			for _, h := range pair[0].trail[i:] {
-				nodes = append(nodes, h.rows...)
+	// The latest revision that both descend from, which may be either of them.
+	for i := len(m.trail); i >= 0; i-- {
+		for j := len(other.trail); j >= 0; j-- {
+			if m.before(i) == other.before(j) {
+				for _, h := range slices.Concat(m.trail[i:], other.trail[j:]) {
+					nodes = append(nodes, h.rows...)
+				}
+				return nodes, true
 			}
-			return nodes, true
 		}
 	}
 	return nil, false
+}
+
+// before returns the revision that hop i started from or, past the last, m's own.
+func (m *Mark) before(i int) *byte {
+	if i == len(m.trail) {
+		return m.id
+	}
+	return m.trail[i].from
 }

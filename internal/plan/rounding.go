@@ -3,6 +3,7 @@ package plan
 import (
 	"context"
 	"math"
+	"slices"
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/bound"
@@ -26,12 +27,22 @@ func (s *Settings) normaliserTolerance() float64 {
 	return exact.Tolerance / 2
 }
 
-// Normaliser returns Z of every node, as closely as the plan needs it.
-func (p *Plan) Normaliser(ctx context.Context, g *graph.Graph) (exact.Normaliser, error) {
-	return exact.NormaliserOf(ctx, g, p.Alpha(), p.neededTolerance())
+// Normaliser returns Z of every node, as closely as the plan needs it. All of a batch's
+// tasks must divide by the same Z, so only one that is alone may take a repaired one.
+func (p *Plan) Normaliser(ctx context.Context, g *graph.Graph, alone bool) (z exact.Normaliser, err error) {
+	if !alone || !g.Revised() {
+		return exact.NormaliserOf(ctx, g, p.Alpha(), p.neededTolerance())
+	}
+	err = p.ReadNormaliser(ctx, g, func(repaired exact.Normaliser) { z = slices.Clone(repaired) })
+	return z, err
 }
 
-// HasNormaliser reports whether Normaliser would return without a solve.
+// ReadNormaliser is [exact.ReadNormaliser], as closely as the plan needs it.
+func (p *Plan) ReadNormaliser(ctx context.Context, g *graph.Graph, read func(exact.Normaliser)) error {
+	return exact.ReadNormaliser(ctx, g, p.Alpha(), p.neededTolerance(), read)
+}
+
+// HasNormaliser reports whether ReadNormaliser would return without a solve.
 func (p *Plan) HasNormaliser(g *graph.Graph) bool {
 	return exact.HasNormaliser(g, p.Alpha(), p.neededTolerance())
 }

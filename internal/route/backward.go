@@ -26,7 +26,7 @@ var Backward = &Route{
 }
 
 func pushTargets(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter) error {
-	z, err := env.Plan().Normaliser(ctx, env.Graph)
+	z, err := env.Plan().Normaliser(ctx, env.Graph, len(g.Rows) == env.Tile.AnswerRows)
 	if err != nil {
 		return err
 	}

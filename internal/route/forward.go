@@ -88,6 +88,7 @@ func finishRounds(ctx context.Context, env *step.Env, g *step.Group, out *job.Bl
 func finishWith(ctx context.Context, env *step.Env, pool *walk.Pool, g *step.Group, out *job.BlockWriter) error {
 	r := step.BorrowNew(env, func() *refine.Refiner { return new(refine.Refiner) })
 	r.Schedule, r.Pusher, r.Pool, r.Rounder = env.Plan().Schedule(env.Tile.Top()), env.Pusher(), pool, env.Rounder()
+	defer func() { r.Pool = nil }() // a kept pool would keep its graph alive
 	for i, row := range g.Rows {
 		paused := g.Sources[i].Paused
 		if paused == nil {

@@ -56,7 +56,7 @@ func (s *solve) all(ctx context.Context, rows []uint32, seeds []sparse.Vector[fl
 	var z exact.Normaliser
 	if t.Spec.Shape != plan.TargetsAlone {
 		err = s.solver.Forward(ctx, seeds)
-	} else if z, err = s.env.Plan().Normaliser(ctx, s.env.Graph); err == nil {
+	} else if z, err = s.env.Plan().Normaliser(ctx, s.env.Graph, len(rows) == t.AnswerRows); err == nil {
 		err = s.solver.Backward(ctx, t.Rows.Nodes[rows[0]:][:len(rows)], t.AnswerRows)
 	}
 	for lane := 0; err == nil && lane < len(rows); lane++ {

@@ -105,7 +105,8 @@ func Borrow[T interface{ Release() }](e *Env, scratch T) T {
 	return scratch
 }
 
-// BorrowNew is Borrow for a type that keeps no pool of its own.
+// BorrowNew is Borrow for a type that keeps no pool of its own. Other revisions of the
+// graph reuse it, on the terms of [sparse.PoolOf].
 func BorrowNew[T any](e *Env, build func() *T) *T {
 	pool := sparse.PoolOf[T](e.Graph)
 	scratch := pool.Take(build)

@@ -9,6 +9,7 @@ import (
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/query"
@@ -160,14 +161,15 @@ func (a acceptor) plan(ctx context.Context, core *slot, g *graph.Graph, j *job.J
 			return err
 		}
 	}
-	z, err := p.Normaliser(ctx, g)
-	if z != nil {
-		j.Rows.Z = make([]float64, j.Rows.Len())
-		for row := range j.Rows.Z {
-			j.Rows.Z[row] = z.Of(j.Rows.Seeds(row))
+	// Z travels with the job, so its tasks agree on it whatever their workers have seen.
+	return p.ReadNormaliser(ctx, g, func(z exact.Normaliser) {
+		if z != nil {
+			j.Rows.Z = make([]float64, j.Rows.Len())
+			for row := range j.Rows.Z {
+				j.Rows.Z[row] = z.Of(j.Rows.Seeds(row))
+			}
 		}
-	}
-	return err
+	})
 }
 
 // tileEnds cuts the rows into tiles, of nearly equal size if even is set. Each pair

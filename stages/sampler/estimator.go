@@ -111,7 +111,7 @@ func (e *estimator) pairs(ctx context.Context) (*job.Block, error) {
 		return nil, err
 	}
 	if e.scratch.byNode == nil {
-		e.scratch.byNode = make([]float32, t.Spec.Nodes)
+		e.scratch.byNode = make([]float32, e.env.Graph.Room())
 	}
 	out, byNode, size := new(job.Block), e.scratch.byNode, t.Spec.Plan.ChunkTargets
 	return out, e.estimate(ctx, func(first int, ys []sparse.Vector[float32]) error {

@@ -49,7 +49,7 @@ func residuals(ctx context.Context, env *step.Env, chunk int) (_ []job.Targets, 
 		out[0].Residuals = job.VectorsOf(left)
 		return out, nil
 	}
-	arranger := step.BorrowNew(env, func() *product.Arranger { return product.NewArranger(t.Spec.Nodes) })
+	arranger := step.BorrowNew(env, func() *product.Arranger { return product.NewArranger(env.Graph.Room()) })
 	strip := arranger.Strip(left, first%product.Columns, p.Backward)
 	for r, part := range strip.Split(p.Ranges) {
 		out[r].Strip = part

@@ -74,13 +74,18 @@ type restart struct {
 // New returns a Solver for g, which Release gives back. tolerance bounds the ℓ1
 // error of a source's scores. It requires 0 < alpha ≤ 1.
 func New(g *graph.Graph, alpha, tolerance float64) *Solver {
-	s := sparse.PoolOf[Solver](g).Take(func() *Solver { return &Solver{g: g, y: make([]lanes, g.Nodes())} })
+	s := sparse.PoolOf[Solver](g).Take(func() *Solver { return &Solver{y: make([]lanes, g.Room())} })
+	s.g, s.y = g, s.y[:g.Nodes()]
 	s.alpha, s.tolerance, s.sweep, s.Edges = alpha, tolerance, fastestSweep(), 0
 	return s
 }
 
 // Release gives the Solver's memory back for reuse.
-func (s *Solver) Release() { sparse.PoolOf[Solver](s.g).Put(s) }
+func (s *Solver) Release() {
+	pool := sparse.PoolOf[Solver](s.g)
+	s.g, s.system = nil, system{}
+	pool.Put(s)
+}
 
 // Sweeps estimates how many sweeps a solve takes. That is usually under half as
 // many as the power iteration, which is about the worst case.

@@ -43,71 +43,114 @@ const (
 	leastBytes       = 128 << 10
 )
 
-// normalisers holds a graph's most recently used, latest last.
+// normalisers holds the most recently used, latest last: those solved for one graph, or
+// those repaired for all of its revisions.
 type normalisers struct {
-	g      *graph.Graph
-	mu     sync.Mutex
-	recent []*normaliserAt
+	nodeBytes int64
+	bytes     *atomic.Int64
+
+	mu      sync.Mutex
+	recent  []*normaliserAt
+	counted int64 // in bytes
 }
 
 type normaliserAt struct {
 	alpha, tolerance float64
-	turn             chan struct{} // guards the solve, and lets a context give up waiting
+	turn             chan struct{} // guards the solve or repair, and lets a context give up waiting
 	z                atomic.Pointer[Normaliser]
+	repairer         repairer
 }
 
 func normalisersOf(g *graph.Graph) *normalisers {
-	return graph.Memo(g, (*normalisers)(nil), func() *normalisers { return &normalisers{g: g} })
+	return graph.Memo(g, (*normalisers)(nil), func() *normalisers { return &normalisers{nodeBytes: 8, bytes: g.MemoBytes()} })
 }
 
-// at returns the place of a normaliser, which may be yet to solve.
-func (n *normalisers) at(alpha, tolerance float64) *normaliserAt {
+func repairersOf(g *graph.Graph) *normalisers {
+	return graph.SharedMemo(g, (*normalisers)(nil), func() *normalisers { return &normalisers{nodeBytes: 16, bytes: g.SharedBytes()} })
+}
+
+// at returns the place of a normaliser of g, which may be yet to solve.
+func (n *normalisers) at(g *graph.Graph, alpha, tolerance float64) *normaliserAt {
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	nodes := int64(n.g.Nodes())
 	var found *normaliserAt
-	switch i := slices.IndexFunc(n.recent, func(at *normaliserAt) bool { return at.alpha == alpha && at.tolerance == tolerance }); {
-	case i >= 0:
+	if i := slices.IndexFunc(n.recent, func(at *normaliserAt) bool { return at.alpha == alpha && at.tolerance == tolerance }); i >= 0 {
 		found = n.recent[i]
 		n.recent = slices.Delete(n.recent, i, i+1)
-	case int64(len(n.recent)+1)*max(8*nodes, leastBytes) > max(keptBytes, keptBytesPerNode*nodes):
-		n.recent = slices.Delete(n.recent, 0, 1)
-	default:
-		n.g.MemoBytes().Add(8 * nodes)
-	}
-	if found == nil {
+	} else {
 		found = &normaliserAt{alpha: alpha, tolerance: tolerance, turn: make(chan struct{}, 1)}
 	}
-	n.recent = append(n.recent, found)
+	nodes := int64(g.Nodes())
+	most := int(max(keptBytes, keptBytesPerNode*nodes) / max(n.nodeBytes*nodes, leastBytes))
+	n.recent = append(slices.Delete(n.recent, 0, max(0, len(n.recent)+1-most)), found)
+	bytes := int64(len(n.recent)) * n.nodeBytes * nodes
+	n.bytes.Add(bytes - n.counted)
+	n.counted = bytes
 	return found
 }
 
-// HasNormaliser reports whether NormaliserOf would return without a solve.
-func HasNormaliser(g *graph.Graph, alpha, tolerance float64) bool {
-	return g.Dangling == 0 || normalisersOf(g).at(alpha, tolerance).z.Load() != nil
+// inTurn calls f once no other call is under way.
+func (at *normaliserAt) inTurn(ctx context.Context, f func() error) error {
+	select {
+	case at.turn <- struct{}{}:
+		defer func() { <-at.turn }()
+		return f()
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 }
 
-// NormaliserOf returns g's Normaliser at alpha, to a relative error of tolerance.
+// HasNormaliser reports whether ReadNormaliser would return without a solve, or a repair
+// of that order.
+func HasNormaliser(g *graph.Graph, alpha, tolerance float64) bool {
+	switch {
+	case g.Dangling == 0:
+		return true
+	case g.Revised():
+		return repairersOf(g).at(g, alpha, tolerance).repairer.near(g)
+	}
+	return normalisersOf(g).at(g, alpha, tolerance).z.Load() != nil
+}
+
+// NormaliserOf returns g's Normaliser at alpha, to a relative error of tolerance. It
+// depends on nothing else, so every process finds the same.
 // g keeps it for later calls. Callers that ask alike share one solve, and hold up no others.
-func NormaliserOf(ctx context.Context, g *graph.Graph, alpha, tolerance float64) (Normaliser, error) {
+func NormaliserOf(ctx context.Context, g *graph.Graph, alpha, tolerance float64) (z Normaliser, err error) {
 	if g.Dangling == 0 {
 		return nil, nil
 	}
-	cached := normalisersOf(g).at(alpha, tolerance)
-	select {
-	case cached.turn <- struct{}{}:
-		defer func() { <-cached.turn }()
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	}
-	if z := cached.z.Load(); z != nil {
-		return *z, nil
-	}
-	z, err := solveNormaliser(ctx, g, alpha, tolerance)
-	if err == nil {
-		cached.z.Store(&z)
-	}
+	cached := normalisersOf(g).at(g, alpha, tolerance)
+	err = cached.inTurn(ctx, func() (err error) {
+		if solved := cached.z.Load(); solved != nil {
+			z = *solved
+		} else if z, err = solveNormaliser(ctx, g, alpha, tolerance); err == nil {
+			cached.z.Store(new(z))
+		}
+		return err
+	})
 	return z, err
+}
+
+// ReadNormaliser calls read with g's Normaliser, which is valid until read returns. For a
+// revision it is repaired from that of another, which is far quicker than NormaliserOf.
+// It is within the same tolerance, but its digits then depend on what this process was
+// asked before.
+func ReadNormaliser(ctx context.Context, g *graph.Graph, alpha, tolerance float64, read func(Normaliser)) error {
+	if g.Dangling == 0 || !g.Revised() {
+		z, err := NormaliserOf(ctx, g, alpha, tolerance)
+		if err == nil {
+			read(z)
+		}
+		return err
+	}
+	shared := repairersOf(g).at(g, alpha, tolerance)
+	return shared.inTurn(ctx, func() error {
+		err := shared.repairer.repair(ctx, g, alpha, tolerance)
+		if err == nil {
+			read(shared.repairer.z)
+		}
+		return err
+	})
 }
 
 // solveNormaliser iterates Z = α + (1−α)·P·Z down from 1. After a sweep that
@@ -129,17 +172,7 @@ func solveNormaliser(ctx context.Context, g *graph.Graph, alpha, tolerance float
 		moved := 0.0
 		for _, v := range open {
 			neighbours, weights := g.Out.Neighbours(v)
-			sum := 0.0
-			if weights == nil {
-				for _, u := range neighbours {
-					sum += z[u]
-				}
-			} else {
-				for i, u := range neighbours {
-					sum += weights[i] * z[u]
-				}
-			}
-			if next := alpha + (1-alpha)*sum/float64(len(neighbours)); next < z[v] {
+			if next := alpha + (1-alpha)*z.sum(neighbours, weights)/float64(len(neighbours)); next < z[v] {
 				moved = max(moved, z[v]-next)
 				z[v] = next
 			}
@@ -149,4 +182,17 @@ func solveNormaliser(ctx context.Context, g *graph.Graph, alpha, tolerance float
 		}
 	}
 	return nil, ErrNoConvergence
+}
+
+func (z Normaliser) sum(nodes []uint32, weights []float64) (sum float64) {
+	if weights == nil {
+		for _, u := range nodes {
+			sum += z[u]
+		}
+		return sum
+	}
+	for i, u := range nodes {
+		sum += weights[i] * z[u]
+	}
+	return sum
 }

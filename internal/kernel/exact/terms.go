@@ -1,6 +1,10 @@
 package exact
 
-import "github.com/pprflow/pprflow/internal/graph"
+import (
+	"sync/atomic"
+
+	"github.com/pprflow/pprflow/internal/graph"
+)
 
 // mode is the kind of a solve.
 type mode int
@@ -25,28 +29,51 @@ type term struct {
 	lag float64
 }
 
+// markedTerms is the terms of one revision, from which those of another can be copied.
+type markedTerms struct {
+	mark  *graph.Mark
+	terms []term
+}
+
 func termsOf(g *graph.Graph, m mode) []term {
 	return graph.Memo(g, m, func() []term {
-		terms := make([]term, g.Nodes())
+		terms, copied := make([]term, g.Nodes()), 0
 		g.MemoBytes().Add(16 * int64(len(terms)))
-		for v := range uint32(len(terms)) {
-			if m == backward {
-				terms[v].lag = 1
-				continue
+		latest := graph.SharedMemo(g, m, func() *atomic.Pointer[markedTerms] { return new(atomic.Pointer[markedTerms]) })
+		if other := latest.Load(); other != nil {
+			changed, ok := g.Mark().Changed(other.mark)
+			if ok {
+				copied = copy(terms, other.terms)
 			}
-			neighbours, weights := g.Out.Neighbours(v)
-			for i := 0; i < len(neighbours) && neighbours[i] <= v; i++ {
-				weight := 1.0
-				if weights != nil {
-					weight = weights[i]
-				}
-				if neighbours[i] == v && m == quick {
-					terms[v].loop += weight
-				} else {
-					terms[v].lag += weight
+			for _, v := range changed {
+				if int(v) < copied {
+					terms[v] = termOf(g, m, v)
 				}
 			}
 		}
+		for v := copied; v < len(terms); v++ {
+			terms[v] = termOf(g, m, uint32(v))
+		}
+		latest.Store(&markedTerms{g.Mark(), terms})
 		return terms
 	})
+}
+
+func termOf(g *graph.Graph, m mode, v uint32) (t term) {
+	if m == backward {
+		return term{lag: 1}
+	}
+	neighbours, weights := g.Out.Neighbours(v)
+	for i := 0; i < len(neighbours) && neighbours[i] <= v; i++ {
+		weight := 1.0
+		if weights != nil {
+			weight = weights[i]
+		}
+		if neighbours[i] == v && m == quick {
+			t.loop += weight
+		} else {
+			t.lag += weight
+		}
+	}
+	return t
 }

@@ -32,7 +32,7 @@ type Pushed struct {
 //
 // A target's result thus depends on those before it, and on nothing else.
 type Targets struct {
-	g        *graph.Graph
+	pool     *sparse.Pool[Targets]
 	finished sparse.Set
 	place    map[uint32]int
 	spans    []span
@@ -51,13 +51,14 @@ type span struct {
 
 // NewTargets returns scratch space for g, which Release gives back.
 func NewTargets(g *graph.Graph) *Targets {
-	return sparse.PoolOf[Targets](g).Take(func() *Targets {
-		return &Targets{g: g, finished: sparse.NewSet(g.Nodes()), place: map[uint32]int{}}
+	pool := sparse.PoolOf[Targets](g)
+	return pool.Take(func() *Targets {
+		return &Targets{pool: pool, finished: sparse.NewSet(g.Room()), place: map[uint32]int{}}
 	})
 }
 
 // Release gives the memory back for reuse, and so ends the life of what Push returned.
-func (t *Targets) Release() { sparse.PoolOf[Targets](t.g).Put(t) }
+func (t *Targets) Release() { t.pool.Put(t) }
 
 // Push pushes from each target until no residual exceeds threshold. The results
 // are valid until the next call.

@@ -43,6 +43,7 @@ type Pusher struct {
 	edges    *graph.Adjacency
 	backward bool
 
+	mark        *graph.Mark // the revision whose degrees the cells hold
 	cells       []cell
 	touched     []uint32 // the nodes whose cell is not +0
 	settled     sparse.Vector[float64]
@@ -74,19 +75,37 @@ const (
 
 // New returns a Pusher for g, which Release gives back. It requires 0 < alpha ≤ 1.
 func New(g *graph.Graph, alpha float64) *Pusher {
-	p := sparse.PoolOf[Pusher](g).Take(func() *Pusher {
-		cells := make([]cell, g.Nodes())
-		for v := range cells {
-			cells[v].degree = uint32(max(g.Out.Degree(uint32(v)), 1))
-		}
-		return &Pusher{g: g, cells: cells}
-	})
+	p := sparse.PoolOf[Pusher](g).Take(func() *Pusher { return &Pusher{cells: make([]cell, g.Room())} })
+	p.moveTo(g)
 	p.alpha, p.Counts, p.MaxEdges, p.kernels = alpha, Counts{}, math.MaxInt64, fastest()
 	return p
 }
 
+// moveTo gives the cells g's degrees, and 1 past its last node.
+func (p *Pusher) moveTo(g *graph.Graph) {
+	set := func(v uint32) {
+		if p.cells[v].degree = 1; int(v) < g.Nodes() {
+			p.cells[v].degree = uint32(max(g.Out.Degree(v), 1))
+		}
+	}
+	changed, ok := g.Mark().Changed(p.mark)
+	for v := 0; !ok && v < len(p.cells); v++ {
+		set(uint32(v))
+	}
+	for _, v := range changed {
+		if int(v) < len(p.cells) {
+			set(v)
+		}
+	}
+	p.g, p.mark = g, g.Mark()
+}
+
 // Release gives the Pusher's memory back for reuse.
-func (p *Pusher) Release() { sparse.PoolOf[Pusher](p.g).Put(p) }
+func (p *Pusher) Release() {
+	pool := sparse.PoolOf[Pusher](p.g)
+	p.g, p.edges = nil, nil
+	pool.Put(p)
+}
 
 // Forward starts a forward push from the distribution seeds.
 func (p *Pusher) Forward(seeds sparse.Vector[float64]) {

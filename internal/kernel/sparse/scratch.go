@@ -35,9 +35,13 @@ type pooled[T any] struct {
 	bytes int64
 }
 
-// PoolOf returns g's pool for T, which goes when g's memos do.
+type poolKey[T any] struct{ room int }
+
+// PoolOf returns g's pool for T, which goes when g's memos do. The revisions that have
+// the same Room share it. So a value must have room for that many nodes, and must not
+// refer to a graph while it lies in the pool.
 func PoolOf[T any](g *graph.Graph) *Pool[T] {
-	return graph.Memo(g, (*Pool[T])(nil), func() *Pool[T] { return &Pool[T]{bytes: g.MemoBytes()} })
+	return graph.SharedMemo(g, poolKey[T]{g.Room()}, func() *Pool[T] { return &Pool[T]{bytes: g.SharedBytes()} })
 }
 
 // Take returns a value that was put back, or else a new one from build.

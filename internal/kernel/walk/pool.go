@@ -53,9 +53,10 @@ type stock struct{ taken, room uint32 }
 // NewPool returns an empty Pool for g, which Release gives back.
 func NewPool(g *graph.Graph, alpha float64, randomSeed uint64) *Pool {
 	p := sparse.PoolOf[Pool](g).Take(func() *Pool {
-		n := g.Nodes()
-		return &Pool{walker: walker{g: g}, shares: make([]share, n), stocks: make([]stock, n), sorter: sparse.NewSet(n), visits: make([]uint32, n+1)}
+		n := g.Room()
+		return &Pool{shares: make([]share, n), stocks: make([]stock, n), sorter: sparse.NewSet(n), visits: make([]uint32, n+1)}
 	})
+	p.walker.g, p.visits = g, p.visits[:g.Nodes()+1]
 	p.walker.configure(alpha, randomSeed)
 	p.Walks, p.Used = 0, 0
 	return p
@@ -70,7 +71,9 @@ func (p *Pool) Release() {
 	if cap(p.ends) > 1<<24 {
 		p.ends = nil // one huge batch must not hold memory for good
 	}
-	sparse.PoolOf[Pool](p.walker.g).Put(p)
+	pool := sparse.PoolOf[Pool](p.walker.g)
+	p.walker.g = nil
+	pool.Put(p)
 }
 
 // Forget empties the Pool. That changes no estimate, only how much is shared.
