@@ -3,6 +3,7 @@ package stagetest
 import (
 	"context"
 	"slices"
+	"time"
 
 	"gonum.org/v1/gonum/floats"
 
