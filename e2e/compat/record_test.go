@@ -10,6 +10,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -34,6 +35,7 @@ func TestRecord(t *testing.T) {
 	})
 	r.write(t, namesFile, strings.Join(goSurface(t, source).sorted(), "\n")+"\n")
 	r.write(t, commandFile, strings.Join(commandSurface(t, program).sorted(), "\n")+"\n")
+	r.write(t, accountsFile, readFile(t, filepath.Join(source, "deploy", "nats", accountsFile)))
 	recordStored(t, r, program)
 }
 

@@ -19,6 +19,7 @@ const (
 	edgesFile    = "edges.csv"
 	snapshotFile = "graph.pprg"
 	indexFile    = "index.ppri"
+	accountsFile = "accounts.conf"
 	dataFile     = "data.tar.gz"
 	batchesFile  = "batches.jsonl" // those in the data folder
 )

@@ -34,3 +34,18 @@ func TestRecordFormat1(t *testing.T) {
 		}
 	}
 }
+
+func TestLogRecordFormat1(t *testing.T) {
+	name, log := must(os.ReadFile("testdata/name1-log.json")), must(os.ReadFile("testdata/log1.json"))
+	e := entryOf(Stored[nameRecord[graph.Info]]{Subject: Subjects("graph").Name("friends"), Record: must(decodeRecord[nameRecord[graph.Info]]("s", name))})
+	if e.Window != 86400 || e.Log != strings.Repeat("7c", 16) || e.Stored.Year() != 2026 {
+		t.Errorf("read %+v", e)
+	}
+	r := must(decodeRecord[LogRecord]("s", log))
+	if start, ok := r.StartOf(25); !ok || start.Sequence != 7 || r.Latest().Revision != 90 || string(must(json.Marshal(r))) != string(log) {
+		t.Errorf("read %+v", r)
+	}
+	if _, err := decodeRecord[LogRecord](logSubjects.Version(e.Log), []byte(`{"format":1}`)); !isDamaged(err) {
+		t.Errorf("a record with no snapshot gave %v", err)
+	}
+}

@@ -106,7 +106,7 @@ func (g *Graphs) tidy(h *history, u Upkeep, notBefore map[string]time.Time) (mor
 		return false
 	}
 	u.Log.Warn("a graph's log cannot be compacted", "graph", record.Graph, "error", err)
-	_ = retry.Sleep(g.ctx, 5*time.Second) // the cause is likely to be every log's
+	_ = retry.Sleep(g.ctx, u.Grace/6) // the cause is likely to be every log's
 	return true
 }
 
@@ -136,6 +136,11 @@ func (g *Graphs) compact(ctx context.Context, h *history, log *slog.Logger) (lat
 	if record, err = g.amendRecord(ctx, h, claim); err != nil || !record.Claimed.Equal(start) {
 		return later, err
 	}
+	defer func() {
+		if err != nil { // or else the claim runs out
+			_, _ = g.amendRecord(ctx, h, func(r *filestore.LogRecord) bool { return endClaim(r, start) })
+		}
+	}()
 	if err := h.log.SaveReceipts(ctx, record.Latest().Position, head.Revision); err != nil {
 		return true, err
 	}
@@ -152,6 +157,15 @@ func (g *Graphs) compact(ctx context.Context, h *history, log *slog.Logger) (lat
 	})
 }
 
+// endClaim ends the claim that was made at start, and reports whether that still stood.
+func endClaim(r *filestore.LogRecord, start time.Time) bool {
+	stood := r.Claimed.Equal(start)
+	if stood {
+		r.Claimed = time.Time{}
+	}
+	return stood
+}
+
 // storeSnapshot adds a revision to its log's snapshots, and ends the claim made at start.
 func (g *Graphs) storeSnapshot(ctx context.Context, h *history, number uint64, start time.Time) (s filestore.Snapshot, info graph.Info, err error) {
 	k, err := g.acquire(ctx, h, number)
@@ -166,9 +180,7 @@ func (g *Graphs) storeSnapshot(ctx context.Context, h *history, number uint64, s
 			if !found {
 				r.Snapshots = slices.Insert(r.Snapshots, i, s)
 			}
-			if r.Claimed.Equal(start) {
-				r.Claimed = time.Time{}
-			}
+			endClaim(r, start)
 			return true
 		})
 		return err
