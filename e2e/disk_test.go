@@ -42,6 +42,8 @@ func TestFaultAFullDiskIsNamedAndOutlived(t *testing.T) {
 	graph := putRandomGraph(t, serve.URL, 2000)
 	s, q := openSession(t, serve.URL), matrixQuery(0, 200)
 	open := s.submit(q)
+	edge := messages.Update{Graph: "live", Create: true, Changes: adding("a b")}
+	s.persistently(edge)
 
 	disk.Fill()
 	s.failAWrite(serve, disk, bus.Results)
@@ -58,6 +60,9 @@ func TestFaultAFullDiskIsNamedAndOutlived(t *testing.T) {
 		t.Errorf("submitting gives %v", err)
 	}
 	t.Logf("a submission was refused in %v", time.Since(start))
+	if _, err := s.Update(rig.Context(t), edge); !errors.Is(err, messages.ErrBusy) || !strings.Contains(err.Error(), full) {
+		t.Errorf("an update gives %v", err)
+	}
 	rig.Refused(t, 3, full, "graph", "put", "other", graph, "--server", serve.URL)
 	awaitNotice(t, serve.URL, open, full)
 
@@ -68,6 +73,9 @@ func TestFaultAFullDiskIsNamedAndOutlived(t *testing.T) {
 	awaitPage(t, serve, "/readyz", http.StatusOK, "ok")
 	awaitPage(t, worker, "/readyz", http.StatusOK, "ok")
 	sameRows(t, "the batch that met a full disk", got, s.answer(q))
+	if revision := s.persistently(edge); revision != 2 {
+		t.Errorf("the update after the refused one makes revision %d, want 2", revision)
+	}
 	s.awaitTidy()
 }
 

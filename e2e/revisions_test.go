@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"path/filepath"
+	"slices"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -46,39 +48,45 @@ func (s *session) awaitSnapshot(after uint64) (revision uint64) {
 
 func TestRevisionsMatchAModelOnSeparateWorkers(t *testing.T) {
 	t.Parallel()
-	const updates, nodes = 500, 12
 	serve := rig.Serve(t, "--stages=none", "--fsync=false")
 	for _, stages := range []string{"intake", "intake,forward", "target,partitioner", "sampler", "sampler,aggregator"} {
 		rig.Worker(t, serve.URL, stages, "--max-log=32KiB")
 	}
-	s := openSession(t, serve.URL)
+	var graphs sync.WaitGroup
 	for seed := range uint64(4) {
-		rng, model := rand.New(rand.NewPCG(seed, 13)), &graphtest.Model{Undirected: seed&1 != 0}
-		for revision := uint64(1); revision <= updates; revision++ {
-			changes := graphtest.RandomChanges(rng, nodes, seed&2 != 0)
-			if got := s.persistently(messages.Update{Graph: "g", Create: true, Undirected: model.Undirected, Changes: changes}); got != revision {
-				t.Fatalf("seed %d: update %d makes revision %d", seed, revision, got)
-			}
-			if model.Apply(changes, 0); len(model.Labels) == 0 {
-				continue
-			}
-			estimated := allScores()
-			estimated.Exact, estimated.Method, estimated.RandomSeed = false, "fwbw", revision
-			estimated.Epsilon, estimated.Delta, estimated.FailProb = new(0.1), new(0.05), new(1e-9)
-			for _, c := range []struct {
-				query          messages.Query
-				epsilon, delta float64
-			}{{estimated, 0.1, 0.05}, {allScores(), 1e-9, 1}} {
-				result := s.query(c.query)
-				if err := unlikeModel(result.Rows, model, c.epsilon, c.delta); err != nil || result.Stats.Revision != revision {
-					t.Fatalf("seed %d, revision %d: by %s at %d: %v", seed, revision, result.Stats.Method, result.Stats.Revision, err)
-				}
+		graphs.Go(func() {
+			t.Run(fmt.Sprint("seed ", seed), func(t *testing.T) { openSession(t, serve.URL).followModel(seed, 500) })
+		})
+	}
+	graphs.Wait()
+}
+
+// followModel sends random updates to a graph of its own, and checks every score after each.
+func (s *session) followModel(seed, updates uint64) {
+	name, rng, model := fmt.Sprint("g", seed), rand.New(rand.NewPCG(seed, 13)), &graphtest.Model{Undirected: seed&1 != 0}
+	for revision := uint64(1); revision <= updates; revision++ {
+		changes := graphtest.RandomChanges(rng, 12, seed&2 != 0)
+		if got := s.persistently(messages.Update{Graph: name, Create: true, Undirected: model.Undirected, Changes: changes}); got != revision {
+			s.t.Fatalf("update %d makes revision %d", revision, got)
+		}
+		if model.Apply(changes, 0); len(model.Labels) == 0 {
+			continue
+		}
+		check := func(q messages.Query, epsilon, delta float64) {
+			q.Graph = name
+			result := s.query(q)
+			if err := unlikeModel(result.Rows, model, epsilon, delta); err != nil || result.Stats.Revision != revision {
+				s.t.Fatalf("after update %d, by %s at revision %d: %v", revision, result.Stats.Method, result.Stats.Revision, err)
 			}
 		}
-		if g := s.listed(); g.Lag == g.Revision {
-			t.Errorf("seed %d: the log was never compacted", seed)
-		}
-		rig.Check(t, s.DeleteGraph(rig.Context(t), "g"))
+		check(allScores(), 1e-9, 1)
+		check(messages.Query{
+			Sources: model.Labels, Targets: model.Labels, Method: "fwbw", RandomSeed: revision, Epsilon: new(0.1), Delta: new(0.05), FailProb: new(1e-9),
+		}, 0.1, 0.05)
+	}
+	graphs, err := s.Graphs(rig.Context(s.t))
+	if err != nil || !slices.ContainsFunc(graphs, func(g messages.Graph) bool { return g.Name == name && g.Lag < g.Revision }) {
+		s.t.Errorf("the log was never compacted: %+v, %v", graphs, err)
 	}
 }
 

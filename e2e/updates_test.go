@@ -121,9 +121,10 @@ func TestUpdatesFromCreateToDelete(t *testing.T) {
 	}
 	metrics := serve.Metrics()
 	for name, want := range map[string]float64{
-		"updates_total": 2, "changes_total": 5, "graph_revision": 2, "graph_lag": 2, "graph_log_bytes": float64(s.listed().LogBytes),
+		"updates_total": 2, "changes_total": 5, `graph_revision{graph="g"}`: 2, `graph_lag{graph="g"}`: 2,
+		`graph_log_bytes{graph="g"}`: float64(s.listed().LogBytes),
 	} {
-		if got := metrics[`pprflow_`+name+`{graph="g"}`]; got != want {
+		if got := metrics["pprflow_"+name]; got != want {
 			t.Errorf("the metric %s is %g, want %g", name, got, want)
 		}
 	}

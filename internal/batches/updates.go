@@ -63,9 +63,8 @@ func (f *Frontend) update(ctx context.Context, msg *nats.Msg) (finish func()) {
 			spans.End(span, receipt.Error)
 			return
 		}
-		named := metric.WithAttributes(attribute.String("graph", u.Graph))
-		f.telemetry.updates.Add(ctx, 1, named)
-		f.telemetry.changes.Add(ctx, int64(listed), named)
+		f.telemetry.updates.Add(ctx, 1) // by no graph's name, since a counter's series outlives its graph
+		f.telemetry.changes.Add(ctx, int64(listed))
 		span.End()
 	}
 }
