@@ -3,6 +3,8 @@ package e2e
 import (
 	"encoding/json"
 	"fmt"
+	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"testing"
@@ -30,11 +32,13 @@ func TestTutorialPrintsWhatItShows(t *testing.T) {
 			r.check(e, same)
 		}
 	}
+	r.stream.Signal(os.Interrupt)
+	r.stream.Await(`applied \d+ edges`)
 	for _, daemon := range slices.Backward(r.daemons) {
 		daemon.Stop()
 	}
 	// These numbers stand among some that vary, but the text relies on them.
-	matchesAll(t, r.printed.String(), `verified 4000 scores.* 0 outside`, `^sampler +2 +\d+ +\d+ +\d+ *$`)
+	matchesAll(t, r.printed.String(), `verified 4000 scores.* 0 outside`, `^sampler +2 +\d+ +\d+ +\d+ *$`, `(^ann +page\d+ +0\.153153\n){3}`)
 }
 
 func sameButForNumbers(got, shown string) bool {
@@ -48,6 +52,7 @@ type tutorialRun struct {
 	folder   string
 	settings []string
 	daemons  []*rig.Process
+	stream   *rig.Process
 	printed  strings.Builder
 }
 
@@ -65,8 +70,10 @@ func (r *tutorialRun) check(e example, same func(got, shown string) bool) {
 		worker := r.start(words[1:])
 		r.awaitHeartbeat(worker)
 		output = worker.Log()
-	case strings.HasPrefix(e.command, "pprflow batch show"):
-		// A batch's record may end a moment after its last result is read.
+	case strings.Contains(e.command, "pprflow graph update"):
+		output = r.startStream(e.command)
+	case strings.HasPrefix(e.command, "pprflow batch show"), strings.HasPrefix(e.command, "pprflow query visits"):
+		// A batch's record may end a moment after its last result is read, and a window moves.
 		rig.Eventually(r.t, func() error {
 			output = r.run(e.command)
 			return mismatch(e, output, same)
@@ -92,6 +99,27 @@ func (r *tutorialRun) run(command string) string {
 	r.t.Helper()
 	output, _ := shell(r.t, r.folder, "exec 2>&1\n"+command, r.settings...)
 	return output
+}
+
+// startStream runs "PRODUCER | pprflow graph update NAME …" until the graph exists. The
+// two are started apart, so that each ends with the test.
+func (r *tutorialRun) startStream(command string) (output string) {
+	r.t.Helper()
+	script, update, _ := strings.Cut(command, "|")
+	args := strings.Fields(update)[1:]
+	producer, consumer := exec.Command("sh", "-c", script), rig.Command(r.t, slices.Concat(r.settings, args)...)
+	var err error
+	consumer.Stdin, err = producer.StdoutPipe()
+	rig.Check(r.t, err)
+	r.stream = rig.Start(r.t, consumer)
+	rig.Start(r.t, producer)
+	rig.Eventually(r.t, func() error {
+		if !strings.Contains(r.run("pprflow graph list"), args[2]) {
+			return fmt.Errorf("%v has made no graph", r.stream)
+		}
+		return nil
+	})
+	return r.stream.Await(`pprflow: standard input: .*\n`)
 }
 
 // awaitHeartbeat waits until the service lists a process, which may be after it is ready.
