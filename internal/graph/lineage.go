@@ -1,6 +1,7 @@
 package graph
 
 import (
+	"iter"
 	"math/bits"
 	"slices"
 	"sync"
@@ -91,6 +92,24 @@ func (m *Mark) Changed(other *Mark) (nodes []uint32, ok bool) {
 		}
 	}
 	return nil, false
+}
+
+// ChangedSince yields, with repeats, the numbers below end at which g's out-edges may differ
+// from those of the marked revision. That is all of them if the mark is nil or too distant.
+func (g *Graph) ChangedSince(m *Mark, end int) iter.Seq[uint32] {
+	return func(yield func(uint32) bool) {
+		changed, ok := g.Mark().Changed(m)
+		for v := 0; !ok && v < end; v++ {
+			if !yield(uint32(v)) {
+				return
+			}
+		}
+		for _, v := range changed {
+			if int(v) < end && !yield(v) {
+				return
+			}
+		}
+	}
 }
 
 // before returns the revision that hop i started from or, past the last, m's own.

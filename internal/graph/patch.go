@@ -20,6 +20,8 @@ type patch struct {
 	pending []pending
 	// rows lists the sources of the edits.
 	rows []uint32
+	// warmth keeps the loads that fetch memory early from being optimised away.
+	warmth uint32
 }
 
 // entries is one edge as a graph lists it: first what stays, then the pending adds.
@@ -40,10 +42,22 @@ func newPatch(g *Graph, s *script) *patch {
 	var e entries
 	var end uint64
 	waiting := g.pending
-	for ops := s.ops; len(ops) > 0; {
+	p.rows = unzeroed[uint32](min(len(s.ops), p.nodes))[:0]
+	for ops, cold := s.ops, s.ops; len(ops) > 0; {
+		if len(ops) <= len(cold) {
+			cold = p.warm(&g.Out, ops)
+		}
 		this := ops[0].edge
 		at, had := g.Out.run(this.from, this.to, end)
 		end = at + uint64(had)
+		if len(p.rows) == 0 || p.rows[len(p.rows)-1] != this.from {
+			p.rows = append(p.rows, this.from)
+		}
+		if first := &s.steps[ops[0].step]; had == 0 && first.kind == stepAdd && (len(ops) == 1 || ops[1].edge != this) {
+			// A new edge, added once, is most of a stream.
+			p.weights, p.edits, ops = append(p.weights, first.weight), append(p.edits, edit{this, at, 0, 1}), ops[1:]
+			continue
+		}
 
 		e.clear()
 		if len(waiting) > 0 {
@@ -74,14 +88,29 @@ func newPatch(g *Graph, s *script) *patch {
 			}
 		}
 		p.edits = append(p.edits, edit{this, at, uint32(had), uint32(len(p.weights) - first)})
-		if len(p.rows) == 0 || p.rows[len(p.rows)-1] != this.from {
-			p.rows = append(p.rows, this.from)
-		}
 	}
 	if p.pending = append(p.pending, waiting...); len(p.pending) == 0 {
 		p.pending = nil
 	}
 	return p
+}
+
+// warm reads the rows of the first few ops, so that their cache misses overlap, and
+// returns the other ops.
+func (p *patch) warm(a *Adjacency, ops []op) []op {
+	var starts [32]uint64
+	some, last := ops[:min(len(ops), len(starts))], uint32(len(a.Offsets)-1)
+	for i, o := range some {
+		starts[i] = a.Offsets[min(o.from, last)]
+	}
+	sum := uint32(0)
+	for _, start := range starts[:len(some)] {
+		if start < uint64(len(a.Nodes)) {
+			sum += a.Nodes[start]
+		}
+	}
+	p.warmth = sum
+	return ops[len(some):]
 }
 
 func (g *Graph) listedAt(entry uint64) float64 {
@@ -164,7 +193,12 @@ func (p *patch) reversed() []edit {
 	}
 	edits := unzeroed[edit](len(ops))
 	var end uint64
-	for i, o := range sortByFrom(ops, p.nodes) {
+	ops = sortByFrom(ops, p.nodes)
+	cold := ops
+	for i, o := range ops {
+		if len(ops)-i <= len(cold) {
+			cold = p.warm(&p.g.In, cold)
+		}
 		at, had := p.g.In.run(o.from, o.to, end)
 		edits[i], end = edit{o.edge, at, uint32(had), o.step}, at+uint64(had)
 	}

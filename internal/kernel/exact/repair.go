@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"math/bits"
 	"sync/atomic"
 
 	"github.com/pprflow/pprflow/internal/graph"
@@ -17,22 +18,24 @@ import (
 // once no |r(v)| exceeds α times that. Changing a node's out-edges changes r at that
 // node alone, and a backward push from there brings r under the limit again.
 type repairer struct {
-	// mark is the revision that z and r fit, or nil if z is only a start.
+	// mark is the revision that z and excess fit, or nil if z is only a start.
 	mark atomic.Pointer[graph.Mark]
 	z    Normaliser
-	r    []float64
-
-	queued      sparse.Set
-	due, coming []uint32
+	// excess is r times the out-degree, or 1 if the node dangles, so a push only adds.
+	excess []float64
+	// touched holds every node whose residual may be over the limit.
+	touched sparse.Set
+	// rounding bounds how far any residual has drifted from that of z.
+	rounding float64
 }
 
 const (
-	// headroom keeps the residuals enough below their limit to cover their own rounding.
-	headroom = 0.9
-	// pushedSweeps is how many sweeps' worth of edges a push may read, before sweeps take over.
-	pushedSweeps = 3
+	// roundingShare is the part of the limit that is kept back for rounding in excess.
+	roundingShare = 0.02
+	// additionError bounds what one addition does to a residual, which is at most 1.
+	additionError = 0x1p-51
 	// fewChanges is how many changed nodes are quick to repair.
-	fewChanges = 256
+	fewChanges = 1024
 )
 
 // near reports whether a repair for g would be far quicker than a solve.
@@ -43,23 +46,25 @@ func (p *repairer) near(g *graph.Graph) bool {
 
 // repair makes z fit g. If it fails, the next call starts from the z that it reached.
 func (p *repairer) repair(ctx context.Context, g *graph.Graph, alpha, tolerance float64) (err error) {
-	changed, known := g.Mark().Changed(p.mark.Swap(nil))
-	had, n := len(p.z), g.Nodes()
-	p.z, p.r = sparse.Resize(p.z, n), sparse.Resize(p.r, n)
+	if p.mark.Load() == g.Mark() {
+		return nil
+	}
+	had, n, from := len(p.z), g.Nodes(), p.mark.Swap(nil)
+	p.z, p.excess, p.touched = sparse.Resize(p.z, n), sparse.Resize(p.excess, n), sparse.Resize(p.touched, (n+63)/64)
+	clear(p.touched)
 	for v := had; v < n; v++ {
-		p.z[v], p.r[v] = undirectedZ(g, uint32(v), alpha), 0
+		p.z[v], p.excess[v] = undirectedZ(g, uint32(v), alpha), 0
 	}
 
-	switch limit := headroom * tolerance * alpha; {
-	case g.Info().Undirected:
-		p.setUndirected(g, alpha, changed, known)
-	case !known || !p.push(g, alpha, limit, changed):
-		if err = p.sweep(ctx, g, alpha, limit); errors.Is(err, ErrNoConvergence) {
-			// Only an iteration that always falls is sure to come to rest. Its residuals are
-			// not known to be under the limit, so it gets no mark.
-			p.z, err = solveNormaliser(ctx, g, alpha, tolerance)
-			return err
+	if g.Info().Undirected {
+		for v := range g.ChangedSince(from, n) {
+			p.z[v] = undirectedZ(g, v, alpha)
 		}
+	} else if err = p.settle(ctx, g, from, alpha, tolerance); errors.Is(err, ErrNoConvergence) {
+		// So near to rounding, only an iteration that always falls is sure to come to rest.
+		p.z, err = solveNormaliser(ctx, g, alpha, tolerance)
+		clear(p.excess)
+		p.rounding = 1
 	}
 	if err == nil {
 		p.mark.Store(g.Mark())
@@ -75,91 +80,68 @@ func undirectedZ(g *graph.Graph, v uint32, alpha float64) float64 {
 	return 1
 }
 
-func (p *repairer) setUndirected(g *graph.Graph, alpha float64, changed []uint32, known bool) {
-	for v := uint32(0); !known && int(v) < len(p.z); v++ {
-		p.z[v] = undirectedZ(g, v, alpha)
-	}
-	for _, v := range changed {
-		if int(v) < len(p.z) {
-			p.z[v] = undirectedZ(g, v, alpha)
+// settle works out the residuals that have changed since a revision, and pushes. If that
+// leaves too much rounding, it does the same for all of them.
+func (p *repairer) settle(ctx context.Context, g *graph.Graph, from *graph.Mark, alpha, tolerance float64) error {
+	const mostTries = 5
+	for range mostTries {
+		if from == nil {
+			p.rounding = 0
 		}
+		for v := range g.ChangedSince(from, g.Nodes()) {
+			neighbours, weights := g.Out.Neighbours(v)
+			p.excess[v] = float64(max(len(neighbours), 1))*(alpha-p.z[v]) + (1-alpha)*p.z.sum(neighbours, weights)
+			p.touched.Add(v)
+		}
+		if err := p.push(ctx, g, alpha, (1-roundingShare)*alpha*tolerance); err != nil || p.rounding <= roundingShare*alpha*tolerance {
+			return err
+		}
+		from = nil
 	}
+	return ErrNoConvergence
 }
 
-// push repairs z near the changed nodes, unless that turns out dearer than sweeps. A node
-// that is due has its residual worked out afresh, so rounding cannot pile up in r.
-func (p *repairer) push(g *graph.Graph, alpha, limit float64, changed []uint32) (done bool) {
-	if 64*len(p.queued) < g.Nodes() {
-		p.queued = sparse.NewSet(g.Room())
-	}
-	z, r, queued, coming := p.z, p.r, p.queued, p.coming[:0]
-	for _, v := range changed {
-		if int(v) < len(z) && !queued.Has(v) {
-			queued.Add(v)
-			coming = append(coming, v)
-		}
-	}
-	for budget := pushedSweeps * (g.Edges() + g.Nodes()); len(coming) > 0 && budget > 0; {
-		p.due, coming = coming, p.due[:0]
-		for _, v := range p.due {
-			queued.Remove(v)
-			next := z.step(g, v, alpha)
-			budget -= 1 + g.Out.Degree(v)
-			if r[v] = next - z[v]; math.Abs(r[v]) <= limit {
-				continue
-			}
-			moved := (1 - alpha) * r[v]
-			z[v], r[v] = next, 0
-			sources, weights := g.In.Neighbours(v)
-			budget -= len(sources)
-			for i, u := range sources {
-				share := moved / float64(g.Out.Degree(u))
-				if weights != nil {
-					share *= weights[i]
-				}
-				if r[u] += share; math.Abs(r[u]) > limit && !queued.Has(u) {
-					queued.Add(u)
-					coming = append(coming, u)
-				}
-			}
-		}
-	}
-	p.coming = coming
-	return len(coming) == 0
-}
-
-// sweep iterates from z as it stands. After a sweep that moved no value by more than Δ,
-// no residual exceeds (1−α)·Δ.
-func (p *repairer) sweep(ctx context.Context, g *graph.Graph, alpha, limit float64) error {
-	clear(p.queued) // a push may have stopped midway
-	z := p.z
+// push moves residuals into z until none is over the limit. It takes the nodes in rounds,
+// later ones first as solveNormaliser does, so that memory is read in order.
+func (p *repairer) push(ctx context.Context, g *graph.Graph, alpha, limit float64) error {
+	z, excess, touched := p.z, p.excess, p.touched
 	for range mostSweeps(alpha, limit) {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		moved := 0.0
-		for v := len(z) - 1; v >= 0; v-- {
-			next := z.step(g, uint32(v), alpha)
-			if change := math.Abs(next - z[v]); change > moved {
-				moved = change
+		additions := 0
+		for i := len(touched) - 1; i >= 0; i-- {
+			word := touched[i]
+			for touched[i] = 0; word != 0; {
+				bit := bits.Len64(word) - 1
+				word &^= 1 << bit
+				v := uint32(64*i + bit)
+				if degree := float64(max(g.Out.Degree(v), 1)); math.Abs(excess[v]) > limit*degree {
+					r := excess[v] / degree
+					z[v], excess[v] = z[v]+r, 0
+					sources, weights := g.In.Neighbours(v)
+					spread(excess, touched, sources, weights, (1-alpha)*r)
+					additions += 1 + len(sources)
+				}
 			}
-			z[v] = next
 		}
-		if (1-alpha)*moved <= limit {
-			for v := range z {
-				p.r[v] = z.step(g, uint32(v), alpha) - z[v]
-			}
+		if p.rounding += float64(additions) * additionError; additions == 0 {
 			return nil
 		}
 	}
 	return ErrNoConvergence
 }
 
-// step returns α + (1−α)·P·z at v.
-func (z Normaliser) step(g *graph.Graph, v uint32, alpha float64) float64 {
-	neighbours, weights := g.Out.Neighbours(v)
-	if len(neighbours) == 0 {
-		return alpha
+func spread(excess []float64, touched sparse.Set, nodes []uint32, weights []float64, amount float64) {
+	if weights == nil {
+		for _, u := range nodes {
+			excess[u] += amount
+			touched[u/64] |= 1 << (u % 64)
+		}
+		return
 	}
-	return alpha + (1-alpha)*z.sum(neighbours, weights)/float64(len(neighbours))
+	for i, u := range nodes {
+		excess[u] += weights[i] * amount
+		touched[u/64] |= 1 << (u % 64)
+	}
 }

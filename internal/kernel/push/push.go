@@ -83,18 +83,9 @@ func New(g *graph.Graph, alpha float64) *Pusher {
 
 // moveTo gives the cells g's degrees, and 1 past its last node.
 func (p *Pusher) moveTo(g *graph.Graph) {
-	set := func(v uint32) {
+	for v := range g.ChangedSince(p.mark, len(p.cells)) {
 		if p.cells[v].degree = 1; int(v) < g.Nodes() {
 			p.cells[v].degree = uint32(max(g.Out.Degree(v), 1))
-		}
-	}
-	changed, ok := g.Mark().Changed(p.mark)
-	for v := 0; !ok && v < len(p.cells); v++ {
-		set(uint32(v))
-	}
-	for _, v := range changed {
-		if int(v) < len(p.cells) {
-			set(v)
 		}
 	}
 	p.g, p.mark = g, g.Mark()
