@@ -19,6 +19,7 @@ import (
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/tools/internal/served"
 )
 
 // These parts need to reach inside the pipeline, so they run it in this process,
@@ -81,25 +82,6 @@ func (s *subject) inside(ctx context.Context, revise func(*plan.Plan), spent *at
 	return use(c)
 }
 
-func drain(ctx context.Context, c *client.Client, q messages.Query) error {
-	receipt, err := c.Submit(ctx, q)
-	if err != nil {
-		return err
-	}
-	results, err := c.Results(ctx, receipt.ID)
-	if err != nil {
-		return err
-	}
-	defer results.Close()
-	results.ReuseScores()
-	for _, err := range results.Rows() {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 func (m shape) query() messages.Query {
 	return messages.Query{Graph: "g", Sources: m.sources.labels, Targets: m.targets.labels}
 }
@@ -115,7 +97,7 @@ func measureBus(ctx context.Context, s *subject) error {
 				spent.Store(0)
 				start = cpuNanoseconds(unix.CLOCK_PROCESS_CPUTIME_ID)
 			}
-			return drain(ctx, c, s.shapes()[0].query())
+			return served.Drain(ctx, c, s.shapes()[0].query())
 		})
 		total := cpuNanoseconds(unix.CLOCK_PROCESS_CPUTIME_ID) - start
 		s.results.set("CPU time outside the stages (%)", plain, s.name, 100*(1-float64(spent.Load())/float64(total)))

@@ -11,6 +11,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/tools/internal/served"
 )
 
 // pairQuery returns query number i for one score.
@@ -58,7 +59,7 @@ func (s *subject) whileBusy(ctx context.Context, measure func() ([]float64, erro
 	for range 2 { // so that one runs while the other starts
 		load.Go(func() (err error) {
 			for err == nil && !measured.Load() {
-				err = drain(ctx, s.client, large)
+				err = served.Drain(ctx, s.client, large)
 			}
 			return err
 		})
@@ -70,7 +71,7 @@ func (s *subject) whileBusy(ctx context.Context, measure func() ([]float64, erro
 
 func measureSeedSets(ctx context.Context, s *subject) error {
 	theirs, ours, err := race(s.runs, func(i int) (float64, error) {
-		_, seconds, err := s.peer.solve(s.seedSetQuery(i).Personalization[0].Nodes...)
+		_, seconds, err := s.peer.Solve(s.seedSetQuery(i).Personalization[0].Nodes...)
 		return seconds, err
 	}, timed(func(i int) error {
 		_, err := s.client.Query(ctx, s.seedSetQuery(i))

@@ -30,6 +30,8 @@ import (
 	"os/signal"
 	"slices"
 	"strings"
+
+	"github.com/pprflow/pprflow/tools/internal/igraph"
 )
 
 type options struct {
@@ -117,7 +119,7 @@ func run(ctx context.Context, folder string, o options) (err error) {
 	for _, file := range files {
 		s, err := newSubject(ctx, file, o, pprflow, results)
 		if err == nil {
-			s.peer, err = startPeer(o.python, pprflow.folder, s.g)
+			s.peer, err = igraph.Start(o.python, pprflow.folder, s.g)
 		}
 		if err != nil {
 			return fmt.Errorf("%s: %w", file, err)
@@ -128,7 +130,7 @@ func run(ctx context.Context, folder string, o options) (err error) {
 				err = p.measure(ctx, s)
 			}
 		}
-		if err := errors.Join(err, s.peer.close()); err != nil {
+		if err := errors.Join(err, s.peer.Close()); err != nil {
 			return fmt.Errorf("%s: %w", s.name, err)
 		}
 	}

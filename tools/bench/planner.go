@@ -13,6 +13,7 @@ import (
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/messages"
+	"github.com/pprflow/pprflow/tools/internal/served"
 )
 
 // choice is one way to answer a query: a method, and factors on its plan's thresholds.
@@ -108,6 +109,6 @@ func (s search) seconds(ctx context.Context, c choice) (float64, error) {
 	}
 	s.trying.Store(&c)
 	start := time.Now()
-	err := drain(ctx, s.client, q)
+	err := served.Drain(ctx, s.client, q)
 	return time.Since(start).Seconds() * float64(len(s.query.Sources)) / float64(len(q.Sources)), err
 }

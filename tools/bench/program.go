@@ -6,19 +6,17 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"slices"
-	"syscall"
 	"time"
 
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/client"
-	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/tools/internal/checkout"
+	"github.com/pprflow/pprflow/tools/internal/served"
 	"github.com/pprflow/pprflow/tools/internal/turns"
 )
 
@@ -62,46 +60,21 @@ func (p *program) start(ctx context.Context) error {
 			return err
 		}
 	}
-	listener, err := net.Listen("tcp", "127.0.0.1:0")
-	if err != nil {
-		return err
+	s, err := served.Start(ctx, p.binary, p.path("data"))
+	if err == nil {
+		p.serve, p.url, p.conn, p.client = s.Process, s.URL, s.Conn, s.Client
 	}
-	address := listener.Addr().String()
-	serve := exec.Command(p.binary, "serve", "--listen", address, "--data", p.path("data"))
-	if err := errors.Join(listener.Close(), serve.Start()); err != nil {
-		return err
-	}
-	p.serve, p.url = serve, "nats://"+address
-
-	ctx, cancel := context.WithTimeout(ctx, time.Minute)
-	defer cancel()
-	if p.conn, err = bus.Connect(ctx, bus.ConnectOptions{URL: p.url, Wait: true}); err != nil {
-		return err
-	}
-	for p.client = client.New(p.conn); ; time.Sleep(50 * time.Millisecond) {
-		if _, err = p.client.Status(ctx); err == nil || ctx.Err() != nil {
-			return err
-		}
-	}
+	return err
 }
 
 func (p *program) path(name string) string { return filepath.Join(p.folder, name) }
 
-func (p *program) close() (err error) {
-	if p.conn != nil {
-		p.conn.Close()
-	}
-	if p.serve != nil {
-		err = errors.Join(p.serve.Process.Signal(syscall.SIGTERM), p.serve.Wait())
-	}
-	return errors.Join(err, os.RemoveAll(p.folder))
+func (p *program) close() error {
+	return errors.Join((&served.Service{Process: p.serve, Conn: p.conn}).Close(), os.RemoveAll(p.folder))
 }
 
 func (p *program) run(ctx context.Context, args ...string) error {
-	if out, err := exec.CommandContext(ctx, p.binary, args...).CombinedOutput(); err != nil {
-		return fmt.Errorf("%s %v: %w: %s", p.binary, args, err, out)
-	}
-	return nil
+	return served.Run(ctx, p.binary, args...)
 }
 
 // timings returns, in rising order, the seconds of each of n calls, after one

@@ -5,15 +5,15 @@ package main
 import (
 	"context"
 	"errors"
-	"fmt"
 	"os"
-	"path/filepath"
-	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/pprflow/pprflow/internal/generate"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/input"
+	"github.com/pprflow/pprflow/tools/internal/corpus"
+	"github.com/pprflow/pprflow/tools/internal/igraph"
 )
 
 // setSize is the length of each list of nodes.
@@ -25,7 +25,7 @@ type subject struct {
 	name    string
 	g       *graph.Graph
 	runs    int
-	peer    *peer
+	peer    *igraph.Peer
 	results *table
 
 	sources, targets, cluster set
@@ -42,33 +42,22 @@ type set struct {
 	path   string
 }
 
-func holds(file string, words []string) bool {
-	return slices.ContainsFunc(words, func(word string) bool { return strings.Contains(strings.ToLower(filepath.Base(file)), word) })
-}
+var graphFiles = corpus.Files
 
-func graphFiles(folder string, words []string) ([]string, error) {
-	entries, err := os.ReadDir(folder)
-	if err != nil {
-		return nil, err
+// node returns the node of a label that the graph is known to have.
+func node(g *graph.Graph, label string) int {
+	v, ok := g.Find(label)
+	if !ok {
+		panic("the graph has no node " + strconv.Quote(label))
 	}
-	var files []string
-	for _, e := range entries {
-		if !e.IsDir() && filepath.Ext(e.Name()) != ".md" && (words == nil || holds(e.Name(), words)) {
-			files = append(files, filepath.Join(folder, e.Name()))
-		}
-	}
-	if files == nil {
-		return nil, fmt.Errorf("%s has no such graphs", folder)
-	}
-	return files, nil
+	return int(v)
 }
 
 // newSubject loads a graph in pprflow. It does not start igraph.
 func newSubject(ctx context.Context, file string, o options, p *program, results *table) (*subject, error) {
 	s := &subject{program: p, runs: o.runs, results: results, truths: map[string][]float64{}}
-	s.name, _, _ = strings.Cut(filepath.Base(file), ".")
 	build := []string{"graph", "build", file, "-o", p.path("graph.pprg")}
-	if holds(file, o.undirected) {
+	if corpus.Holds(file, o.undirected) {
 		build = append(build, "--undirected")
 	}
 	err := p.run(ctx, build...)
@@ -85,13 +74,8 @@ func newSubject(ctx context.Context, file string, o options, p *program, results
 }
 
 func (s *subject) findSets(file string) error {
-	stem := ""
-	entries, _ := os.ReadDir(filepath.Join(filepath.Dir(file), "sets")) // there may be none
-	for _, e := range entries {
-		if name, ok := strings.CutSuffix(e.Name(), ".sources"); ok && holds(file, []string{strings.ToLower(name)}) {
-			s.name, stem = name, filepath.Join(filepath.Dir(file), "sets", name)
-		}
-	}
+	var stem string
+	s.name, stem = corpus.Name(file)
 	var errs []error
 	find := func(into *set, extension string, draw func(*graph.Graph, int, uint64) ([]uint32, error)) {
 		var err error
@@ -122,7 +106,7 @@ func (s *subject) store(list *set, name string) error {
 // list. It keeps the scores, and returns the seconds that they took.
 func (s *subject) solve(sources []string, i int) (float64, error) {
 	label := sources[i*len(sources)/s.runs]
-	scores, seconds, err := s.peer.solve(label)
+	scores, seconds, err := s.peer.Solve(label)
 	s.truths[label], s.solves = scores, append(s.solves, seconds)
 	s.results.set("igraph, one source (ms)", plain, s.name, 1000*median(s.solves))
 	return seconds, err
