@@ -309,3 +309,13 @@ func TestGraphUpdateNeedsOnlyAWritersLogin(t *testing.T) {
 	}
 	sameText(t, "the graph", edgesOf(t, as("service:s"), "g"), "a,b,1")
 }
+
+func TestGraphUpdateGuessesNoDirectionThatItMayNotSee(t *testing.T) {
+	t.Parallel()
+	const config = `authorization {users: [{user: w, password: w, permissions: {publish: ["pprflow.v1.update"]}}]}`
+	at := "NATS_URL=" + strings.Replace(rig.Serve(t, "--config", rig.File(t, "nats.conf", config)).URL, "//", "//w:w@", 1)
+	file := rig.File(t, "edges.txt", "a b\n")
+	rig.Run(t, at, "graph", "update", "u", file, "--create", "--undirected")
+	rig.Run(t, at, "graph", "update", "u", file)
+	rig.Refused(t, 2, "give --directed", at, "graph", "update", "u", file, "--undirected")
+}

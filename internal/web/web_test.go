@@ -53,6 +53,9 @@ func start(t *testing.T, options Options, serving ...flow.Stage) *fixture {
 	f.graphs = filestore.New[graph.Info](f.conn, filestore.Graphs)
 	files := must(graphsvc.New(f.conn, graphsvc.CacheOptions{Dir: t.TempDir()}))
 	t.Cleanup(files.Close)
+	if err := files.KeepLogs(t.Context(), graphsvc.LogOptions{Replicas: 1}); err != nil {
+		t.Fatal(err)
+	}
 	all := pipeline.New(files.Graphs(), pipeline.Options{})
 	config := service.Config{Stages: serving, Logger: slog.New(slog.DiscardHandler)}
 	config.Ledger.Updater = files
