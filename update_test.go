@@ -2,6 +2,7 @@ package pprflow_test
 
 import (
 	"math"
+	"reflect"
 	"runtime"
 	"slices"
 	"strings"
@@ -123,12 +124,12 @@ func TestOnlyAddsExpireAndSaveKeepsThemForGood(t *testing.T) {
 		// The sample has the edges ann → bo and bo → cy, and two adds that a service had yet to expire.
 		g := open(t, "internal/graph/testdata/format2-pending.pprg", pprflow.Window(time.Minute))
 		update(t, g, edge(pprflow.OpAdd, "cy", "ann"), edge(pprflow.OpAdd, "cy", "bo"), edge(pprflow.OpSet, "cy", "bo"))
-		time.Sleep(time.Minute - 1)
+		time.Sleep(time.Minute - time.Nanosecond)
 		saved := open(t, save(t, g), pprflow.Window(time.Minute))
 		if g.Info().Edges != 6 || g.Revision() != 1 {
 			t.Errorf("within the window, revision %d has %+v", g.Revision(), g.Info())
 		}
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		if g.Info().Edges != 5 || g.Revision() != 2 {
 			t.Errorf("at the window's end, revision %d has %+v", g.Revision(), g.Info())
 		}
@@ -186,5 +187,34 @@ func TestNoRouteKeepsAnOldRevisionAlive(t *testing.T) {
 		if runtime.GC(); old.Value() != nil {
 			t.Errorf("after %+v, its revision stays in memory", q)
 		}
+	}
+}
+
+// A batch of several tasks may be shared by workers that have seen different revisions.
+func TestTargetsAloneDoNotDependOnEarlierQueries(t *testing.T) {
+	c := graphtest.Random(0, 2000)
+	busy, idle := build(t, c), build(t, c)
+	defer busy.Close()
+	defer idle.Close()
+	for i := range 5 {
+		added := edge(pprflow.OpAdd, graphtest.Label(i), graphtest.Label(c.Nodes()+i))
+		update(t, idle, added)
+		update(t, busy, added)
+		ask(t, busy, pprflow.Query{Targets: []string{"n0"}, Method: "backward"})
+		ask(t, busy, pprflow.Query{Targets: []string{"n0"}, Exact: true})
+	}
+	for _, q := range []pprflow.Query{{Targets: graphtest.Labels(0, 100), Method: "backward"}, {Targets: graphtest.Labels(0, 20), Exact: true}} {
+		if !reflect.DeepEqual(ask(t, busy, q).Rows, ask(t, idle, q).Rows) {
+			t.Errorf("the scores differ, with Exact %t", q.Exact)
+		}
+	}
+}
+
+func TestADenseRowNamesTheNodesOfItsRevision(t *testing.T) {
+	g := build(t, ring(3))
+	defer g.Close()
+	update(t, g, pprflow.Change{Op: pprflow.OpDelete, Nodes: []string{"n0"}}, edge(pprflow.OpAdd, "n2", "n0"))
+	if row := ask(t, g, pprflow.Query{Sources: []string{"n0"}, Dense: true}).Rows[0]; !slices.Equal(row.Targets, []string{"n1", "n2", "n0"}) || !slices.Equal(row.Scores, []float64{0, 0, 1}) {
+		t.Errorf("got %+v", row)
 	}
 }

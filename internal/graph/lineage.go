@@ -50,7 +50,7 @@ func (g *Graph) follow(parent *Graph, rows []uint32, renumbered bool) {
 		line.room = (n/unit + 2) * unit
 	}
 	if !renumbered {
-		trail := append(slices.Clip(from.mark.trail), hop{from.mark.id, rows})
+		trail := append(slices.Clip(from.mark.trail), hop{from.mark.id, slices.Clone(rows)})
 		// Past a share of the nodes, a repair saves little over starting afresh.
 		first, budget := len(trail), g.Nodes()/4+64
 		for first > 0 && len(trail)-first < longestTrail && len(trail[first-1].rows) <= budget {

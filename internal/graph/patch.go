@@ -79,9 +79,7 @@ func newPatch(g *Graph, s *script) *patch {
 		}
 
 		first := len(p.weights)
-		for _, w := range e.stay {
-			p.weights = append(p.weights, w)
-		}
+		p.weights = append(p.weights, e.stay...)
 		for i, w := range e.leave {
 			if e.times[i] > s.cutoff {
 				p.weights, p.pending = append(p.weights, w), append(p.pending, pending{this, e.times[i]})

@@ -98,7 +98,6 @@ func format2(tb testing.TB, name string) *Graph {
 }
 
 func TestFormat2OpensAndTakesUpdates(t *testing.T) {
-	const third = 1.0 / 3
 	for name, want := range map[string]struct{ stored, updated [][]float64 }{
 		"weighted": {
 			[][]float64{{0, 0.75, 0.25, 0}, {0.75, 0.25, 0, 0}, {0, 0, 0, 1}, {0, 0, 0, 0}},
