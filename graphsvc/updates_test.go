@@ -14,11 +14,13 @@ import (
 	"time"
 	"weak"
 
+	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
 	"github.com/pprflow/pprflow/graphsvc/internal/changelog"
 	"github.com/pprflow/pprflow/graphsvc/internal/live"
+	"github.com/pprflow/pprflow/internal/change"
 	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/revision"
@@ -220,6 +222,41 @@ func TestWritersThatOutrunCompactionAreBusy(t *testing.T) {
 	insist(t, s, leaf(leaves))
 	reader := newReader(t, conn)
 	wantStar(t, reader, latest(t, reader), leaves+1)
+}
+
+func TestWritersThatOutrunAQueryAreBusy(t *testing.T) {
+	t.Parallel()
+	conn, ctx := connect(t, startServer(t, server.Options{})), t.Context()
+	check(t, CreateStreams(ctx, conn, 1))
+	s := newWriter(t, conn, nil)
+	insist(t, s, "a")
+
+	making, proceed := make(chan struct{}), make(chan struct{})
+	slow := live.New(conn, live.Options{WithSnapshot: func(ctx context.Context, version string, use func(*graph.Graph) error) error {
+		close(making)
+		<-proceed
+		return s.withSnapshot(ctx, version, use)
+	}})
+	defer slow.Close()
+	resolved := make(chan error)
+	go func() {
+		_, err := slow.Resolve(ctx, "g")
+		resolved <- err
+	}()
+	<-making
+	halfMebibyte := must(change.Pack([]messages.Change{{Op: messages.OpClear, Nodes: slices.Repeat([]string{strings.Repeat("x", 1<<10)}, 512)}}))
+	send := func() error {
+		_, err := slow.Submit(live.Request{Graph: "g", Update: changelog.Update{ID: changelog.NewID(""), Changes: halfMebibyte}}).Wait(ctx)
+		return err
+	}
+	for i := range 33 {
+		if err := send(); errors.Is(err, messages.ErrBusy) != (i == 32) {
+			t.Errorf("update %d gives %v", i, err)
+		}
+	}
+	close(proceed)
+	check(t, <-resolved)
+	check(t, send())
 }
 
 func TestIdleRevisionsAreFreed(t *testing.T) {

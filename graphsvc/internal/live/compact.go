@@ -141,14 +141,20 @@ func (g *Graphs) compact(ctx context.Context, h *history, log *slog.Logger) (lat
 			_, _ = g.amendRecord(ctx, h, func(r *filestore.LogRecord) bool { return endClaim(r, start) })
 		}
 	}()
-	if err := h.log.SaveReceipts(ctx, record.Latest().Position, head.Revision); err != nil {
-		return true, err
-	}
-	snapshot, info, err := g.storeSnapshot(ctx, h, head.Revision, start)
+	k, err := g.acquire(ctx, h, head.Revision, newest)
 	if err != nil {
 		return true, err
 	}
-	log.Debug("stored a snapshot", "graph", record.Graph, "revision", head.Revision, "bytes", snapshot.Bytes, "seconds", snapshot.Seconds)
+	g.release(h, k) // the graph stays valid, and need not count as wanted
+	if err := h.log.SaveReceipts(ctx, record.Latest().Position, k.Revision); err != nil {
+		return true, err
+	}
+	snapshot, err := g.storeSnapshot(ctx, h, k, start)
+	if err != nil {
+		return true, err
+	}
+	info := k.graph.Info()
+	log.Debug("stored a snapshot", "graph", record.Graph, "revision", k.Revision, "bytes", snapshot.Bytes, "seconds", snapshot.Seconds)
 	// The name follows, which frees the file that was put and keeps listings recent.
 	return true, g.store.Amend(ctx, record.Graph, func(e *filestore.Entry[graph.Info]) bool {
 		changed := e.Log == h.id && e.Version != snapshot.Version
@@ -167,16 +173,11 @@ func endClaim(r *filestore.LogRecord, start time.Time) bool {
 }
 
 // storeSnapshot adds a revision to its log's snapshots, and ends the claim made at start.
-func (g *Graphs) storeSnapshot(ctx context.Context, h *history, number uint64, start time.Time) (s filestore.Snapshot, info graph.Info, err error) {
-	k, err := g.acquire(ctx, h, number)
-	if err != nil {
-		return s, info, err
-	}
-	g.release(h, k) // the graph stays valid, and need not count as wanted
+func (g *Graphs) storeSnapshot(ctx context.Context, h *history, k *kept, start time.Time) (s filestore.Snapshot, err error) {
 	err = g.store.Keep(ctx, k.graph, func(bytes int64) error {
 		s = filestore.Snapshot{Position: k.Position, Version: k.graph.Version(), Bytes: bytes, Stored: time.Now(), Seconds: time.Since(start).Seconds()}
 		_, err := g.amendRecord(ctx, h, func(r *filestore.LogRecord) bool {
-			i, found := slices.BinarySearchFunc(r.Snapshots, number, func(s filestore.Snapshot, number uint64) int { return cmp.Compare(s.Revision, number) })
+			i, found := slices.BinarySearchFunc(r.Snapshots, k.Revision, func(s filestore.Snapshot, number uint64) int { return cmp.Compare(s.Revision, number) })
 			if !found {
 				r.Snapshots = slices.Insert(r.Snapshots, i, s)
 			}
@@ -185,5 +186,5 @@ func (g *Graphs) storeSnapshot(ctx context.Context, h *history, number uint64, s
 		})
 		return err
 	})
-	return s, k.graph.Info(), err
+	return s, err
 }

@@ -5,6 +5,7 @@ package live
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -52,6 +53,8 @@ type history struct {
 	// turn is held by whoever is making a revision.
 	turn chan struct{}
 	kept []*kept // rising
+	// awaited has the offset of each revision that a query is waiting for.
+	awaited []int64
 	// record is as last read, if it has been.
 	record *filestore.LogRecord
 	usedAt time.Time
@@ -146,6 +149,7 @@ func (g *Graphs) knownRecord(ctx context.Context, h *history) (filestore.LogReco
 // Resolve returns the version of a graph that holds every update acknowledged before the
 // call, and nothing whose window has passed. It makes that revision ready to open.
 func (g *Graphs) Resolve(ctx context.Context, name string) (version string, err error) {
+	asked := time.Now()
 	for expired := false; ; expired = true {
 		entry, err := g.store.Find(ctx, name)
 		if err != nil || entry.Log == "" {
@@ -156,13 +160,13 @@ func (g *Graphs) Resolve(ctx context.Context, name string) (version string, err 
 		if err != nil || head.Revision == 0 {
 			return entry.Version, err
 		}
-		k, err := g.acquire(ctx, h, head.Revision)
+		k, err := g.await(ctx, h, head)
 		if err != nil {
 			return "", err
 		}
 		g.release(h, k)
-		if expired || !overdue(k.graph, entry.Window) {
-			return revision.Join(h.id, head.Revision), nil
+		if expired || !overdue(k.graph, entry.Window, asked) {
+			return revision.Join(h.id, k.Revision), nil
 		}
 		// Every update expires what is due. With no writer to send one, a reader does.
 		if _, err := g.Submit(Request{Graph: name, Update: changelog.Update{ID: changelog.NewID("")}, expiry: true}).Wait(ctx); err != nil {
@@ -171,14 +175,28 @@ func (g *Graphs) Resolve(ctx context.Context, name string) (version string, err 
 	}
 }
 
+// await acquires a revision from head on, and meanwhile keeps writers from getting far ahead.
+func (g *Graphs) await(ctx context.Context, h *history, head changelog.Position) (*kept, error) {
+	g.mu.Lock()
+	h.awaited = append(h.awaited, head.Offset)
+	g.mu.Unlock()
+	defer func() {
+		g.mu.Lock()
+		defer g.mu.Unlock()
+		i := slices.Index(h.awaited, head.Offset)
+		h.awaited = slices.Delete(h.awaited, i, i+1)
+	}()
+	return g.acquire(ctx, h, head.Revision, newest)
+}
+
 func duration(seconds float64) time.Duration { return time.Duration(seconds * float64(time.Second)) }
 
-// overdue reports whether a graph has an edge that should have left its window. It allows a
-// hundredth of the window, up to a second, so that not every query has to write.
-func overdue(g *graph.Graph, windowSeconds float64) bool {
+// overdue reports whether a graph has an edge that should have left its window by a time. It
+// allows a hundredth of the window, up to a second, so that not every query has to write.
+func overdue(g *graph.Graph, windowSeconds float64, by time.Time) bool {
 	oldest, ok := g.OldestAdd()
 	window := duration(windowSeconds)
-	return ok && time.Since(time.Unix(0, oldest)) > window+min(window/100, time.Second)
+	return ok && by.Sub(time.Unix(0, oldest)) > window+min(window/100, time.Second)
 }
 
 // Open returns a revision from 1 on, which the caller must release.
@@ -187,7 +205,7 @@ func (g *Graphs) Open(ctx context.Context, id string, number uint64) (*graph.Gra
 		return nil, nil, g.store.UnknownVersion(id)
 	}
 	h := g.history(id)
-	k, err := g.acquire(ctx, h, number)
+	k, err := g.acquire(ctx, h, number, number)
 	if err != nil {
 		return nil, nil, err
 	}

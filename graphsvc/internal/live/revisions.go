@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
 	"slices"
 	"time"
 
@@ -37,10 +38,14 @@ type kept struct {
 // spares a batch's between its tasks, while queries pass through many newer ones.
 func (k *kept) wantedUntil() time.Time { return k.usedAt.Add(k.usedAt.Sub(k.madeAt)) }
 
-// acquire returns a revision with the caller as a user. If it has to be made, that goes on
-// when the caller gives up, so a query with a short timeout still brings the next one closer.
-func (g *Graphs) acquire(ctx context.Context, h *history, number uint64) (*kept, error) {
-	if k := g.useUpTo(h, number, number); k != nil {
+// newest is the upper bound for a caller whom any later revision suits.
+const newest = math.MaxUint64
+
+// acquire returns a revision from lo to hi with the caller as a user. If none is kept it makes
+// lo. That goes on when the caller gives up, so a query with a short timeout still brings the
+// next one closer.
+func (g *Graphs) acquire(ctx context.Context, h *history, lo, hi uint64) (*kept, error) {
+	if k := g.useUpTo(h, lo, hi); k != nil {
 		return k, nil
 	}
 	select {
@@ -54,7 +59,11 @@ func (g *Graphs) acquire(ctx context.Context, h *history, number uint64) (*kept,
 	}
 	done := make(chan outcome)
 	err := g.start(func() {
-		k, err := g.make(h, number)
+		var err error
+		k := g.useUpTo(h, lo, hi) // the last to have the turn may have made it
+		if k == nil {
+			k, err = g.make(h, lo)
+		}
 		<-h.turn
 		if err != nil && g.ctx.Err() != nil {
 			err = errClosed()
@@ -100,9 +109,6 @@ func (g *Graphs) make(h *history, number uint64) (*kept, error) {
 	}
 	window := duration(record.Window)
 	if from := g.useUpTo(h, 1, number); from != nil {
-		if from.Revision == number {
-			return from, nil
-		}
 		made, at, err := apply(g.ctx, h.log, from.graph, from.Position, number, window)
 		g.mu.Lock()
 		from.users-- // this was no sign that it is wanted

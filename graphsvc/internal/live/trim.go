@@ -56,8 +56,13 @@ func (g *Graphs) trim(ctx context.Context, h *history, u Upkeep) error {
 	if err == nil {
 		err = g.store.RemoveUnreferenced(ctx, dropped)
 	}
-	if err == nil && blocker > 0 {
-		_, _, err = g.storeSnapshot(ctx, h, blocker, now)
+	if err != nil || blocker == 0 {
+		return err
+	}
+	k, err := g.acquire(ctx, h, blocker, blocker)
+	if err == nil {
+		g.release(h, k)
+		_, err = g.storeSnapshot(ctx, h, k, now)
 	}
 	return err
 }

@@ -3,6 +3,7 @@ package live
 import (
 	"context"
 	"errors"
+	"slices"
 	"sync"
 	"time"
 
@@ -20,6 +21,9 @@ const (
 	DefaultMaxLogBytes = 256 << 20
 	// maxQueuedBytes bounds the updates that a process has yet to store.
 	maxQueuedBytes = 64 << 20
+	// maxLead is how far writers may get ahead of a revision that a query is waiting for, which
+	// bounds the next query's wait. Past it they are held for up to leadPatience, and then refused.
+	maxLead, leadPatience = 16 << 20, time.Second
 	// commitTimeout is how long updates wait for the bus.
 	commitTimeout = 30 * time.Second
 )
@@ -169,8 +173,16 @@ func (g *Graphs) commit(ctx context.Context, name string, group []*Pending) erro
 	return err
 }
 
-// admit refuses an update while the log is too far ahead of its latest snapshot.
+// admit refuses an update while the log is too far ahead of the queries, or of its latest snapshot.
 func (g *Graphs) admit(ctx context.Context, h *history, head changelog.Position) error {
+	for start := time.Now(); g.lead(h, head) >= maxLead; {
+		if time.Since(start) > leadPatience {
+			return messages.ErrBusy.Withf("updates arrive faster than they can be applied: try again shortly")
+		}
+		if err := retry.Sleep(ctx, 2*time.Millisecond); err != nil {
+			return err
+		}
+	}
 	limit := g.maxLogBytes()
 	for _, read := range []func(context.Context, *history) (filestore.LogRecord, error){g.knownRecord, g.readRecord} {
 		if record, err := read(ctx, h); err != nil || head.Offset-record.Latest().Offset < limit {
@@ -178,6 +190,16 @@ func (g *Graphs) admit(ctx context.Context, h *history, head changelog.Position)
 		}
 	}
 	return messages.ErrBusy.Withf("the graph has %s of updates that are in no snapshot yet: try again shortly", humanize.IBytes(uint64(limit)))
+}
+
+// lead returns the bytes from the oldest revision that a query is waiting for to head.
+func (g *Graphs) lead(h *history, head changelog.Position) int64 {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if len(h.awaited) == 0 {
+		return 0
+	}
+	return head.Offset - slices.Min(h.awaited)
 }
 
 func (g *Graphs) maxLogBytes() int64 {
