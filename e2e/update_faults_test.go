@@ -218,3 +218,38 @@ func TestFaultUpdatesOutlastALeader(t *testing.T) {
 	serve.Restart()
 	tr.finish()
 }
+
+func TestFaultUpdatesAreNotMissedBesideADeposedLeader(t *testing.T) {
+	t.Parallel()
+	cluster := rig.NewCluster(t)
+	alone := cluster.Nodes[0]
+	rig.ServeOn(t, alone.URL)
+	rig.Worker(t, cluster.Nodes[1].URL, "all")
+	cut, rest := openSession(t, alone.URL), openSession(t, cluster.Nodes[1].URL)
+	cut.update(nil, adding("a b"))
+	for _, name := range []string{filestore.CatalogStream, "PPRFLOW_UPDATES"} { // all that a small query reads
+		for cut.leaderOf(cluster, bus.Stream{Name: name}) != 0 {
+			_, err := cut.nc.Request("$JS.API.STREAM.LEADER.STEPDOWN."+name, fmt.Appendf(nil, `{"placement": {"preferred": %q}}`, alone.Name), rig.Patience)
+			rig.Check(t, err)
+		}
+	}
+	cut.query(allScores())
+
+	heal := cluster.CutOff(0)
+	rig.Eventually(t, func() error {
+		_, err := rest.Update(rig.Context(t), messages.Update{Graph: "g", ID: "second", Changes: adding("b c")})
+		return err
+	})
+	ask := func() error {
+		ctx, cancel := context.WithTimeout(t.Context(), 2*time.Second)
+		defer cancel()
+		result, err := cut.Query(ctx, allScores())
+		if err == nil && result.Stats.Revision != 2 {
+			t.Fatalf("a query sees revision %d, want 2", result.Stats.Revision)
+		}
+		return err
+	}
+	_ = ask() // it may only fail
+	heal()
+	rig.Eventually(t, ask)
+}

@@ -29,6 +29,8 @@ type Stream struct {
 	plain *filestore.Stream
 	// refusal is why Create failed, if it has.
 	refusal atomic.Pointer[error]
+	// lease is the time until which the leader cannot have been replaced.
+	lease atomic.Pointer[time.Time]
 }
 
 // NewStream does not contact the server.

@@ -155,6 +155,9 @@ func (g *Graphs) Resolve(ctx context.Context, name string) (version string, err 
 		if err != nil || entry.Log == "" {
 			return entry.Version, err
 		}
+		if err := g.stream.ConfirmLeader(ctx); err != nil {
+			return "", err
+		}
 		h := g.history(entry.Log)
 		head, err := h.log.Head(ctx)
 		if err != nil || head.Revision == 0 {
