@@ -43,7 +43,8 @@ func including(t *testing.T, path string) string {
 func checkWriter(t *testing.T, url string) {
 	asWriter := withLogin(url, "writer:pen")
 	writer, guest, model := openSession(t, asWriter), openSession(t, withLogin(url, "client:guest")), new(graphtest.Model)
-	writer.update(model, adding("1 2", "2 3", "3 4"))
+	rig.Run(t, "graph", "update", "g", rig.File(t, "edges.txt", "1 2\n2 3\n3 4\n"), "--create", "--server", asWriter)
+	model.Apply(adding("1 2", "2 3", "3 4"), 0)
 	sameText(t, "a writer's batch", askService(t, asWriter), askService(t, withLogin(url, "service:staff")))
 
 	if _, err := guest.Update(rig.Context(t), messages.Update{Graph: "g", Changes: adding("4 1")}); !errors.Is(err, messages.ErrForbidden) {
