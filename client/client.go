@@ -2,7 +2,7 @@
 //
 // Query suits an answer that fits one message. Submit and Results suit any size,
 // and the batch outlives both the client and a restart of the service. PutGraph,
-// Graphs and DeleteGraph manage the graphs that queries name.
+// Graphs and DeleteGraph manage the graphs that queries name, and Update changes one.
 //
 // A failure is a *messages.Error, which errors.Is matches with the variables of
 // that package, or else the error of the context. The context's OpenTelemetry

@@ -93,7 +93,7 @@ func (g *Graphs) takeUntidy() (untidy []*history) {
 func (g *Graphs) tidy(h *history, u Upkeep, notBefore map[string]time.Time) (more bool) {
 	more, err := g.compact(g.ctx, h, u.Log)
 	record, _ := g.knownRecord(g.ctx, h) // it is known unless compact failed
-	if len(record.Snapshots) > 1 { // compact may have failed for want of the room that this frees
+	if len(record.Snapshots) > 1 {       // compact may have failed for want of the room that this frees
 		if more = true; time.Now().After(notBefore[h.id]) {
 			notBefore[h.id] = time.Now().Add(u.Grace / 6)
 			err = errors.Join(err, g.trim(g.ctx, h, u))

@@ -179,7 +179,10 @@ func (g *Graphs) release(h *history, k *kept) {
 		idle = slices.DeleteFunc(idle, func(other *kept) bool { return other == k || other == h.kept[len(h.kept)-1] })
 		g.drop(h, slices.MinFunc(idle, func(a, b *kept) int { return a.wantedUntil().Compare(b.wantedUntil()) }))
 	}
-	for g.bytes > g.options.MemoryBytes && g.dropOldest(k) {
+	for g.bytes > g.options.MemoryBytes {
+		if !g.dropOldest(k) {
+			break
+		}
 	}
 }
 
