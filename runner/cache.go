@@ -122,6 +122,9 @@ func (c *cache) remove(element *list.Element) {
 	}
 	e := c.order.Remove(element).(*entry)
 	c.size -= e.size
+	if value, ok := e.value.(interface{ Evict() }); ok {
+		go value.Evict()
+	}
 	if delete(c.batches[e.key.token], e.key); len(c.batches[e.key.token]) == 0 {
 		delete(c.batches, e.key.token)
 	}

@@ -44,7 +44,8 @@ type Blobs interface {
 	// and returns what read makes of it. decode fills a pointer from its bytes.
 	Load(ctx context.Context, name BlobName, read func(decode func(into any) error) (any, error)) (any, error)
 	// Derive returns the cached value of that name, or else builds it. The value
-	// stays in this process. build also reports its size in bytes.
+	// stays in this process. build also reports its size in bytes. If the value has a
+	// method Evict, that may be called, on a goroutine of its own, once the cache has let go of it.
 	Derive(ctx context.Context, name BlobName, build func() (any, int, error)) (any, error)
 }
 

@@ -130,13 +130,27 @@ func (e *Env) Pool() *walk.Pool {
 	return e.pool
 }
 
+// keptPools are a batch's idle pools in this process.
+type keptPools struct{ sparse.Pool[walk.Pool] }
+
+// Evict leaves their memory to the next batch, which would otherwise fault in every page.
+func (k *keptPools) Evict() {
+	for {
+		pool := k.Take(func() *walk.Pool { return nil })
+		if pool == nil {
+			return
+		}
+		pool.Release()
+	}
+}
+
 // WithKeptPool calls use with a pool that holds the walks of this process's earlier
 // tasks of the batch. A walk is the same whoever takes it, so that changes no score,
 // and small groups share as much as one large one would. It takes the place of Pool.
 func (e *Env) WithKeptPool(ctx context.Context, use func(*walk.Pool) error) error {
 	const nodeBytes, walkBytes = 20, 64 << 20 // a guess, since pools grow in the cache
-	kept, err := flow.Derive(ctx, e.Blobs, flow.BlobName{Name: "pools", Shared: true}, func() (*sparse.Pool[walk.Pool], int, error) {
-		return new(sparse.Pool[walk.Pool]), nodeBytes*e.Graph.Nodes() + walkBytes, nil
+	kept, err := flow.Derive(ctx, e.Blobs, flow.BlobName{Name: "pools", Shared: true}, func() (*keptPools, int, error) {
+		return new(keptPools), nodeBytes*e.Graph.Nodes() + walkBytes, nil
 	})
 	if err != nil {
 		return err

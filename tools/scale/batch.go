@@ -44,7 +44,7 @@ func drawBatches(g *graph.Graph, names []string, seed uint64) (batches []*batch,
 		return labels
 	}
 	all := []*batch{
-		{name: "top", title: "Top 32, 4,000 sources", query: messages.Query{Sources: draw(4000), Top: 32}, divisible: true},
+		{name: "top", title: "Top 32, 8,000 sources", query: messages.Query{Sources: draw(8000), Top: 32}, divisible: true},
 		{name: "sweep", title: "`sweep`, top 32, 512 sources", query: messages.Query{Sources: draw(512), Top: 32, Method: "sweep"}, divisible: true},
 		{name: "exact", title: "`--exact`, top 32, 256 sources", query: messages.Query{Sources: draw(256), Top: 32, Exact: true}, divisible: true},
 		{name: "deep", title: "1000 × 1000, δ = 1e-7", query: messages.Query{Sources: draw(1000), Targets: draw(1000), Delta: new(1e-7)}},
