@@ -94,9 +94,22 @@ type refusal struct {
 }
 
 // bounded handles up to atOnce requests side by side, and refuses more. A plain
-// publish cannot be refused, so it waits.
+// publish cannot be refused, so it waits. A goroutine stays for the next request,
+// since growing a new one's stack would be a twentieth of a small query's cost.
 func (f *Frontend) bounded(atOnce int, begin handler) nats.MsgHandler {
-	inFlight := make(chan struct{}, atOnce)
+	inFlight, idle := make(chan struct{}, atOnce), make(chan func())
+	work := func(finish func()) {
+		for {
+			finish()
+			<-inFlight
+			f.requests.Done()
+			select {
+			case finish = <-idle:
+			case <-f.serving.Done():
+				return
+			}
+		}
+	}
 	return func(msg *nats.Msg) {
 		if msg.Reply != "" && !mayReplyTo(msg.Reply) {
 			return
@@ -117,11 +130,11 @@ func (f *Frontend) bounded(atOnce int, begin handler) nats.MsgHandler {
 			return
 		}
 		finish := begin(f.serving, msg)
-		go func() {
-			defer f.requests.Done()
-			defer func() { <-inFlight }()
-			finish()
-		}()
+		select {
+		case idle <- finish:
+		default:
+			go work(finish)
+		}
 	}
 }
 
