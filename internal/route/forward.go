@@ -39,7 +39,12 @@ func ranked(m *plan.Model) int {
 }
 
 func forwardCost(m *plan.Model, p *plan.Plan) {
-	const perEdge = 1.5 // as found by search
+	// As found by search. A few sources share few walks, so they gain by pushing further.
+	const fewSources = 8
+	perEdge := 1.5
+	if m.Query.Rows < fewSources {
+		perEdge = 0.8
+	}
 	top := ranked(m)
 	p.Push, p.PerEdge, p.Walks = plan.PushPerEdge, perEdge, refine.Budget(p.NetBound(), top)
 	w := p.Walks
