@@ -31,7 +31,7 @@ func (s *session) fillResults(q messages.Query) (waiting string) {
 		rig.Eventually(s.t, func() error {
 			full = s.results().Full
 			if b, err := s.Batch(rig.Context(s.t), id); err != nil || !full && b.State != messages.Done {
-				return errors.Join(err, fmt.Errorf("the batch is %s: %v", b.State, b.Error))
+				return errors.Join(err, fmt.Errorf("the batch is %s: %s", b.State, fmt.Sprint(b.Error)))
 			}
 			return nil
 		})
