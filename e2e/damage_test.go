@@ -66,6 +66,9 @@ func TestDamagedStorageIsNamedAndPutRepairsIt(t *testing.T) {
 			}
 			rig.Run(t, "graph", "put", "g", graph, "--server", serve.URL)
 			sameText(t, "the answer after a put", askService(t, serve.URL), want)
+			// The damaged message is now the oldest, and later writes must not harm the rest.
+			rig.Run(t, "graph", "put", "other", rig.File(t, "other.txt", "a b\n"), "--server", serve.URL)
+			rig.Run(t, "graph", "delete", "other", "--server", serve.URL)
 
 			serve.Stop()
 			rig.Check(t, os.RemoveAll(cache))

@@ -52,7 +52,28 @@ func (s *Stream) find(ctx context.Context, subject string) (*jetstream.RawStream
 // giveUp returns the spare that follows a subject whose message is damaged. It purges
 // that first, for the sake of the replicas that can still read it.
 func (s *Stream) giveUp(ctx context.Context, subject string) (spare string, err error) {
+	if err := s.closeBlock(ctx); err != nil {
+		return "", err
+	}
 	return withoutSpare(subject) + "." + strconv.Itoa(spareNumber(subject)+1), s.Purge(ctx, subject)
+}
+
+// closeBlock makes the server start a new block, by writing more than one can hold. Once a
+// damaged message is the oldest in its block, the server takes that block for empty, and
+// a write to it loses all the other messages there.
+func (s *Stream) closeBlock(ctx context.Context) error {
+	const largestBlock = 8 << 20
+	subject := Subjects("padding").Version("0")
+	if s.name == FileStream {
+		subject = Subjects("padding").Chunk("0", 0)
+	}
+	padding := make([]byte, s.chunkBytes())
+	for written := 0; written <= largestBlock; written += len(padding) {
+		if err := s.Publish(ctx, subject, padding); err != nil { // each replaces the last
+			return err
+		}
+	}
+	return s.Purge(ctx, subject)
 }
 
 // records returns the subjects of the records that match filter, less any spare's number.
@@ -106,6 +127,7 @@ func (s *Store[I]) Damaged(version, how string) error {
 }
 
 // holds reports whether an upload can be read back, and is content byte for byte.
+// If it is damaged, the stream is made safe for its replacement.
 func (s *Store[I]) holds(ctx context.Context, r VersionRecord, content Content[I]) (bool, error) {
 	if r.ChunkBytes > maxChunkBytes {
 		return false, nil
@@ -126,7 +148,7 @@ func (s *Store[I]) holds(ctx context.Context, r VersionRecord, content Content[I
 		return err
 	})
 	if errors.Is(err, differs) {
-		return false, nil
+		return false, s.Files.closeBlock(ctx)
 	}
 	return size == r.Bytes, err
 }

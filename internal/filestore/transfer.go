@@ -20,12 +20,16 @@ const (
 	chunksInFlight = 4
 )
 
+func (s *Stream) chunkBytes() int64 {
+	if limit := s.js.Conn().MaxPayload(); limit > 0 {
+		return min(maxChunkBytes, limit/2)
+	}
+	return maxChunkBytes
+}
+
 // Upload stores content's chunks, which no record points at yet.
 func (s *Store[I]) Upload(ctx context.Context, content Content[I]) (r VersionRecord, err error) {
-	r = VersionRecord{Format: recordFormat, Upload: randomHash(), ChunkBytes: maxChunkBytes}
-	if limit := s.Files.js.Conn().MaxPayload(); limit > 0 {
-		r.ChunkBytes = min(r.ChunkBytes, limit/2)
-	}
+	r = VersionRecord{Format: recordFormat, Upload: randomHash(), ChunkBytes: s.Files.chunkBytes()}
 
 	splitter := chunk.Splitter{
 		Size: int(r.ChunkBytes), InFlight: chunk.NewLimit(chunksInFlight),
