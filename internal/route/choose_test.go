@@ -66,6 +66,17 @@ func TestTheMethodFollowsTheShapeAndTheCost(t *testing.T) {
 	}
 }
 
+func TestEveryRoutePlansWhenAPushLeavesNothing(t *testing.T) {
+	g := graphtest.Random(0, 20000).Graph
+	for _, method := range []string{"fwbw", "fwbw-l1", "bidirectional", "matrix-max", "matrix-avg", "forward", "sweep"} {
+		for _, damping := range []float64{0, 1e-300, 1e-9} {
+			if p := planOf(t, g, messages.Query{Method: method, Damping: &damping}, 300, 300); p.Push == plan.PushUntilLeft && p.Left*p.Walks < 0.5 {
+				t.Errorf("%s at damping %g pushes until %g is left, which is less than one walk", method, damping, p.Left)
+			}
+		}
+	}
+}
+
 func TestARankingTooLongToPilotIsNotTakenForCheap(t *testing.T) {
 	g := graphtest.Random(0, 100000).Graph
 	q := messages.Query{Method: "fwbw", Top: 1000, Damping: new(0.999), Epsilon: new(0.02), Delta: new(1e-6)}

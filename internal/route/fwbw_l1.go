@@ -11,10 +11,11 @@ var FwBwL1 = &Route{
 	Name:   "fwbw-l1",
 	Shapes: []plan.Shape{plan.Matrix, plan.Pairs},
 	Cost: func(m *plan.Model, p *plan.Plan) {
-		// Stop where FwBw's rule would leave the average source, or a little short.
+		// Stop where FwBw's rule would leave the average source, or a little short. At a
+		// tiny damping that is nothing, but less than one walk is never worth a push.
 		p.Push, p.PerEdge = plan.PushUntilLeft, plan.PerEdgeMatrix
 		balance(m, p, p.WalklessThreshold(), 1)
-		p.Left = min(0.95, 1.1*m.ResidualLeft(p))
+		p.Left = min(0.95, max(1.1*m.ResidualLeft(p), 1/(p.Walks+1)))
 	},
 	Pilot: pilotBothWays,
 	Steps: step.Steps{Forward: pushAndRound, Walks: shareWalks},
