@@ -11,6 +11,7 @@ import (
 	"testing"
 
 	"github.com/google/uuid"
+	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/e2e/internal/rig"
 	"github.com/pprflow/pprflow/internal/flow"
@@ -86,7 +87,12 @@ func TestTheServiceAnswersAsAOneOffQueryDoes(t *testing.T) {
 	rig.Refused(t, 2, `"g"`, at, "query", "g", "--server=", "--source=1")
 	rig.Refused(t, 2, `"g"`, at, "graph", "delete", "g")
 	serve.Stop()
-	rig.Refused(t, 3, "start pprflow serve", at, "status")
+	advice := "start pprflow serve"
+	if conn, err := nats.Connect(serve.URL); err == nil { // the server is not serve's own, and has the streams
+		conn.Close()
+		advice = "start pprflow worker intake"
+	}
+	rig.Refused(t, 3, advice, at, "status")
 }
 
 func TestABatchStaysOnItsGraphVersion(t *testing.T) {
