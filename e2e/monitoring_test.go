@@ -110,7 +110,7 @@ func startPrometheus(t *testing.T, daemons ...*rig.Daemon) (ask func(expression 
 		targets = append(targets, fmt.Sprintf("%q", strings.TrimPrefix(d.HTTP, "http://")))
 	}
 	config := rig.File(t, "prometheus.yml", fmt.Sprintf(
-		"scrape_configs: [{job_name: pprflow, scrape_interval: 2s, static_configs: [{targets: [%s]}]}]", strings.Join(targets, ", ")))
+		"scrape_configs: [{job_name: pprflow, scrape_interval: 2s, static_configs: [{targets: [%s], labels: {service: all}}]}]", strings.Join(targets, ", ")))
 	p := rig.Start(t, toolIn(".", nil, "prometheus", "--config.file", config, "--storage.tsdb.path", t.TempDir(), "--web.listen-address", "127.0.0.1:0"))
 	address := net.JoinHostPort("127.0.0.1", p.Await(`msg="Listening on".* address=127.0.0.1:(\d+)\s`))
 	return func(expression string) (int, error) {
