@@ -58,6 +58,28 @@ func TestPutListResolveDelete(t *testing.T) {
 	}
 }
 
+// Compaction amends a name, also between a Delete's read of it and its purge.
+func TestDeleteIsNotUndoneByAnAmendment(t *testing.T) {
+	ctx, store := t.Context(), newStore(t)
+	for range 20 {
+		putCycle(t, store, "g", 3)
+		var amending sync.WaitGroup
+		amending.Go(func() {
+			for range 5 {
+				if err := store.Amend(ctx, "g", func(*filestore.Entry[graph.Info]) bool { return true }); err != nil {
+					t.Error(err)
+				}
+			}
+		})
+		err := store.Delete(ctx, "g")
+		amending.Wait()
+		check(t, err)
+		if _, err := store.Find(ctx, "g"); !errors.Is(err, messages.ErrUnknownGraph) {
+			t.Fatalf("after a delete, looking for the name gives %v", err)
+		}
+	}
+}
+
 func TestBadNamesReachNoSubject(t *testing.T) {
 	ctx, store := t.Context(), newStore(t)
 	putCycle(t, store, "a.b", 3)
