@@ -28,7 +28,8 @@ const longestTrail = 64
 type lineage struct {
 	mark *Mark
 	room int
-	// shared holds the memos of every revision that descends from one founder.
+	// shared holds the memos of every revision that descends from one founder or, if that is
+	// a snapshot, from one of its children.
 	shared  *sync.Map
 	founder bool
 }
@@ -44,6 +45,9 @@ func (g *Graph) lineage() *lineage {
 func (g *Graph) follow(parent *Graph, rows []uint32, renumbered bool) {
 	from := parent.lineage()
 	line := lineage{mark: &Mark{id: new(byte)}, room: from.room, shared: from.shared}
+	if parent.borrowed { // one snapshot may found many graphs, which would undo each other's repairs
+		line.shared = new(sync.Map)
+	}
 	if n := g.Nodes(); n > line.room || n < line.room/2-64 {
 		// Rooms come in eight sizes to each power of two, so few are ever met.
 		unit := max(16, 1<<bits.Len(uint(n))/16)

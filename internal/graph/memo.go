@@ -29,7 +29,7 @@ type memoBytesKey struct{}
 func newCount() *atomic.Int64 { return new(atomic.Int64) }
 
 // MemoBytes returns the count of the bytes that g's memos hold. Each memo adds its own.
-// Shared memos count toward the first graph of the line, which Apply did not make.
+// Shared memos count only toward a graph that Apply did not make.
 func (g *Graph) MemoBytes() *atomic.Int64 {
 	if g.lineage().founder {
 		return g.SharedBytes()

@@ -1,6 +1,7 @@
 package exact
 
 import (
+	"bytes"
 	"context"
 	"math"
 	"math/rand/v2"
@@ -94,5 +95,33 @@ func TestARepairStaysNearTheChange(t *testing.T) {
 	}
 	if !slices.Equal(z[0][:400], z[1][:400]) || !slices.Equal(z[0][501:], z[1][501:nodes]) || z[0][500] == z[1][500] {
 		t.Error("the repair changed nodes far from the new edge, or not its source")
+	}
+}
+
+// A service has one open snapshot for all the graphs that were created empty, or put from one file.
+func TestGraphsFromOneSnapshotKeepTheirOwnNormalisers(t *testing.T) {
+	const nodes, alpha, tolerance = 1000, 0.15, 1e-4
+	var file bytes.Buffer
+	if _, err := graph.Empty(false).WriteTo(&file); err != nil {
+		t.Fatal(err)
+	}
+	empty, err := graph.Read(file.Bytes())
+	if err != nil {
+		t.Fatal(err)
+	}
+	lower, upper := graphtest.Labels(0, nodes-1), graphtest.Labels(1, nodes)
+	graphs := []*graph.Graph{
+		revise(t, empty, messages.Change{Op: messages.OpAdd, Sources: lower, Targets: upper}),
+		revise(t, empty, messages.Change{Op: messages.OpAdd, Sources: upper, Targets: lower}),
+	}
+	for _, g := range graphs {
+		if err := ReadNormaliser(t.Context(), g, alpha, tolerance, func(Normaliser) {}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	for i, g := range graphs {
+		if !HasNormaliser(g, alpha, tolerance) {
+			t.Errorf("graph %d must solve for Z again", i)
+		}
 	}
 }
