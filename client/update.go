@@ -17,8 +17,8 @@ import (
 // applied: give an ID of your own if you will send it again. After messages.ErrBusy, wait
 // and send it again.
 //
-// An update must fit one NATS message and list at most messages.MaxChanges edges and
-// nodes, or it fails with messages.ErrTooLarge.
+// An update must fit three quarters of a NATS message and list at most messages.MaxChanges
+// edges and nodes, or it fails with messages.ErrTooLarge.
 func (c *Client) Update(ctx context.Context, u messages.Update) (revision uint64, err error) {
 	if u.Version = messages.Version; u.ID == "" {
 		u.ID = uuid.NewString()

@@ -2,14 +2,18 @@ package e2e
 
 import (
 	"encoding/json"
+	"errors"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/nats-io/nkeys"
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/e2e/internal/rig"
+	"github.com/pprflow/pprflow/messages"
 )
 
 func TestOwnNATSIsReachedFromALeafByItsDomain(t *testing.T) {
@@ -29,6 +33,24 @@ func TestOwnNATSIsReachedFromALeafByItsDomain(t *testing.T) {
 
 	rig.Refused(t, 3, "--js-domain", append([]string{"query", "g", "--server", leaf.URL}, matrixFlags()...)...)
 	rig.Refused(t, 2, "cannot be a JetStream domain", "status", "--server", leaf.URL, "--js-domain=a.b")
+}
+
+// A leader gives an update in base64, and a leaf closes its link when it is sent more than max_payload.
+func TestTheLargestUpdateIsReadFromALeaf(t *testing.T) {
+	t.Parallel()
+	hub, leaf := hubAndLeaf(t)
+	serve, s := rig.ServeOn(t, hub.URL), openSession(t, hub.URL)
+	for kibibytes := 1024; ; kibibytes-- {
+		padding := messages.Change{Op: messages.OpClear, Nodes: slices.Repeat([]string{strings.Repeat("x", 1022)}, kibibytes)}
+		_, err := s.Update(rig.Context(t), messages.Update{Graph: "g", Create: true, Changes: append(adding("a b"), padding)})
+		if !errors.Is(err, messages.ErrTooLarge) {
+			rig.Check(t, err)
+			break
+		}
+	}
+	serve.Stop()
+	rig.Worker(t, leaf.URL, "all", "--js-domain=hub")
+	rig.Run(t, "query", "g", "--source=a", "--top=1", "--timeout=20s", "--server", leaf.URL, "--js-domain=hub")
 }
 
 func TestOwnNATSWithTLSFirstAnNKeyAndAnInboxPrefix(t *testing.T) {

@@ -54,8 +54,8 @@ type cutter struct {
 }
 
 func newCutter(first messages.Update, op messages.Op, maxPayload int64, parts chan<- part) *cutter {
-	// A larger message would gain nothing, and keep other clients waiting.
-	return &cutter{parts: parts, op: op, room: int(min(maxPayload, 1<<20)) - envelopeBytes, next: first}
+	// A log takes three quarters of a message. A larger one would gain nothing, and keep other clients waiting.
+	return &cutter{parts: parts, op: op, room: int(min(maxPayload, 1<<20))/4*3 - envelopeBytes, next: first}
 }
 
 func (c *cutter) Note(text string) { notice("%s", text) }

@@ -74,8 +74,9 @@ func (s *Stream) Check(ctx context.Context) error {
 	return err
 }
 
-// Room is the most that the Size of an entry's updates may add up to.
-func (s *Stream) Room() int { return int(s.js.Conn().MaxPayload()) - EntryRoom }
+// Room is the most that the Size of an entry's updates may add up to. A leader gives an
+// entry in base64, and a leaf node closes its link if that passes max_payload.
+func (s *Stream) Room() int { return int(s.js.Conn().MaxPayload())/4*3 - EntryRoom }
 
 // stored is a message in the stream.
 type stored struct {
