@@ -97,17 +97,16 @@ func (s *Store[I]) Delete(ctx context.Context, name string) error {
 	}
 	// A removal spares a record that has been written since. That is right for a put, but an
 	// amendment is the same graph still.
-	for put := entryOf(found).Stored; ; {
+	for put, stands := entryOf(found).Stored, true; stands; {
 		if err := found.remove(ctx, s.Catalog); err != nil {
 			return err
 		}
-		found, err = read[nameRecord[I]](ctx, s.Catalog, s.Subjects.Name(name))
-		if found.Subject == "" {
+		if found, err = read[nameRecord[I]](ctx, s.Catalog, s.Subjects.Name(name)); found.Subject == "" {
 			return err
-		} else if err != nil || !found.Record.Put.Equal(put) {
-			return nil
 		}
+		stands = err == nil && found.Record.Put.Equal(put)
 	}
+	return nil
 }
 
 // unknown is the error for a name that is not stored. It lists some that are,
