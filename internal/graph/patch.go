@@ -3,11 +3,15 @@ package graph
 import (
 	"math"
 	"slices"
+	"sync"
 )
 
 // mostRepeats is how often adds may list one edge for good, before its entries merge
 // into one with a weight. Repeats keep a graph unweighted, but take room without end.
 const mostRepeats = 64
+
+// manyEdges take long enough to copy to be worth a second core.
+const manyEdges = 1 << 17
 
 // patch is the difference that a script makes to a graph's out-edges.
 type patch struct {
@@ -149,12 +153,22 @@ func addWeights(a, b float64) float64 { return min(a+b, math.MaxFloat64) }
 func (p *patch) write(next *Graph) error {
 	g := p.g
 	next.pending = p.pending
-	next.Out = p.spliceRows(&g.Out, p.edits)
-	next.In = next.Out
 	inEdits := p.edits
-	if !g.listing.undirected {
+	spliceOut := func() { next.Out = p.spliceRows(&g.Out, p.edits) }
+	if g.listing.undirected {
+		spliceOut()
+		next.In = next.Out
+	} else {
+		// A query waits for both copies. Only the caller can survive a fault in a mapped file.
+		var out sync.WaitGroup
+		if g.Edges() >= manyEdges && !g.borrowed {
+			out.Go(spliceOut)
+		} else {
+			spliceOut()
+		}
 		inEdits = p.reversed()
 		next.In = p.spliceRows(&g.In, inEdits)
+		out.Wait()
 	}
 	if len(next.In.Nodes) != len(next.Out.Nodes) {
 		return errLopsided
