@@ -188,7 +188,7 @@ func explanation(report *messages.Batch) (list []attribute.KeyValue) {
 // ended is reportEnd for a request-and-reply query, of which only stats tell.
 func (l *Ledger) ended(ctx context.Context, b *runs.Batch, stats *messages.Stats, failure *messages.Error) {
 	report := messages.Batch{State: stateOf(failure), Receipt: messages.Receipt{Error: failure}}
-	if stats != nil {
+	if stats != nil && trace.SpanContextFromContext(ctx).IsSampled() { // only the span shows it
 		(&timing{small: b.Small, ran: stats.Seconds, stages: stats.Stages}).explain(&report)
 	}
 	l.reportEnd(ctx, b, stats, &report)

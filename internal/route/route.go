@@ -59,7 +59,7 @@ func Named(name plan.Method) *Route {
 
 // Methods returns the values of --method, with the default first.
 func Methods() []plan.Method {
-	names := []plan.Method{plan.Auto}
+	names := append(make([]plan.Method, 0, 1+len(All)), plan.Auto)
 	for _, r := range All {
 		names = append(names, r.Name)
 	}
