@@ -108,9 +108,10 @@ func (c *Client) Status(ctx context.Context) (*messages.Status, error) {
 }
 
 func (c *Client) status(ctx context.Context, request messages.BatchRequest) (*messages.Status, error) {
-	return ask(ctx, c, messages.StatusSubject, plain(request), cheap(),
-		func(s *messages.Status) *messages.Error { return s.Error })
+	return ask(ctx, c, messages.StatusSubject, plain(request), cheap(), statusFailure)
 }
+
+func statusFailure(s *messages.Status) *messages.Error { return s.Error }
 
 func (c *Client) one(ctx context.Context, subject, id string) (messages.Batch, error) {
 	list, err := c.list(ctx, subject, messages.BatchRequest{ID: id})

@@ -58,8 +58,8 @@ func (c *Client) PutGraph(ctx context.Context, name, path string, options ...Put
 	return publicGraph(entry), nil
 }
 
-// Graphs returns the stored graphs, in order of name. Only the service knows the
-// revision of one that has been updated, so listing that takes a worker at intake.
+// Graphs returns the stored graphs, in order of name. For one that has been updated, Info may
+// be some seconds behind. With no worker at intake so may Revision and Lag, and LogBytes is 0.
 func (c *Client) Graphs(ctx context.Context) ([]messages.Graph, error) {
 	entries, err := c.graphs().List(ctx)
 	if err != nil {
@@ -75,8 +75,10 @@ func (c *Client) Graphs(ctx context.Context) ([]messages.Graph, error) {
 	if len(updated) == 0 {
 		return graphs, nil
 	}
-	status, err := c.status(ctx, messages.BatchRequest{Graphs: true})
-	if err != nil {
+	status, err := askWithin(ctx, c, 0, messages.StatusSubject, plain(messages.BatchRequest{Graphs: true}), cheap(), statusFailure)
+	if errors.Is(err, messages.ErrUnavailable) {
+		return graphs, nil
+	} else if err != nil {
 		return nil, err
 	}
 	for _, g := range status.Graphs {
@@ -85,6 +87,22 @@ func (c *Client) Graphs(ctx context.Context) ([]messages.Graph, error) {
 		}
 	}
 	return graphs, nil
+}
+
+// Graph describes the revision of a stored graph that a query would see now. It takes a
+// worker at intake, which makes that revision as it would for a query.
+func (c *Client) Graph(ctx context.Context, name string) (messages.Graph, error) {
+	if err := filestore.CheckName(name); err != nil {
+		return messages.Graph{}, messages.ErrBadQuery.Withf("%v", err)
+	}
+	status, err := c.status(ctx, messages.BatchRequest{Graph: name})
+	if err != nil {
+		return messages.Graph{}, err
+	}
+	if len(status.Graphs) != 1 {
+		return messages.Graph{}, messages.ErrBadMessage.Withf("the service answered with %d graphs, want 1", len(status.Graphs))
+	}
+	return status.Graphs[0], nil
 }
 
 // DeleteGraph removes a name, and leaves open batches to finish on its graph. A

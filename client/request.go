@@ -50,6 +50,11 @@ func plain(v any) body {
 // ask sends a request until it is answered, and fails with the answer's error.
 // All attempts share an inbox, so a slow answer to an early one still counts.
 func ask[T any](ctx context.Context, c *Client, subject string, body body, waits []time.Duration, failure func(*T) *messages.Error) (*T, error) {
+	return askWithin(ctx, c, patience, subject, body, waits, failure)
+}
+
+// askWithin is ask with its own patience for a service that is away.
+func askWithin[T any](ctx context.Context, c *Client, patience time.Duration, subject string, body body, waits []time.Duration, failure func(*T) *messages.Error) (*T, error) {
 	inbox, err := c.replies.newInbox(c.conn)
 	if err != nil {
 		return nil, unavailable(err)

@@ -20,6 +20,8 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/pprflow/pprflow/e2e/internal/rig"
+	"github.com/pprflow/pprflow/internal/filestore"
+	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
@@ -318,4 +320,25 @@ func TestGraphUpdateGuessesNoDirectionThatItMayNotSee(t *testing.T) {
 	rig.Run(t, at, "graph", "update", "u", file, "--create", "--undirected")
 	rig.Run(t, at, "graph", "update", "u", file)
 	rig.Refused(t, 2, "give --directed", at, "graph", "update", "u", file, "--undirected")
+}
+
+func TestListingChangesNothingAndGetHasNoExpiredEdge(t *testing.T) {
+	t.Parallel()
+	url := rig.Serve(t, "--stages=none").URL
+	at, intake := "NATS_URL="+url, rig.Worker(t, url, "intake")
+	rig.Run(t, at, "graph", "update", "g", rig.File(t, "added.txt", "a b\n"), "--create", "--window=1ms")
+	store := filestore.New[graph.Info](rig.Connect(t, url), filestore.Graphs)
+	rig.Eventually(t, func() error { // the count comes long after the window
+		entry, err := store.Find(rig.Context(t), "g")
+		if err == nil && entry.Revision == 0 {
+			err = fmt.Errorf("the graph is not counted: %+v", entry)
+		}
+		return err
+	})
+	matchesAll(t, rig.Run(t, at, "graph", "list"), `^g .* 2 +1 +1 +1 +\d+ B$`)
+
+	intake.Stop()
+	matchesAll(t, rig.Run(t, at, "graph", "list"), `^g .* 2 +1 +1 +1 +0 B$`)
+	rig.Worker(t, url, "intake")
+	sameText(t, "the graph", edgesOf(t, at, "g"), "a,a,0 b,b,0")
 }

@@ -49,10 +49,15 @@ func (s *Service) KeepLogs(ctx context.Context, options LogOptions) error {
 	return s.live.KeepUp(ctx, live.Upkeep{Replicas: options.Replicas, MaxLogBytes: options.MaxLogBytes, Pinned: options.Pinned, Log: options.Logger})
 }
 
-// Updated describes the graphs that have been updated. It spends up to the time given on
-// making their latest revisions, and for the rest the counts are those of a recent one.
-func (s *Service) Updated(ctx context.Context, patience time.Duration) ([]messages.Graph, error) {
-	return s.live.Describe(ctx, patience)
+// Updated describes the graphs that have been updated. It loads and writes nothing, so the
+// counts may be those of a recent revision.
+func (s *Service) Updated(ctx context.Context) ([]messages.Graph, error) {
+	return s.live.Describe(ctx)
+}
+
+// Current describes the revision of a graph that a query would see, which it makes.
+func (s *Service) Current(ctx context.Context, name string) (messages.Graph, error) {
+	return s.live.Current(ctx, name)
 }
 
 // revisions is the Source of graphs, which opens a revision as well as a stored file.

@@ -59,6 +59,8 @@ type BatchRequest struct {
 	Limit int `json:"limit,omitempty"`
 	// Graphs asks StatusSubject for a Status's Graphs, in place of all else.
 	Graphs bool `json:"graphs,omitempty"`
+	// Graph asks instead for that graph alone, at the revision that a query would see.
+	Graph string `json:"graph,omitempty"`
 }
 
 // BatchList holds open batches, oldest first, then ended ones, latest first.

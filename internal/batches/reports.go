@@ -196,10 +196,16 @@ func (f *Frontend) status(ctx context.Context, msg *nats.Msg) {
 	request, err := readRequest(msg.Data)
 	switch updater := f.ledger.options.Updater; {
 	case err != nil:
-	case !request.Graphs:
+	case !request.Graphs && request.Graph == "":
 		err = f.fillStatus(ctx, &status)
-	case updater != nil:
-		status.Graphs, err = updater.Updated(ctx, time.Second)
+	case updater == nil:
+	case request.Graph == "":
+		status.Graphs, err = updater.Updated(ctx)
+	default:
+		var current messages.Graph
+		if current, err = updater.Current(ctx, request.Graph); err == nil {
+			status.Graphs = []messages.Graph{current}
+		}
 	}
 	status.Error = failureOf(err)
 	encoding := wire.Detect(msg.Data)

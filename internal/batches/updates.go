@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"time"
 	"unicode/utf8"
 
 	"github.com/nats-io/nats.go"
@@ -24,7 +23,8 @@ import (
 // Updater stores the updates of graphs, as a graphsvc.Service does.
 type Updater interface {
 	Update(*messages.Update) (wait func(context.Context) (revision uint64, err error))
-	Updated(ctx context.Context, patience time.Duration) ([]messages.Graph, error)
+	Updated(context.Context) ([]messages.Graph, error)
+	Current(ctx context.Context, name string) (messages.Graph, error)
 }
 
 // update gives an update its place in line before it returns, so those of one connection
@@ -117,7 +117,7 @@ func (r *Reconciler) observeGraphs(ctx context.Context, o metric.Observer) error
 	if r.ledger.options.Updater == nil {
 		return nil
 	}
-	graphs, err := r.ledger.options.Updater.Updated(ctx, 0)
+	graphs, err := r.ledger.options.Updater.Updated(ctx)
 	for _, g := range graphs {
 		named := metric.WithAttributes(attribute.String("graph", g.Name))
 		o.ObserveInt64(r.telemetry.revision, int64(g.Revision), named)

@@ -119,7 +119,7 @@ func withStored(ctx context.Context, nc *nats.Conn, name string, use func(*graph
 
 	progressLine.start("fetching", 0)
 	defer progressLine.stop()
-	version, err := currentRevision(ctx, nc, files, name)
+	version, err := currentRevision(ctx, nc, name)
 	if err != nil {
 		return err
 	}
@@ -138,21 +138,21 @@ func withStored(ctx context.Context, nc *nats.Conn, name string, use func(*graph
 
 // currentRevision has the service name the revision of a graph that has been updated, so
 // that edges leave a window by the service's clock and not by this machine's.
-func currentRevision(ctx context.Context, nc *nats.Conn, files *graphsvc.Service, name string) (version string, err error) {
-	entry, err := findGraph(ctx, nc, name)
-	if err != nil || entry.Log == "" {
-		return entry.Version, err
-	}
-	graphs, err := client.New(nc).Graphs(ctx)
-	if err != nil {
-		return "", err
-	}
-	for _, g := range graphs {
-		if g.Name == name && g.Revision > 0 {
+func currentRevision(ctx context.Context, nc *nats.Conn, name string) (version string, err error) {
+	for { // until the name is not replaced in between
+		entry, err := findGraph(ctx, nc, name)
+		if err != nil || entry.Log == "" {
+			return entry.Version, err
+		}
+		switch g, err := client.New(nc).Graph(ctx, name); {
+		case err != nil:
+			return "", err
+		case g.Revision > 0:
 			return revision.Join(g.Version, g.Revision), nil
+		case g.Version == entry.Log: // which is empty
+			return entry.Version, nil
 		}
 	}
-	return files.Graphs().Resolve(ctx, name, 0) // its log is empty, or this names the damage
 }
 
 func findGraph(ctx context.Context, nc *nats.Conn, name string) (filestore.Entry[graph.Info], error) {

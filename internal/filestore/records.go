@@ -47,14 +47,19 @@ type Entry[I any] struct {
 	Info    I         `json:"info"`
 	// Window is the seconds after which an update's added edges leave a graph again.
 	Window float64 `json:"window,omitempty"`
-	// Log is the id of a graph's log, once it has been updated. The fields above then
-	// describe a recent snapshot.
-	Log string `json:"log,omitempty"`
+	// Log is the id of a graph's log, once it has been updated. Version and Bytes are then
+	// those of the revision Snapshot, and Info is that of Revision, which is no earlier.
+	Log      string `json:"log,omitempty"`
+	Snapshot uint64 `json:"snapshot,omitempty"`
+	Revision uint64 `json:"revision,omitempty"`
 }
 
 // Describe returns a graph's entry as clients see it.
 func Describe[I any](e Entry[I], info messages.GraphInfo) messages.Graph {
-	return messages.Graph{Name: e.Name, Version: cmp.Or(e.Log, e.Version), Bytes: e.Bytes, Stored: e.Stored, Info: info, Window: e.Window}
+	return messages.Graph{
+		Name: e.Name, Version: cmp.Or(e.Log, e.Version), Bytes: e.Bytes, Stored: e.Stored, Info: info,
+		Window: e.Window, Revision: e.Revision, Lag: e.Revision - min(e.Revision, e.Snapshot),
+	}
 }
 
 type nameRecord[I any] struct {
@@ -63,14 +68,19 @@ type nameRecord[I any] struct {
 	Bytes   int64  `json:"bytes"`
 	Info    I      `json:"info"`
 
-	Window float64 `json:"window,omitempty"`
-	Log    string  `json:"log,omitempty"`
+	Window   float64 `json:"window,omitempty"`
+	Log      string  `json:"log,omitempty"`
+	Snapshot uint64  `json:"snapshot,omitempty"`
+	Revision uint64  `json:"revision,omitempty"`
 	// Put is when the name was put, if the record has been amended since.
 	Put time.Time `json:"put,omitzero"`
 }
 
 func (e Entry[I]) record() nameRecord[I] {
-	return nameRecord[I]{Format: recordFormat, Version: e.Version, Bytes: e.Bytes, Info: e.Info, Window: e.Window, Log: e.Log}
+	return nameRecord[I]{
+		Format: recordFormat, Version: e.Version, Bytes: e.Bytes, Info: e.Info,
+		Window: e.Window, Log: e.Log, Snapshot: e.Snapshot, Revision: e.Revision,
+	}
 }
 
 func entryOf[I any](n Stored[nameRecord[I]]) Entry[I] {
@@ -78,7 +88,10 @@ func entryOf[I any](n Stored[nameRecord[I]]) Entry[I] {
 	if r.Put.IsZero() {
 		r.Put = n.Written
 	}
-	return Entry[I]{Name: KeyOf(n.Subject), Version: r.Version, Bytes: r.Bytes, Stored: r.Put, Info: r.Info, Window: r.Window, Log: r.Log}
+	return Entry[I]{
+		Name: KeyOf(n.Subject), Version: r.Version, Bytes: r.Bytes, Stored: r.Put, Info: r.Info,
+		Window: r.Window, Log: r.Log, Snapshot: r.Snapshot, Revision: r.Revision,
+	}
 }
 
 func (r nameRecord[I]) format() int { return r.Format }

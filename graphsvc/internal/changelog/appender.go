@@ -69,6 +69,9 @@ func (a *Appender) Append(ctx context.Context, updates []Update, admit func(head
 			}
 		}
 	}
+	if a.read.Revision == 0 { // the server would take a first entry also once the log had been lost
+		a.started = false
+	}
 	revisions = make([]uint64, len(updates))
 	for i, u := range updates {
 		revisions[i] = a.known[u.ID]

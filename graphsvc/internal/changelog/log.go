@@ -4,11 +4,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"sync"
 
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/pprflow/pprflow/internal/filestore"
 	"github.com/pprflow/pprflow/internal/graph"
 )
 
@@ -52,6 +54,9 @@ func (l *Log) Head(ctx context.Context) (Position, error) {
 		e, err := decodeEntry(l.id, m)
 		if err != nil {
 			return seen, err
+		}
+		if e.sequence > seen.Sequence && e.First <= seen.Revision {
+			return seen, filestore.DamagedLog(l.id, fmt.Sprintf("revision %d follows revision %d", e.First, seen.Revision))
 		}
 		if l.remember(e); !next {
 			return l.Seen(), nil

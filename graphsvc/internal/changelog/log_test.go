@@ -2,6 +2,7 @@ package changelog
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"os"
 	"slices"
@@ -9,9 +10,14 @@ import (
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+
 	"github.com/pprflow/pprflow/internal/bus"
 	"github.com/pprflow/pprflow/internal/change"
 	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/jsapi"
 	"github.com/pprflow/pprflow/internal/wire"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -97,5 +103,73 @@ func TestAnIDLastsTenMinutesAndNotForEver(t *testing.T) {
 		if got := must(second.Append(ctx, append(updates, updates[0]), func(Position) error { return nil })); !slices.Equal(got, []uint64{4, 2, 3, 4}) {
 			t.Errorf("in the %s log the repeats get the revisions %v", id, got)
 		}
+	}
+}
+
+func appenderOf(l *Log) *Appender {
+	return l.Appender(func(context.Context) (Position, error) { return Position{}, nil })
+}
+
+func admitAll(Position) error { return nil }
+
+func TestEachReceiptIsSavedOnce(t *testing.T) {
+	s, ctx := newStream(t), t.Context()
+	must(appenderOf(s.Log("id")).Append(ctx, []Update{adding("1", "a", "b"), adding("2", "a", "b"), adding("3", "a", "b")}, admitAll))
+	for _, to := range []uint64{2, 2, 1, 3, 3} { // as compactions that fail do, in any process
+		must(0, s.Log("id").SaveReceipts(ctx, Position{}, to))
+	}
+	var saved [][2]int
+	must(0, s.Log("id").eachReceipts(ctx, func(r *receipts, _ uint64) bool {
+		saved = append(saved, [2]int{int(r.First), len(r.IDs) / len(ID{})})
+		return true
+	}))
+	if want := [][2]int{{1, 2}, {3, 1}}; !slices.Equal(saved, want) {
+		t.Errorf("the first revisions and lengths of the receipts are %v, want %v", saved, want)
+	}
+}
+
+func TestALogThatBeginsAgainIsDamaged(t *testing.T) {
+	s, ctx := newStream(t), t.Context()
+	log, updates := s.Log("id"), []Update{adding("1", "a", "b")}
+	must(appenderOf(log).Append(ctx, updates, admitAll))
+	must(0, s.Remove(ctx, "id"))
+	must(appenderOf(s.Log("id")).Append(ctx, updates, admitAll))
+	if head, err := log.Head(ctx); err == nil || !strings.Contains(err.Error(), "damaged") {
+		t.Errorf("the head is %+v, %v", head, err)
+	}
+}
+
+// The test itself answers here, since a real leader is never replaced on cue.
+func TestAHeadThatOutlastsTheLeaseIsAskedForAgain(t *testing.T) {
+	plain := must(server.NewServer(&server.Options{DontListen: true, NoSigs: true}))
+	plain.Start()
+	t.Cleanup(plain.Shutdown)
+	if !plain.ReadyForConnections(time.Minute) {
+		t.Fatal("the server did not start")
+	}
+	conn := must(nats.Connect("", nats.InProcessServer(plain)))
+	t.Cleanup(conn.Close)
+	s, replaced := NewStream(conn), false
+	must(conn.Subscribe("$JS.API.STREAM.>", func(m *nats.Msg) {
+		var reply any
+		switch {
+		case strings.Contains(m.Subject, ".INFO."):
+			info := jetstream.StreamInfo{Config: jetstream.StreamConfig{Name: StreamName, Replicas: 3}}
+			info.Cluster = &jetstream.ClusterInfo{Leader: "a", Replicas: []*jetstream.PeerInfo{{Current: true}}}
+			if !replaced {
+				info.Cluster.Replicas[0].Active = leaseLength - 50*time.Millisecond
+			}
+			reply = info
+		case !replaced:
+			time.Sleep(time.Until(*s.lease.Load()))
+			replaced, reply = true, map[string]any{"error": jetstream.APIError{Code: 404, ErrorCode: jetstream.JSErrCodeMessageNotFound}}
+		default:
+			data := must(wire.Marshal(entry{Format: format, First: 1, Updates: []Update{adding("1", "a", "b")}}))
+			reply = map[string]any{"message": jsapi.Stored{Sequence: 1, Data: data}}
+		}
+		must(0, m.Respond(must(json.Marshal(reply))))
+	}))
+	if head := must(s.Log("id").ConfirmedHead(t.Context(), 0)); head.Revision != 1 {
+		t.Errorf("the head is %+v, want the successor's", head)
 	}
 }

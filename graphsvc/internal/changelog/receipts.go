@@ -28,12 +28,17 @@ type receipts struct {
 
 func expired(accepted int64) bool { return time.Since(time.Unix(0, accepted)) > IDLife }
 
-// SaveReceipts stores the IDs of the updates that follow from, up to a revision.
+// SaveReceipts stores the IDs of the updates that follow from, up to a revision, less those
+// that an earlier call has stored.
 func (l *Log) SaveReceipts(ctx context.Context, from Position, to uint64) error {
+	unsaved, err := l.firstUnsaved(ctx)
+	if err != nil {
+		return err
+	}
 	var all []*receipts
 	room := min(256<<10, l.stream.Room())
-	err := l.each(ctx, from, to, func(e *entry, i int) bool {
-		if expired(e.Time) {
+	err = l.each(ctx, from, to, func(e *entry, i int) bool {
+		if expired(e.Time) || e.First+uint64(i) < unsaved {
 			return true
 		}
 		if len(all) == 0 || len(all[len(all)-1].IDs) >= room {
@@ -53,6 +58,18 @@ func (l *Log) SaveReceipts(ctx context.Context, from Position, to uint64) error 
 		}
 	}
 	return err
+}
+
+// firstUnsaved returns the revision after the last receipt. They are saved in order, so no
+// earlier one is missing.
+func (l *Log) firstUnsaved(ctx context.Context) (uint64, error) {
+	m, err := l.stream.last(ctx, l.subject+receiptsSuffix)
+	if m == nil {
+		return 0, err
+	}
+	var r receipts
+	err = decode(l.id, m, &r, &r.Format)
+	return r.First + uint64(len(r.IDs)/len(ID{})), err
 }
 
 // eachReceipts calls visit with the saved receipts, oldest first, until it reports false.

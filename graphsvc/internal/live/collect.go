@@ -2,6 +2,7 @@ package live
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/pprflow/pprflow/internal/filestore"
@@ -9,7 +10,8 @@ import (
 )
 
 // Collect removes the logs that have had no name and no batch for the grace period, which
-// takes two calls. It has KeepUp look at the others, whose writers may have died.
+// takes two calls. It has KeepUp look at the others, whose writers may have died. A log
+// that fails does not stop the rest.
 func (g *Graphs) Collect(ctx context.Context, grace time.Duration, pinned map[string]bool) error {
 	logs, now, err := g.store.Logs(ctx)
 	if err != nil || len(logs) == 0 {
@@ -27,7 +29,9 @@ func (g *Graphs) Collect(ctx context.Context, grace time.Duration, pinned map[st
 		id, _ := revision.Split(version)
 		used[id] = true
 	}
+	var failures []error
 	for _, log := range logs {
+		var err error
 		id := filestore.KeyOf(log.Subject)
 		switch unused := !used[id]; {
 		case unused != log.Record.Unused:
@@ -42,20 +46,17 @@ func (g *Graphs) Collect(ctx context.Context, grace time.Duration, pinned map[st
 				err = g.store.RemoveLog(ctx, log)
 			}
 		}
-		if err != nil {
-			return err
+		if failures = append(failures, err); ctx.Err() != nil {
+			break
 		}
 	}
-	return nil
+	return errors.Join(failures...)
 }
 
 // inspect takes up what a log's last writer may have left undone.
 func (g *Graphs) inspect(ctx context.Context, id string, record filestore.LogRecord) error {
+	h := g.peek(id)
 	g.mu.Lock()
-	h := g.logs[id]
-	if h == nil { // this is no use of the log, so it is soon forgotten again
-		h = g.newHistory(id)
-	}
 	h.record = &record
 	g.mu.Unlock()
 	if _, err := h.log.Head(ctx); err != nil {

@@ -58,13 +58,16 @@ func (g *Graphs) KeepUp(ctx context.Context, u Upkeep) error {
 	g.writer.maxLogBytes = u.MaxLogBytes
 	g.writer.mu.Unlock()
 	_ = g.start(func() { // it fails only after Close
-		notBefore := map[string]time.Time{} // for the next trim, or the next attempt after a failure
+		schedules := map[string]*schedule{}
 		for retry.Sleep(g.ctx, tidyEvery) == nil {
 			for _, h := range g.takeUntidy() {
-				if g.tidy(h, u, notBefore) {
+				if schedules[h.id] == nil {
+					schedules[h.id] = &schedule{count: time.Now().Add(countEvery)}
+				}
+				if g.tidy(h, u, schedules[h.id]) {
 					g.markUntidy(h)
 				} else {
-					delete(notBefore, h.id)
+					delete(schedules, h.id)
 				}
 			}
 		}
@@ -89,15 +92,28 @@ func (g *Graphs) takeUntidy() (untidy []*history) {
 	return untidy
 }
 
+// schedule has the times before which a log is not trimmed, counted, or tried again after a failure.
+type schedule struct{ trim, count, retry time.Time }
+
 // tidy does what is due for a log, and reports whether more may become due with time alone.
-func (g *Graphs) tidy(h *history, u Upkeep, notBefore map[string]time.Time) (more bool) {
+func (g *Graphs) tidy(h *history, u Upkeep, next *schedule) (more bool) {
+	if time.Now().Before(next.retry) {
+		return true
+	}
 	more, err := g.compact(g.ctx, h, u.Log)
 	record, _ := g.knownRecord(g.ctx, h) // it is known unless compact failed
 	if len(record.Snapshots) > 1 {       // compact may have failed for want of the room that this frees
-		if more = true; time.Now().After(notBefore[h.id]) {
-			notBefore[h.id] = time.Now().Add(u.Grace / 6)
+		if more = true; time.Now().After(next.trim) {
+			next.trim = time.Now().Add(u.Grace / 6)
 			err = errors.Join(err, g.trim(g.ctx, h, u))
 		}
+	}
+	if start := time.Now(); start.Before(next.count) {
+		more = true
+	} else {
+		behind, countErr := g.count(g.ctx, h, record.Graph)
+		more, err = more || behind, errors.Join(err, countErr)
+		next.count = start.Add(max(countEvery, pace*time.Since(start)))
 	}
 	if err == nil || g.ctx.Err() != nil {
 		return more
@@ -106,7 +122,7 @@ func (g *Graphs) tidy(h *history, u Upkeep, notBefore map[string]time.Time) (mor
 		return false
 	}
 	u.Log.Warn("a graph's log cannot be compacted", "graph", record.Graph, "error", err)
-	_ = retry.Sleep(g.ctx, u.Grace/6) // the cause is likely to be every log's
+	next.retry = time.Now().Add(u.Grace / 6)
 	return true
 }
 
@@ -157,8 +173,11 @@ func (g *Graphs) compact(ctx context.Context, h *history, log *slog.Logger) (lat
 	log.Debug("stored a snapshot", "graph", record.Graph, "revision", k.Revision, "bytes", snapshot.Bytes, "seconds", snapshot.Seconds)
 	// The name follows, which frees the file that was put and keeps listings recent.
 	return true, g.store.Amend(ctx, record.Graph, func(e *filestore.Entry[graph.Info]) bool {
-		changed := e.Log == h.id && e.Version != snapshot.Version
-		e.Version, e.Bytes, e.Info = snapshot.Version, snapshot.Bytes, info
+		changed := e.Log == h.id && e.Snapshot < k.Revision
+		e.Version, e.Bytes, e.Snapshot = snapshot.Version, snapshot.Bytes, k.Revision
+		if e.Revision < k.Revision {
+			e.Revision, e.Info = k.Revision, info
+		}
 		return changed
 	})
 }

@@ -4,6 +4,7 @@
 package live
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
@@ -23,8 +24,11 @@ import (
 type Options struct {
 	// WithSnapshot calls use with a stored version, which is valid until use returns.
 	WithSnapshot func(ctx context.Context, version string, use func(*graph.Graph) error) error
-	// MemoryBytes limits the idle revisions of all graphs, less the one used last.
+	// MemoryBytes limits the idle revisions of all graphs, with their memos, less the one used last.
 	MemoryBytes int64
+	// HoldEvery is how often the hold on a revision in use is renewed. It must be well under
+	// any process's Grace. Zero means defaultHoldEvery.
+	HoldEvery time.Duration
 }
 
 // Graphs is one process's access to the graphs that change. It is safe for concurrent use.
@@ -40,7 +44,7 @@ type Graphs struct {
 
 	mu   sync.Mutex
 	logs map[string]*history
-	// bytes is the sum over all kept revisions.
+	// bytes is the sum over all logs.
 	bytes int64
 
 	writer writer
@@ -53,6 +57,8 @@ type history struct {
 	// turn is held by whoever is making a revision.
 	turn chan struct{}
 	kept []*kept // rising
+	// bytes is the memory of those, as last measured.
+	bytes int64
 	// awaited has the offset of each revision that a query is waiting for.
 	awaited []int64
 	// record is as last read, if it has been.
@@ -67,6 +73,7 @@ type history struct {
 
 // New does not contact the server. The caller must close the result.
 func New(conn *nats.Conn, options Options) *Graphs {
+	options.HoldEvery = cmp.Or(options.HoldEvery, defaultHoldEvery)
 	g := &Graphs{
 		store: filestore.New[graph.Info](conn, filestore.Graphs), stream: changelog.NewStream(conn),
 		options: options, logs: map[string]*history{},
@@ -74,7 +81,7 @@ func New(conn *nats.Conn, options Options) *Graphs {
 	g.writer.queues, g.writer.maxLogBytes = map[string][]*Pending{}, DefaultMaxLogBytes
 	g.ctx, g.cancel = context.WithCancel(context.Background())
 	g.background.Go(func() {
-		for retry.Sleep(g.ctx, holdEvery) == nil {
+		for retry.Sleep(g.ctx, options.HoldEvery) == nil {
 			g.holdOldRevisions()
 			g.dropIdle(time.Now())
 		}
@@ -106,17 +113,22 @@ func (g *Graphs) start(work func()) error {
 func (g *Graphs) history(id string) *history {
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	h := g.logs[id]
-	if h == nil {
-		h = g.newHistory(id)
-	}
+	h := g.historyLocked(id)
 	h.usedAt = time.Now()
 	return h
 }
 
-// newHistory requires the lock.
-func (g *Graphs) newHistory(id string) *history {
-	g.logs[id] = &history{id: id, log: g.stream.Log(id), turn: make(chan struct{}, 1)}
+// peek is history for what is no use of the log, and so keeps nothing of it in memory.
+func (g *Graphs) peek(id string) *history {
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	return g.historyLocked(id)
+}
+
+func (g *Graphs) historyLocked(id string) *history {
+	if g.logs[id] == nil {
+		g.logs[id] = &history{id: id, log: g.stream.Log(id), turn: make(chan struct{}, 1)}
+	}
 	return g.logs[id]
 }
 
@@ -149,33 +161,48 @@ func (g *Graphs) knownRecord(ctx context.Context, h *history) (filestore.LogReco
 // Resolve returns the version of a graph that holds every update acknowledged before the
 // call, and nothing whose window has passed. It makes that revision ready to open.
 func (g *Graphs) Resolve(ctx context.Context, name string) (version string, err error) {
+	entry, k, err := g.resolve(ctx, name)
+	if k == nil {
+		return entry.Version, err
+	}
+	return revision.Join(entry.Log, k.Revision), nil
+}
+
+// resolve returns no revision for a graph that has had no update.
+func (g *Graphs) resolve(ctx context.Context, name string) (filestore.Entry[graph.Info], *kept, error) {
 	asked := time.Now()
 	for expired := false; ; expired = true {
 		entry, err := g.store.Find(ctx, name)
 		if err != nil || entry.Log == "" {
-			return entry.Version, err
-		}
-		if err := g.stream.ConfirmLeader(ctx); err != nil {
-			return "", err
+			return entry, nil, err
 		}
 		h := g.history(entry.Log)
-		head, err := h.log.Head(ctx)
+		head, err := g.head(ctx, h, entry)
 		if err != nil || head.Revision == 0 {
-			return entry.Version, err
+			return entry, nil, err
 		}
 		k, err := g.await(ctx, h, head)
 		if err != nil {
-			return "", err
+			return entry, nil, err
 		}
 		g.release(h, k)
 		if expired || !overdue(k.graph, entry.Window, asked) {
-			return revision.Join(h.id, k.Revision), nil
+			return entry, k, nil
 		}
 		// Every update expires what is due. With no writer to send one, a reader does.
 		if _, err := g.Submit(Request{Graph: name, Update: changelog.Update{ID: changelog.NewID("")}, expiry: true}).Wait(ctx); err != nil {
-			return "", err
+			return entry, nil, err
 		}
 	}
+}
+
+// head returns the end of a graph's log, unless the catalog shows that updates have been lost.
+func (g *Graphs) head(ctx context.Context, h *history, entry filestore.Entry[graph.Info]) (changelog.Position, error) {
+	record, err := g.knownRecord(ctx, h)
+	if err != nil {
+		return changelog.Position{}, err
+	}
+	return h.log.ConfirmedHead(ctx, max(entry.Revision, record.Latest().Revision))
 }
 
 // await acquires a revision from head on, and meanwhile keeps writers from getting far ahead.

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/pprflow/pprflow/graphsvc/internal/changelog"
@@ -29,6 +30,8 @@ type kept struct {
 	changelog.Position
 	graph *graph.Graph
 	bytes int64
+	// memos count the bytes of its own memos, and of those that it shares with other revisions.
+	memos [2]*atomic.Int64
 
 	users          int
 	madeAt, usedAt time.Time
@@ -123,14 +126,15 @@ func (g *Graphs) make(h *history, number uint64) (*kept, error) {
 	for { // a trim may overtake it
 		record, readErr := g.readRecord(g.ctx, h)
 		start, found := record.StartOf(number)
+		again := start.Revision == tried.Revision && start.Version == tried.Version
 		switch {
 		case readErr != nil:
 			return nil, readErr
 		case !found:
 			return nil, messages.ErrUnavailable.Withf("revision %d of the graph %s is no longer kept: ask again", number, record.Graph)
-		case start.Version == tried.Version && errors.Is(err, changelog.ErrGap):
+		case again && errors.Is(err, changelog.ErrGap):
 			return nil, filestore.DamagedLog(h.id, fmt.Sprintf("an update between revisions %d and %d is missing", start.Revision, number))
-		case start.Version == tried.Version:
+		case again:
 			return nil, err
 		}
 		var k *kept
@@ -159,11 +163,28 @@ func apply(ctx context.Context, log *changelog.Log, g *graph.Graph, at changelog
 // keep adds a revision, with the caller as its user.
 func (g *Graphs) keep(h *history, made *graph.Graph, at changelog.Position) *kept {
 	k := &kept{Position: at, graph: made, bytes: made.Bytes(), users: 1, madeAt: time.Now(), usedAt: time.Now()}
+	k.memos = [...]*atomic.Int64{made.MemoBytes(), made.SharedBytes()}
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	i, _ := slices.BinarySearchFunc(h.kept, at.Revision, func(k *kept, number uint64) int { return cmp.Compare(k.Revision, number) })
-	h.kept, g.bytes = slices.Insert(h.kept, i, k), g.bytes+k.bytes
+	h.kept = slices.Insert(h.kept, i, k)
+	g.measure(h)
 	return k
+}
+
+// measure brings the bytes of a log's revisions up to date. The caller holds the lock.
+func (g *Graphs) measure(h *history) {
+	var bytes int64
+	counted := make([]*atomic.Int64, 0, 4*keptIdle)
+	for _, k := range h.kept {
+		bytes += k.bytes
+		for _, memos := range k.memos {
+			if !slices.Contains(counted, memos) {
+				counted, bytes = append(counted, memos), bytes+memos.Load()
+			}
+		}
+	}
+	g.bytes, h.bytes = g.bytes+bytes-h.bytes, bytes
 }
 
 func (g *Graphs) release(h *history, k *kept) {
@@ -171,6 +192,7 @@ func (g *Graphs) release(h *history, k *kept) {
 	defer g.mu.Unlock()
 	k.users, k.usedAt = k.users-1, time.Now()
 	h.usedAt = k.usedAt
+	g.measure(h)
 	for {
 		idle := slices.DeleteFunc(slices.Clone(h.kept), func(k *kept) bool { return k.users > 0 })
 		if len(idle) <= keptIdle {
@@ -206,7 +228,8 @@ func (g *Graphs) dropOldest(spared *kept) bool {
 
 // drop leaves a revision to the collector. The caller holds the lock.
 func (g *Graphs) drop(h *history, k *kept) {
-	h.kept, g.bytes = slices.DeleteFunc(h.kept, func(other *kept) bool { return other == k }), g.bytes-k.bytes
+	h.kept = slices.DeleteFunc(h.kept, func(other *kept) bool { return other == k })
+	g.measure(h)
 }
 
 // dropIdle frees the revisions, and the logs, that have gone unused for long.
@@ -214,6 +237,7 @@ func (g *Graphs) dropIdle(now time.Time) {
 	g.mu.Lock()
 	defer g.mu.Unlock()
 	for id, h := range g.logs {
+		g.measure(h) // scratch space frees itself in time
 		forgotten := now.Sub(h.usedAt) > forgetAfter && !h.untidy && len(h.turn) == 0
 		for _, k := range slices.Clone(h.kept) {
 			if k.users == 0 && (forgotten || now.Sub(k.usedAt) > idleLimit && k != h.kept[len(h.kept)-1]) {

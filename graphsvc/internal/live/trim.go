@@ -13,8 +13,8 @@ import (
 const (
 	// DefaultGrace is how long a revision can still be made once a later snapshot is stored.
 	DefaultGrace = 30 * time.Second
-	// holdEvery is how often a process renews its hold on a revision that it is still using.
-	holdEvery = 5 * time.Second
+	// defaultHoldEvery is how often a process renews its hold on a revision that it is still using.
+	defaultHoldEvery = 5 * time.Second
 )
 
 // trim removes the snapshots and entries that no revision in use is made from.
@@ -103,7 +103,7 @@ func prune(r *filestore.LogRecord, pins []uint64, since time.Time, worthBytes in
 // holdOldRevisions tells other processes of the revisions that this one has long been using,
 // if a trim could take them. A long query that is no batch has nothing else to keep its own.
 func (g *Graphs) holdOldRevisions() {
-	now := time.Now()
+	now, holdEvery := time.Now(), g.options.HoldEvery
 	inUse := map[*history][]uint64{}
 	g.mu.Lock()
 	for _, h := range g.logs {
@@ -114,7 +114,7 @@ func (g *Graphs) holdOldRevisions() {
 		}
 	}
 	g.mu.Unlock()
-	ctx, cancel := context.WithTimeout(g.ctx, holdEvery)
+	ctx, cancel := context.WithTimeout(g.ctx, defaultHoldEvery)
 	defer cancel()
 	for h, numbers := range inUse {
 		_, _ = g.amendRecord(ctx, h, func(r *filestore.LogRecord) (changed bool) { // the next round tries again

@@ -147,6 +147,11 @@ func (g *Graphs) commit(ctx context.Context, name string, group []*Pending) erro
 		return err
 	}
 	h := g.history(entry.Log)
+	if h.log.Seen().Revision < entry.Revision { // a log that has been lost must not begin again
+		if _, err := g.head(ctx, h, entry); err != nil {
+			return err
+		}
+	}
 	if h.appender == nil {
 		h.appender = h.log.Appender(func(ctx context.Context) (changelog.Position, error) {
 			record, err := g.readRecord(ctx, h)
