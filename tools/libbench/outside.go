@@ -1,6 +1,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	_ "embed"
 	"fmt"
@@ -25,14 +26,20 @@ func buildOutside(ctx context.Context, folder string) (program string, err error
 	if err != nil {
 		return "", err
 	}
-	module := fmt.Appendf(nil, "module example.com/outside\n\nrequire %[1]s v0.0.0\n\nreplace %[1]s => %[2]q\n", checkout.Module, root)
+	// With the checkout's own requirements, there is nothing to look up.
+	module, err := os.ReadFile(filepath.Join(root, "go.mod"))
+	if err != nil {
+		return "", err
+	}
+	module = bytes.Replace(module, []byte("module "+checkout.Module), []byte("module example.com/outside"), 1)
+	module = fmt.Appendf(module, "\nrequire %[1]s v0.0.0\n\nreplace %[1]s => %[2]q\n", checkout.Module, root)
 	for name, content := range map[string][]byte{"go.mod": module, "go.sum": sums, "main.go": outsideSource} {
 		if err := os.WriteFile(filepath.Join(folder, name), content, 0o600); err != nil {
 			return "", err
 		}
 	}
 	program = filepath.Join(folder, "outside.exe")
-	build := exec.CommandContext(ctx, "go", "-C", folder, "build", "-mod=mod", "-o", program)
+	build := exec.CommandContext(ctx, "go", "-C", folder, "build", "-o", program)
 	build.Env = append(os.Environ(), "GOWORK=off")
 	if out, err := build.CombinedOutput(); err != nil {
 		return "", fmt.Errorf("build a program that imports the library: %w: %s", err, out)
