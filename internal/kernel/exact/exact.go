@@ -51,7 +51,9 @@ type Solver struct {
 	strength lanes // multiplies the restart terms
 	pace     lanes // the relative error that plain sweeps would have reached
 	sweeps   int
-	sum      sums // of the last sweep
+	// sum is of the last sweep, which stores to it at every node. Its own allocation aligns
+	// it: across the edge of a page, those stores took a fifth of the time.
+	sum *sums
 	// A sweep's arguments lie here, or each call would allocate them.
 	system system
 	amount lanes
@@ -74,7 +76,7 @@ type restart struct {
 // New returns a Solver for g, which Release gives back. tolerance bounds the ℓ1
 // error of a source's scores. It requires 0 < alpha ≤ 1.
 func New(g *graph.Graph, alpha, tolerance float64) *Solver {
-	s := sparse.PoolOf[Solver](g).Take(func() *Solver { return &Solver{y: make([]lanes, g.Room())} })
+	s := sparse.PoolOf[Solver](g).Take(func() *Solver { return &Solver{y: make([]lanes, g.Room()), sum: new(sums)} })
 	s.g, s.y = g, s.y[:g.Nodes()]
 	s.alpha, s.tolerance, s.sweep, s.Edges = alpha, tolerance, fastestSweep(), 0
 	return s

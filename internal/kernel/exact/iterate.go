@@ -101,7 +101,7 @@ func (s *Solver) sweepAll() {
 		y: s.y, offsets: edges.Offsets, nodes: edges.Nodes, weights: edges.Weights,
 		outOffsets: s.g.Out.Offsets, terms: termsOf(s.g, s.mode), damping: 1 - s.alpha,
 	}
-	s.sum = sums{}
+	*s.sum = sums{}
 	for i, r := range s.restarts {
 		end := len(s.y)
 		if i+1 < len(s.restarts) {
@@ -117,7 +117,7 @@ func (s *Solver) sweepAll() {
 			} else {
 				in.nodes, in.firstEdge = s.lastEdges, edges.Offsets[s.last]
 			}
-			s.sweep(in, lo, hi, amount, &s.sum)
+			s.sweep(in, lo, hi, amount, s.sum)
 			lo, *amount = hi, noRestart
 		}
 	}
