@@ -221,8 +221,9 @@ func TestRevisionsLoseEdgesToTheirWindowWithNoWriter(t *testing.T) {
 		return expired
 	})
 	// With nothing left to expire, queries write no more.
-	g := s.listed()
+	g, err := s.Graph(rig.Context(t), "g")
+	rig.Check(t, err)
 	if s.wantModel(outside, g.Revision); g.Window != window.Seconds() || g.Info.Edges != 3 {
-		t.Errorf("the graph is listed as %+v", g)
+		t.Errorf("the graph is %+v", g)
 	}
 }
