@@ -53,6 +53,27 @@ func TestFaultAClusterCrashesJustAfterItsStreamsChange(t *testing.T) {
 	}
 }
 
+// A cluster places streams by old news of its memory, so those that are created together
+// can reserve more than it has. Its nodes then refuse every update, even one that shrinks.
+func TestFaultAClusterHasReservedMoreMemoryThanItHas(t *testing.T) {
+	t.Parallel()
+	cluster := rig.NewCluster(t)
+	rig.ServeOn(t, cluster.URL, "--stages=none").Stop()
+	ctx, s := rig.Context(t), openSession(t, cluster.URL)
+	for shard := range bus.Shard(3) {
+		rig.Check(t, s.js.DeleteStream(ctx, (shard+1).Stream().Name))
+	}
+	whole := s.stream(bus.Scratch(bus.Large).Name).CachedInfo().Config
+	whole.MaxBytes, whole.Metadata = 2<<30, nil
+	_, err := s.js.UpdateStream(ctx, whole)
+	rig.Check(t, err)
+	cluster.Reconfigure("jetstream {max_memory_store: 2GB}")
+
+	rig.Worker(t, cluster.URL, "all")
+	putRandomGraph(t, cluster.URL, 500)
+	openSession(t, cluster.URL).answer(matrixQuery(0, 8))
+}
+
 func TestFaultAWriteThatAClusterRefusedIsStoredOnceThereIsRoom(t *testing.T) {
 	t.Parallel()
 	cluster := rig.NewCluster(t)

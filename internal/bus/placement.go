@@ -98,10 +98,27 @@ func (b *Bus) makeRoomForShards(ctx context.Context, info *jetstream.StreamInfo)
 		}
 	}
 	stream, err := b.updateStream(ctx, config)
+	if retry.HasCode(err, retry.CodeNoMemory) {
+		shardScratch(&config, info.Config.MaxBytes/2, false)
+		stream, err = b.replaceScratch(ctx, config)
+	}
 	if err != nil {
 		return nil, err
 	}
 	return stream.CachedInfo(), nil
+}
+
+// replaceScratch is for a scratch that did not fit after all. A cluster places streams by
+// old news of its memory, and a node that has reserved too much refuses every update.
+func (b *Bus) replaceScratch(ctx context.Context, config jetstream.StreamConfig) (jetstream.Stream, error) {
+	stream, err := b.js.Stream(ctx, config.Name)
+	if err != nil || shardedTotal(&stream.CachedInfo().Config) > 0 { // another process came first
+		return stream, err
+	}
+	if err := b.js.DeleteStream(ctx, config.Name); err != nil {
+		return nil, err
+	}
+	return b.js.CreateStream(ctx, config)
 }
 
 func shardConfig(s Shard, bytes int64) jetstream.StreamConfig {

@@ -3,6 +3,7 @@ package rig
 import (
 	"errors"
 	"fmt"
+	"os"
 	"slices"
 	"strings"
 	"testing"
@@ -12,6 +13,7 @@ import (
 type Server struct {
 	*Process
 	Name, URL string
+	config    string
 	words     []string
 }
 
@@ -19,7 +21,7 @@ type Server struct {
 // go into its environment, and the rest are its flags.
 func NATS(t testing.TB, config string, words ...string) *Server {
 	t.Helper()
-	s := &Server{words: append(words, "--config", config, "--jetstream", "--store_dir", t.TempDir(), "--addr", "127.0.0.1")}
+	s := &Server{config: config, words: append(words, "--config", config, "--jetstream", "--store_dir", t.TempDir(), "--addr", "127.0.0.1")}
 	s.start(t, "-1")
 	return s
 }
@@ -114,6 +116,18 @@ func (c *Cluster) Leader() (node int) {
 func (c *Cluster) Restart(node int) {
 	c.Nodes[node].Restart()
 	c.leadTo(node)
+}
+
+// Reconfigure restarts all the nodes with another line in their configuration.
+func (c *Cluster) Reconfigure(line string) {
+	for _, node := range c.Nodes {
+		node.Stop()
+		text, err := os.ReadFile(node.config)
+		Check(node.t, errors.Join(err, os.WriteFile(node.config, append(text, line...), 0o600)))
+	}
+	for node := range c.Nodes {
+		c.Restart(node)
+	}
 }
 
 // CutOff silently drops all that passes between a node and the others, until
