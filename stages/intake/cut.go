@@ -102,6 +102,10 @@ func (c *cutter) shareProduct() {
 		// Estimates, and each range's block, go into the bus and out again.
 		bytes := 2 * rows * (p.Row.Walks*estimateBytes + float64(p.Ranges)*columns*scoreBytes)
 		tiles := float64(len(c.job.TileEnds))
+		if c.cores < c.workers.SamplerCores {
+			// A close call goes to the way that uses them all, since they may be slow or shared.
+			best *= 1.5
+		}
 		if seconds := bytes*cost.BusByte + tiles*(fetch+arrange/all) + work/coresEach/all; seconds < best {
 			c.cores, c.shape.ByRange = c.workers.SamplerCores, true
 		}
