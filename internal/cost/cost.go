@@ -17,7 +17,6 @@ const (
 	Tally     = 20e-9  // a walk that a source uses, up to its row of the residuals
 	Multiply  = 1e-9   // a multiply-add of the sparse product
 	Score     = 8e-9   // a score of a matrix, from the product to the client
-	BusByte   = 1e-9   // a byte into or out of NATS, which all workers share
 	SweepEdge = 0.6e-9 // an edge that a sweep reads, on a graph that fits the cache
 	SweepNode = 8e-9   // a node that a sweep updates
 )
