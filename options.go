@@ -51,6 +51,8 @@ func (o options) onlyForFiles() string {
 		return "encoding"
 	case o.file.Decimal != "":
 		return "decimal"
+	case o.file.Kinds != "":
+		return "kinds"
 	}
 	return ""
 }
@@ -71,6 +73,17 @@ func Dedupe() Option { return func(o *options) { o.file.Dedupe = true } }
 // Columns picks an edge list's columns, by name or from 1, as in "from,to,amount".
 // The weight is optional.
 func Columns(list string) Option { return func(o *options) { o.file.Columns = list } }
+
+// Kinds says that a file's sources and targets are separate id spaces, such as users and
+// films that are both numbered from 1. Their labels become "source:ID" and "target:ID",
+// with the names given here.
+func Kinds(source, target string) Option {
+	return func(o *options) { o.file.Kinds = source + "," + target }
+}
+
+// OneKind is "--kinds none": a file's sources and targets share their ids, whatever its
+// header suggests.
+func OneKind() Option { return func(o *options) { o.file.Kinds = "none" } }
 
 // Encoding names the character set of a file that is not Unicode, such as "windows-1252".
 func Encoding(name string) Option { return func(o *options) { o.file.Encoding = name } }

@@ -20,6 +20,7 @@ func (f *fileFlags) register(flags *pflag.FlagSet) {
 	flags.BoolVar(&f.Undirected, "undirected", false, "read each edge as going both ways")
 	flags.BoolVar(&f.Directed, "directed", false, "read each edge as going one way, whatever the file declares")
 	flags.StringVar(&f.Columns, "columns", "", "the edge list's columns, by name or from 1: `SRC,DST[,WEIGHT]`")
+	flags.StringVar(&f.Kinds, "kinds", "", "the two columns are separate id spaces `A,B`, so label their nodes A:ID and B:ID; or none")
 	flags.BoolVar(&f.Unweighted, "unweighted", false, "ignore the file's weights")
 	flags.BoolVar(&f.Dedupe, "dedupe", false, "keep the first of repeated edges, instead of adding them up")
 	flags.StringVar(&f.Decimal, "decimal", "", "the decimal `MARK` of weights such as 1,234: point or comma")
@@ -36,6 +37,12 @@ func (f *fileFlags) refuseForStored() error {
 
 // read opens a graph's file, and says on standard error how it was understood.
 func (f *fileFlags) read(ctx context.Context, path string) (*graph.Graph, error) {
+	file, err := f.readFile(ctx, path)
+	return file.Graph, err
+}
+
+// readFile is read, for a command that needs to know the kinds.
+func (f *fileFlags) readFile(ctx context.Context, path string) (input.File, error) {
 	progressLine.start("reading", 0)
 	defer progressLine.stop()
 	if path == "-" {
@@ -43,12 +50,12 @@ func (f *fileFlags) read(ctx context.Context, path string) (*graph.Graph, error)
 	}
 	options := f.Options
 	options.ReleaseMemory = true
-	g, summary, err := input.ReadGraph(ctx, path, options)
+	file, err := input.Read(ctx, path, options)
 	if err != nil {
-		return nil, badInput(err)
+		return input.File{}, badInput(err)
 	}
-	notice("%s", summary)
-	return g, nil
+	notice("%s", file.Summary)
+	return file, nil
 }
 
 // writeOut gives write the file at path, which appears only if all goes well.

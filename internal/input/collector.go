@@ -18,6 +18,7 @@ type collector struct {
 	opts    Options
 	columns []string // Options.Columns, split
 	numbers numbers
+	kinds   kinds
 	// stream is set if the edges are passed on, and no graph is built.
 	stream *stream
 
@@ -31,7 +32,11 @@ type collector struct {
 }
 
 func newCollector(opts Options) (*collector, error) {
-	c := &collector{Builder: graph.NewBuilder(), opts: opts}
+	k, err := parseKinds(opts)
+	if err != nil {
+		return nil, err
+	}
+	c := &collector{Builder: graph.NewBuilder(), opts: opts, kinds: k}
 	if opts.Directed && opts.Undirected {
 		return nil, badOption("directed", "--directed and --undirected contradict each other")
 	}
@@ -74,6 +79,19 @@ func CheckLabel(label []byte) error {
 func (c *collector) labelled(from, to []byte, weight float64, undirected bool) error {
 	if err := cmp.Or(CheckLabel(from), CheckLabel(to)); err != nil {
 		return err
+	}
+	switch k := &c.kinds; {
+	case k.apart:
+		from, to = k.spaces[sourceEnd].labelOf(from), k.spaces[targetEnd].labelOf(to)
+		if err := cmp.Or(CheckLabel(from), CheckLabel(to)); err != nil {
+			return err
+		}
+	case k.suspect != unlikely:
+		if end, ok := k.collides(c.Node(from), c.Node(to)); ok {
+			if err := c.collision(string([][]byte{from, to}[end])); err != nil {
+				return err
+			}
+		}
 	}
 	if c.stream != nil {
 		return c.passRow(Edge{From: from, To: to, Weight: weight, Undirected: undirected})
@@ -152,6 +170,9 @@ func (c *collector) build() (*graph.Graph, error) {
 	if c.Nodes() == 0 {
 		return nil, errors.New("the file has no edges")
 	}
+	if err := c.checkKindsUsed(); err != nil {
+		return nil, err
+	}
 	undirected := c.opts.Undirected || c.bothWays && !c.oneWay
 	return c.Build(graph.BuildOptions{Undirected: undirected, Dedupe: c.opts.Dedupe, ReleaseMemory: c.opts.ReleaseMemory})
 }
@@ -161,6 +182,9 @@ func (c *collector) layout(undirected bool, layers []string) []string {
 	parts := []string{strings.Join(append([]string{c.format}, layers...), ", ")}
 	if c.ends != "" {
 		parts = append(parts, c.ends)
+	}
+	if k := &c.kinds; k.apart {
+		parts = append(parts, fmt.Sprintf("kinds %s → %s", k.names[sourceEnd], k.names[targetEnd]))
 	}
 	switch {
 	case c.oneWay && c.bothWays:

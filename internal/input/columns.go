@@ -24,6 +24,9 @@ func judgeEdgeHeader(cells []string) likelihood {
 		return unlikely
 	}
 	_, _, how := findEnds(cells)
+	if _, _, ok := findUserAndItem(cells); ok && how == unlikely {
+		return likely
+	}
 	// A weight or a type gives away a header whose other names are unknown or missing.
 	if how == unlikely && findName(cells, weightNames+" type") != none && (len(cells) > 2 || findName(cells, "source target") != none) {
 		return likely
@@ -71,6 +74,7 @@ func (c *collector) assign(l *layout) (r roles, err error) {
 	if c.opts.Unweighted {
 		r.weight = none
 	}
+	c.useKinds(l.name(r.from), l.name(r.to))
 	c.ends = fmt.Sprintf("columns %s → %s", l.title(r.from), l.title(r.to))
 	if l.names == nil {
 		c.ends = "no header, " + c.ends
@@ -140,6 +144,9 @@ func (r *roles) byName(l *layout, unweighted bool) error {
 		if !bookkeeping && (l.width == 2 || i != r.weight && (i > 0 || !isIndexName(name))) {
 			rest = append(rest, i)
 		}
+	}
+	if first, second, ok := findUserAndItem(l.names); ok && len(rest) > 2 {
+		rest = []int{first, second}
 	}
 	if len(rest) != 2 && (len(rest) != 3 || !unweighted || !l.numeric(rest[2])) {
 		return fmt.Errorf("the columns %s do not say which are the source and the target: give --columns SRC,DST[,WEIGHT]", listNames(l.names))

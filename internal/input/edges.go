@@ -87,6 +87,9 @@ type heldEdge struct {
 
 // pass gives the sink one edge, unless Dedupe drops it.
 func (c *collector) pass(e Edge) error {
+	if err := c.checkKindsUsed(); err != nil {
+		return err
+	}
 	s := c.stream
 	e.Undirected = c.goesBothWays(e.Undirected)
 	c.oneWay, c.bothWays = c.oneWay || !e.Undirected, c.bothWays || e.Undirected
@@ -181,7 +184,7 @@ func labelEdge(g *graph.Graph, e graph.ListedEdge, undirected bool) Edge {
 // passSnapshot passes on a snapshot's edges. Here a flag can change them.
 func (c *collector) passSnapshot() error {
 	src := c.stream.src
-	g, _, err := readSnapshot(src, Options{Columns: c.opts.Columns, Encoding: c.opts.Encoding, Decimal: c.opts.Decimal})
+	g, _, err := readSnapshot(src, Options{Columns: c.opts.Columns, Encoding: c.opts.Encoding, Decimal: c.opts.Decimal, Kinds: c.opts.Kinds})
 	if err != nil {
 		return err
 	}
@@ -190,7 +193,7 @@ func (c *collector) passSnapshot() error {
 	if err != nil {
 		return src.explain(fmt.Errorf("%w: give its edge file", err))
 	}
-	c.format = "snapshot"
+	c.format, c.kinds.given = "snapshot", false // its labels have them
 	for e := range edges {
 		if e.Weight != 1 {
 			c.weight = "the snapshot"

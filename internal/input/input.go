@@ -45,7 +45,16 @@ type Options struct {
 	Encoding string
 	// Decimal is "point" or "comma", and decides what a weight like 1,234 means.
 	Decimal string
+	// Kinds is "A,B" if the sources and the targets are separate id spaces, whose labels
+	// become A:ID and B:ID. A is the sources' kind, unless the header plainly has them the
+	// other way round. "none" says that they are one id space, whatever the header suggests.
+	Kinds string
 
+	// DefaultKinds is no flag. It stands in for an empty Kinds, for a caller to whom a
+	// table's two end columns are always users and items, as in "user,item". The first name
+	// goes to the users, also under a header such as movieId,userId. Unlike Kinds it is no
+	// error for a snapshot or a format with one id space: File.Kinds is then empty.
+	DefaultKinds string
 	// ReleaseMemory is no flag: see graph.BuildOptions.
 	ReleaseMemory bool
 }
@@ -63,10 +72,30 @@ func badOption(option, format string, args ...any) error {
 	return &OptionError{option, fmt.Sprintf(format, args...)}
 }
 
-// ReadGraph reads the edge file or snapshot at path, or standard input if path is
-// "-". The summary is one line that says how the file was understood. The caller
-// closes the graph.
+// File is a graph's file, once read.
+type File struct {
+	// Graph is for the caller to close.
+	Graph *graph.Graph
+	// Summary is one line that says how the file was understood.
+	Summary string
+	// Kinds are the two kinds that the options gave to the nodes: that of the users, as far
+	// as names tell and otherwise the sources', and then that of the items. They are empty
+	// if the labels are the file's own. A snapshot has them if Options.Kinds fits its labels.
+	Kinds [2]string
+}
+
+// ReadGraph is Read, for a caller that has no use for the kinds.
 func ReadGraph(ctx context.Context, path string, opts Options) (g *graph.Graph, summary string, err error) {
+	file, err := Read(ctx, path, opts)
+	return file.Graph, file.Summary, err
+}
+
+// Read reads the edge file or snapshot at path, or standard input if path is "-".
+func Read(ctx context.Context, path string, opts Options) (File, error) {
+	c, err := newCollector(opts)
+	if err != nil {
+		return File{}, err
+	}
 	type result struct {
 		graph   *graph.Graph
 		summary string
@@ -77,7 +106,7 @@ func ReadGraph(ctx context.Context, path string, opts Options) (g *graph.Graph, 
 	done := make(chan result)
 	go func() {
 		var r result
-		r.graph, r.summary, r.err = readGraph(ctx, path, opts)
+		r.graph, r.summary, r.err = readGraph(ctx, path, c)
 		select {
 		case done <- r:
 		case <-ctx.Done():
@@ -88,17 +117,13 @@ func ReadGraph(ctx context.Context, path string, opts Options) (g *graph.Graph, 
 	}()
 	select {
 	case r := <-done:
-		return r.graph, r.summary, r.err
+		return File{r.graph, r.summary, c.kinds.userAndItem()}, r.err
 	case <-ctx.Done():
-		return nil, "", ctx.Err()
+		return File{}, ctx.Err()
 	}
 }
 
-func readGraph(ctx context.Context, path string, opts Options) (*graph.Graph, string, error) {
-	c, err := newCollector(opts)
-	if err != nil {
-		return nil, "", err
-	}
+func readGraph(ctx context.Context, path string, c *collector) (*graph.Graph, string, error) {
 	src, err := open(ctx, path)
 	if err != nil {
 		return nil, "", err
@@ -109,6 +134,9 @@ func readGraph(ctx context.Context, path string, opts Options) (*graph.Graph, st
 
 func readSource(src *source, c *collector) (*graph.Graph, string, error) {
 	if graph.IsSnapshot(src.head()) {
+		if c.kinds.given {
+			c.useKinds("", "")
+		}
 		return readSnapshot(src, c.opts)
 	}
 	if err := parse(src, c); err != nil {
@@ -167,6 +195,7 @@ func readSnapshot(src *source, opts Options) (*graph.Graph, string, error) {
 	}
 	// A flag that asks for what the snapshot already is does no harm.
 	info := g.Info()
+	k, _ := parseKinds(opts) // newCollector has checked them
 	for _, flag := range []struct {
 		name    string
 		clashes bool
@@ -178,6 +207,7 @@ func readSnapshot(src *source, opts Options) (*graph.Graph, string, error) {
 		{"columns", opts.Columns != ""},
 		{"encoding", opts.Encoding != ""},
 		{"decimal", opts.Decimal != ""},
+		{"kinds", k.given && !hasKinds(g, k.names)},
 	} {
 		if flag.clashes {
 			_ = g.Close()

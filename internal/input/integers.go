@@ -54,7 +54,7 @@ func (c *collector) readIntegers(tab *table, weighted, undirected bool) {
 			unread = append(unread, bytes.NewReader(b.text))
 			continue
 		}
-		c.addBatch(b, undirected)
+		c.addBatch(b, shape, undirected)
 		if t.line += b.lines; b.size < len(b.text) {
 			unread = append(unread, bytes.NewReader(b.text[b.size:]))
 			close(free)
@@ -69,16 +69,24 @@ func (c *collector) readIntegers(tab *table, weighted, undirected bool) {
 	}
 }
 
-func (c *collector) addBatch(b *batch, undirected bool) {
-	if b.fractions {
-		c.numbers.mark = '.'
-	}
+// addBatch adds a batch's edges. It cuts the batch short at an id that collides.
+func (c *collector) addBatch(b *batch, shape rowShape, undirected bool) {
 	weight := 1.0
 	for i := range len(b.ends) / 2 {
 		if len(b.weights) > 0 {
 			weight = b.weights[i]
 		}
-		c.edge(c.Numbered(b.ends[2*i]), c.Numbered(b.ends[2*i+1]), weight, undirected)
+		u, v := c.numbered(sourceEnd, b.ends[2*i]), c.numbered(targetEnd, b.ends[2*i+1])
+		if c.kinds.suspect != unlikely {
+			if end, ok := c.kinds.collides(u, v); ok && c.collision(strconv.FormatUint(b.ends[2*i+end], 10)) != nil {
+				b.scan(shape, i)
+				break
+			}
+		}
+		c.edge(u, v, weight, undirected)
+	}
+	if b.fractions {
+		c.numbers.mark = '.'
 	}
 }
 
@@ -106,10 +114,15 @@ type rowShape struct {
 
 func (b *batch) parse(shape rowShape) {
 	defer close(b.done)
+	b.scan(shape, len(b.text))
+}
+
+// scan reads the lines that fit the shape, up to a number of edges.
+func (b *batch) scan(shape rowShape, edges int) {
 	// Every scan below stops at a line end, so none can run off the text.
 	text := b.text[:bytes.LastIndexByte(b.text, '\n')+1]
 	ends, weights, lines, size, fractions := b.ends[:0], b.weights[:0], 0, 0, false
-	for ; size < len(text); lines++ {
+	for ; size < len(text) && len(ends) < 2*edges; lines++ {
 		if text[size] == '\n' {
 			size++
 			continue

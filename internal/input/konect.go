@@ -34,6 +34,9 @@ func readKONECT(t *text, c *collector) error {
 		return err
 	}
 	c.format, tab.ragged = "KONECT", true
+	if structure != "bip" {
+		c.kinds.names = [2]string{} // it declares one id space
+	}
 	tab.width = max(tab.width, 2)
 	if c.columns == nil {
 		if c.columns = []string{"1", "2"}; tab.width > 2 && weights != "unweighted" {
@@ -73,6 +76,9 @@ func readKONECT(t *text, c *collector) error {
 }
 
 func (c *collector) readBipartite(tab *table, r roles) error {
+	if c.kinds.apart {
+		return c.readRows(tab, r, true)
+	}
 	c.notef("bipartite, so the second column's nodes are labelled %s1 and so on", rightPrefix)
 	tab.needed = max(r.from, r.to, r.weight) + 1
 	right := []byte(rightPrefix)

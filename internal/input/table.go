@@ -43,10 +43,18 @@ func (l *layout) numeric(column int) bool {
 	return total > 0 && 2*len(slices.DeleteFunc(values, isNumber)) <= total
 }
 
+// name returns what the header calls a column, if anything.
+func (l *layout) name(column int) string {
+	if column < len(l.names) {
+		return l.names[column]
+	}
+	return ""
+}
+
 // title names a column in a message.
 func (l *layout) title(column int) string {
-	if column < len(l.names) && l.names[column] != "" {
-		return show(l.names[column])
+	if name := l.name(column); name != "" {
+		return show(name)
 	}
 	return fmt.Sprint(column + 1)
 }
