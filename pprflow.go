@@ -5,6 +5,7 @@
 // makes one from edges in memory. [Graph.Query] returns a whole answer, and
 // [Graph.Rows] streams one of any size. The scores are those of NetworkX and
 // igraph, and the same that the command and the service give for the same query.
+// [Graph.Explain] says how one score arises.
 // [Graph.Update] changes a graph, also while other goroutines query it.
 //
 // A failure is the error of the context, or else an [*Error], which errors.As finds

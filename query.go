@@ -44,6 +44,10 @@ var errBreak = errors.New("the caller left the loop")
 // started with. The body may update the graph.
 func (g *Graph) Rows(ctx context.Context, q Query) iter.Seq2[Row, error] {
 	return func(yield func(Row, error) bool) {
+		if q.Explain {
+			yield(Row{}, ErrBadQuery.Withf("an explanation has no rows: call Explain").WithParameter("explain"))
+			return
+		}
 		_, err := g.ask(ctx, q, func(row Row) error {
 			if !yield(row, nil) {
 				return errBreak

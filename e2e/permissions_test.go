@@ -39,6 +39,7 @@ func checkPermissions(t *testing.T, url string) {
 	asService, asClient := withLogin(url, "service:staff"), withLogin(url, "client:guest")
 	want := askFile(t, putRandomGraph(t, asService, 500))
 	sameText(t, "a client's answer", askService(t, asClient), want)
+	rig.Run(t, "explain", "g", "--source", "1", "--target", "2", "--server", asClient)
 	id := detach(t, asClient)
 	for _, command := range [][]string{{"status"}, {"graph", "list"}, {"batch", "list"}, {"batch", "results", id}, {"batch", "cancel", id}} {
 		rig.Run(t, append(command, "--server", asClient)...)

@@ -68,6 +68,12 @@ type Query struct {
 	// Clustering asks for Stats.Clustering, which costs extra work.
 	Clustering bool `json:"clustering,omitempty"`
 
+	// Explain asks for an Explanation in place of rows. The query then has one source or
+	// seed set, and one target, and Top is how many shares to list: 5 if it is zero.
+	Explain bool `json:"explain,omitempty"`
+	// Paths is how many paths an explanation lists, from 0 to 100. Nil means 3.
+	Paths *int `json:"paths,omitempty"`
+
 	// Timeout is the seconds after which the batch ends with
 	// ErrDeadlineExceeded. Zero means the service's default.
 	Timeout float64 `json:"timeout,omitempty"`

@@ -13,6 +13,8 @@ type Result struct {
 	Width  int      `json:"width,omitempty"`
 	// ByTarget says that Labels are sources, and each row is a target's.
 	ByTarget bool `json:"by_target,omitempty"`
+	// Explanation stands in place of rows, if the query has Explain set.
+	Explanation *Explanation `json:"explanation,omitempty"`
 
 	// End marks the last message of a batch. The fields below come with it.
 	End     bool   `json:"end,omitempty"`

@@ -180,12 +180,6 @@ func (f *Frontend) accept(a *arrival, chunkBytes int, oneChunk bool) (err error)
 		return err
 	}
 	defer release()
-	defer func() {
-		if cause := recover(); cause != nil {
-			f.bus.Log.ErrorContext(a.ctx, "intake panicked", "batch", a.batch.ID, "stack", string(debug.Stack()))
-			err = messages.ErrInternal.Withf("intake panicked: %v", cause)
-		}
-	}()
 	start := time.Now()
 	request := flow.Request{Query: a.query, ChunkBytes: chunkBytes, JSON: a.batch.Encoding == wire.JSON, OneChunk: oneChunk}
 	request.Query.ID = a.batch.ID
@@ -197,7 +191,11 @@ func (f *Frontend) accept(a *arrival, chunkBytes int, oneChunk bool) (err error)
 		}
 		return f.runner.Borrow(ctx, bus.Small)
 	}
-	if a.accepted, err = f.acceptor(a.ctx, request); err != nil {
+	err = f.guarded(a, func() (err error) {
+		a.accepted, err = f.acceptor(a.ctx, request)
+		return err
+	})
+	if err != nil {
 		return err
 	}
 	a.batch.Small = a.accepted.Small
@@ -205,6 +203,17 @@ func (f *Frontend) accept(a *arrival, chunkBytes int, oneChunk bool) (err error)
 	seconds := (time.Since(start) - waited).Seconds()
 	a.spent = messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, QueueSeconds: waited.Seconds(), End: a.batch.Age(time.Now())}
 	return nil
+}
+
+// guarded does some of intake's work, and makes an error of a panic.
+func (f *Frontend) guarded(a *arrival, work func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			f.bus.Log.ErrorContext(a.ctx, "intake panicked", "batch", a.batch.ID, "stack", string(debug.Stack()))
+			err = messages.ErrInternal.Withf("intake panicked: %v", cause)
+		}
+	}()
+	return work()
 }
 
 // failure is failureOf, except that it knows the batch's own deadline.

@@ -3,6 +3,7 @@ package batches
 import (
 	"context"
 	"errors"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -168,17 +169,24 @@ func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 		}
 	}
 
+	if err == nil && a.accepted.Finish != nil {
+		err = f.guarded(a, func() error { return a.accepted.Finish(a.ctx, &reply) })
+	}
+
 	var data []byte
 	if err == nil {
 		reply.State, reply.Stats.Revision = messages.Done, a.accepted.Receipt.Revision
 		if data, err = b.Encoding.Marshal(reply); len(data) > f.bus.MaxPayload() {
 			err = errTooLong()
+			if a.query.Explain {
+				err = messages.ErrTooLarge.Withf("the explanation does not fit one message: ask for fewer shares or paths")
+			}
 		}
 	}
 	if err == nil {
 		_ = f.bus.Conn.Publish(msg.Reply, data) // a client that hears nothing asks again
 	} else {
-		reply.Rows, reply.Stats, reply.Error = nil, nil, a.failure(err)
+		reply.Rows, reply.Explanation, reply.Stats, reply.Error = nil, nil, nil, a.failure(err)
 		if queued && reply.Error.Is(messages.ErrDeadlineExceeded) {
 			reply.Error = f.ledger.nameUnserved(ctx, reply.Error, a.accepted.Stages)
 		}
@@ -201,6 +209,9 @@ func (f *Frontend) ask(ctx context.Context, msg *nats.Msg) {
 // answerOnQueues fills in a reply's rows and statistics from the JetStream runner.
 func (f *Frontend) answerOnQueues(a *arrival, reply *messages.Result) (err error) {
 	q := &ownedQuery{batch: &a.batch, end: make(chan *messages.Result, 1), room: 2 * f.bus.MaxPayload(), chunks: map[string]*messages.Result{}}
+	if a.accepted.Finish != nil {
+		q.room = math.MaxInt // these rows stay here, and have at most a score for each node
+	}
 	if reply.Stats, err = f.await(a, q); err == nil {
 		reply.Rows, err = q.rows(a.accepted.Receipt.Rows)
 	}

@@ -51,6 +51,9 @@ func (f *Frontend) submit(ctx context.Context, msg *nats.Msg) {
 
 // admit returns the receipt of the arrival's batch, and whether that is new.
 func (f *Frontend) admit(a *arrival) (receipt messages.Receipt, fresh bool, err error) {
+	if a.query.Explain {
+		return receipt, false, messages.ErrBadQuery.Withf("an explanation cannot be a batch: ask for it on %s", messages.QuerySubject).WithParameter("explain")
+	}
 	queryHash, err := hash(a.query)
 	if err != nil {
 		return receipt, false, err

@@ -103,10 +103,8 @@ func (c *queryCommand) run(cmd *cobra.Command, graphName string) error {
 // runLocal runs every stage in this process, on a NATS server with no port.
 func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 	g, err := c.file.read(ctx, path)
-	if missing(path) && filepath.Ext(path) == "" && err != nil {
-		return fmt.Errorf("%w; for a stored graph, add --server=", err)
-	} else if err != nil {
-		return err
+	if err != nil {
+		return hintStored(path, err)
 	}
 	q, err := c.question.read(knownIn(g))
 	if err != nil {
@@ -128,6 +126,14 @@ func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 	defer local.Close()
 	q.Graph = "graph"
 	return c.ask(waiting.WithListener(ctx, nil), local.Client(), q) // it waits for nothing but its own work
+}
+
+// hintStored adds to the error of reading a file that its path may be a stored graph's name.
+func hintStored(path string, err error) error {
+	if missing(path) && filepath.Ext(path) == "" {
+		return fmt.Errorf("%w; for a stored graph, add --server=", err)
+	}
+	return err
 }
 
 func (c *queryCommand) runRemote(ctx context.Context, name string) error {

@@ -65,22 +65,29 @@ func (f *questionFlags) register(cmd *cobra.Command) {
 	flags.BoolVar(&q.ExcludeSources, "exclude-sources", false, "leave each source, or its seeds, out of its own scores")
 	flags.BoolVar(&q.SkipUnknown, "skip-unknown", false, "skip labels that the graph lacks, and say how many")
 
+	f.registerSolving(cmd, route.Methods())
+	choiceFlag(cmd, &q.Partition, "partition", "how to group the sources", plan.Names(plan.Partitions))
+	flags.IntVar(&q.Groups, "groups", 0, "split each tile of sources into `K` groups (default by the work)")
+	choiceFlag(cmd, &q.Merge, "merge", "when a backward push reuses a finished target", plan.Names(plan.Merges))
+	flags.StringVar(&q.Index, "index", "", "take pushes from an index: its `FILE` or, with --server, its name")
+	flags.BoolVar(&q.Clustering, "clustering", false, "add to --stats how clustered the sources and targets are")
+}
+
+// registerSolving adds the flags that say how closely to answer, how soon and by which of the methods.
+func (f *questionFlags) registerSolving(cmd *cobra.Command, methods []plan.Method) {
+	flags, q := cmd.Flags(), &f.query
 	f.bound.register(flags)
 	flags.BoolVar(&q.Exact, "exact", false, "solve to an ℓ1 error of 1e-9 for each source")
 	flags.Uint64Var(&q.RandomSeed, "random-seed", 0, "the same `N` gives the same scores")
 	flags.DurationVar(&f.timeout, "timeout", 0, "give up after this long, such as 90s")
 	flags.DurationVar(&f.staleness, "max-staleness", 0, "with --server, allow the answer to miss the updates of the last so long, such as 1s")
+	choiceFlag(cmd, &q.Method, "method", "how to answer", plan.Names(methods))
+}
 
-	choice := func(into *string, name, usage string, values []string) {
-		flags.StringVar(into, name, values[0], usage+": "+strings.Join(values, ", "))
-		completeWith(cmd, name, values)
-	}
-	choice(&q.Method, "method", "how to answer", plan.Names(route.Methods()))
-	choice(&q.Partition, "partition", "how to group the sources", plan.Names(plan.Partitions))
-	flags.IntVar(&q.Groups, "groups", 0, "split each tile of sources into `K` groups (default by the work)")
-	choice(&q.Merge, "merge", "when a backward push reuses a finished target", plan.Names(plan.Merges))
-	flags.StringVar(&q.Index, "index", "", "take pushes from an index: its `FILE` or, with --server, its name")
-	flags.BoolVar(&q.Clustering, "clustering", false, "add to --stats how clustered the sources and targets are")
+// choiceFlag adds a flag that takes one of some values, by default the first.
+func choiceFlag(cmd *cobra.Command, into *string, name, usage string, values []string) {
+	cmd.Flags().StringVar(into, name, values[0], usage+": "+strings.Join(values, ", "))
+	completeWith(cmd, name, values)
 }
 
 // flagName spells a query's field as the flag that sets it.

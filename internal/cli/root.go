@@ -56,6 +56,7 @@ func newRoot() *cobra.Command {
 	})
 	root.AddCommand(
 		newQueryCommand(),
+		newExplainCommand(),
 		newGraphCommand(),
 		newIndexCommand(),
 		newServeCommand(),

@@ -176,6 +176,9 @@ type Accepted struct {
 	Stages []Stage
 	// Small puts the batch in the lane that never waits behind a large one.
 	Small bool
+	// Finish, if set, says that the rows are not the answer. It takes a result that has
+	// them all, and the statistics, and makes the answer of it.
+	Finish func(context.Context, *messages.Result) error
 }
 
 // Acceptor checks and plans a query, or refuses it with a *messages.Error.

@@ -47,16 +47,20 @@ func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.R
 
 	q.Packed = false
 	accepted, err := d.accept(ctx, flow.Request{Query: q, ChunkBytes: math.MaxInt})
-	if _, coded := errors.AsType[*messages.Error](err); err != nil && !coded && ctx.Err() == nil {
-		err = messages.ErrInternal.Withf("%v", err)
-	}
 	if err != nil {
-		return nil, err
+		return nil, coded(ctx, err)
 	}
 	seconds := time.Since(arrived).Seconds()
 	start := flow.Start{Job: accepted.Job, Arrived: arrived, Spent: messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, End: seconds}}
+	result := &messages.Result{Version: messages.Version, ID: q.ID, End: true, State: messages.Done, Skipped: accepted.Receipt.Skipped}
+	if accepted.Finish != nil {
+		each = func(row messages.Row) error {
+			result.Rows = append(result.Rows, row)
+			return nil
+		}
+	}
 	var sorter rows.Sorter
-	stats, err := d.run(ctx, start, func(chunk *messages.Result) error {
+	result.Stats, err = d.run(ctx, start, func(chunk *messages.Result) error {
 		err := sorter.Add(chunk)
 		for err == nil {
 			row, ok := sorter.Next()
@@ -75,5 +79,29 @@ func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.R
 	if sorter.Count() != accepted.Receipt.Rows {
 		return nil, messages.ErrInternal.Withf("the query ended with %d of its %d rows", sorter.Count(), accepted.Receipt.Rows)
 	}
-	return &messages.Result{Version: messages.Version, ID: q.ID, End: true, State: messages.Done, Skipped: accepted.Receipt.Skipped, Stats: stats}, nil
+	if accepted.Finish != nil {
+		if err := accepted.Finish(ctx, result); err != nil {
+			return nil, coded(ctx, err)
+		}
+	}
+	return result, nil
+}
+
+// coded gives an error a code, unless it has one or ctx has ended.
+func coded(ctx context.Context, err error) error {
+	if _, ok := errors.AsType[*messages.Error](err); ok || ctx.Err() != nil {
+		return err
+	}
+	return messages.ErrInternal.Withf("%v", err)
+}
+
+// Explain answers a query as if it had Explain set.
+func (d *Direct) Explain(ctx context.Context, q messages.Query) (*messages.Explanation, error) {
+	q.Explain = true
+	result, err := d.Ask(ctx, q, nil)
+	if err != nil {
+		return nil, err
+	}
+	result.Explanation.Skipped, result.Explanation.Stats = result.Skipped, result.Stats
+	return result.Explanation, nil
 }

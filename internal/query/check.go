@@ -26,6 +26,12 @@ func bad(field, format string, args ...any) *messages.Error {
 
 // Check reports what is wrong with a query, as far as that can be told without its graph.
 func Check(q *messages.Query, name Spelling) error {
+	if q.Explain {
+		return checkExplain(q, name)
+	}
+	if q.Paths != nil {
+		return bad("paths", "%s needs %s", name("paths"), name("explain"))
+	}
 	if err := checkLists(q, name); err != nil {
 		return err
 	}

@@ -55,7 +55,15 @@ func (a acceptor) accept(ctx context.Context, request flow.Request) (flow.Accept
 		return flow.Accepted{}, err
 	}
 	defer core.release()
+	if q.Explain {
+		return a.explanation(ctx, core, g, version, request)
+	}
+	return a.scores(ctx, core, g, version, request)
+}
 
+// scores makes the job of a query for scores, on the given version of its graph.
+func (a acceptor) scores(ctx context.Context, core *slot, g *graph.Graph, version string, request flow.Request) (flow.Accepted, error) {
+	q := &request.Query
 	j := &job.Job{Version: job.Version, Spec: job.Spec{GraphVersion: version, Nodes: g.Nodes(), Shape: plan.ShapeOf(q)}}
 	skipped, err := resolve(j, &query.Finder{Graph: g, Thorough: a.options.ThoroughHints}, q)
 	if err != nil {
