@@ -92,7 +92,7 @@ func (c *updateCommand) run(ctx context.Context, nc *nats.Conn, name, path strin
 	}()
 
 	to := sender{client: client.New(nc)}
-	if onDisk(path) && !c.follow {
+	if input.OnDisk(path) && !c.follow {
 		progressLine.start("updating", 0)
 	}
 	err := to.sendAll(ctx, parts)
@@ -134,7 +134,7 @@ func (c *updateCommand) findDirection(ctx context.Context, nc *nats.Conn, name s
 // read passes the file's edges to cut: all of them, or else those above a bad line, unless
 // the file could be checked first.
 func (c *updateCommand) read(ctx context.Context, path string, cut *cutter) error {
-	if onDisk(path) && !c.follow {
+	if input.OnDisk(path) && !c.follow {
 		if err := c.rehearse(ctx, path, cut); err != nil {
 			return badInput(err)
 		}
@@ -174,12 +174,3 @@ func (r *rehearsal) Edge(e input.Edge) error {
 
 func (*rehearsal) Flush() error { return nil }
 func (*rehearsal) Note(string)  {}
-
-// onDisk reports whether path is a regular file, which can be read twice.
-func onDisk(path string) bool {
-	info, err := os.Stat(path)
-	if path == "-" {
-		info, err = os.Stdin.Stat()
-	}
-	return err == nil && info.Mode().IsRegular()
-}

@@ -102,7 +102,7 @@ func edgeListFixtures() []fixture {
 		{name: "empty", says: "no edges"},
 		{name: "a header alone", file: "source,target\n", says: "no edges"},
 		{name: "JSON", file: "{\n \"nodes\": []}", says: "JSON"},
-		{name: "DOT", file: "/* made by hand */\ndigraph {\n a -> b\n}", says: "Graphviz"},
+		{name: "DOT", file: "/* made by hand */\ndigraph {\n a -> b\n}", want: "a>b", says: "DOT"},
 		{name: "a web page", file: "<!DOCTYPE html>\n<html><body>404</body></html>", says: "web page"},
 	}
 }

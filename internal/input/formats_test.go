@@ -109,7 +109,7 @@ func graphMLFixtures() []fixture {
 		{name: "hyperedge", file: wrap("<graph><hyperedge/></graph>"), says: "hyperedge"},
 		{name: "two graphs", file: wrap("<graph/><graph/>"), says: "second graph"},
 		{name: "entities stay unexpanded", file: `<!DOCTYPE graphml [<!ENTITY e "x">]>` + wrap(`<graph><node id="&e;"/></graph>`), says: "malformed"},
-		{name: "GEXF", file: `<?xml version="1.0"?><gexf/>`, says: "only GraphML"},
+		{name: "other XML", file: `<?xml version="1.0"?><rss/>`, says: "only GraphML and GEXF"},
 	}
 }
 

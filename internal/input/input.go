@@ -9,6 +9,7 @@
 package input
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -24,7 +25,7 @@ const (
 	maxLine    = 1 << 20 // bytes in a line, or in a row that spans lines
 	maxLabel   = change.MaxLabel
 	maxColumns = 10_000
-	maxNesting = 100 // levels of GML lists or XML elements
+	maxNesting = 100 // levels of GML lists or JSON values
 	// maxUnlisted is how many nodes a file may declare beyond those that its
 	// lines could mention, since each costs memory that no input has paid for.
 	maxUnlisted = 10_000_000
@@ -151,6 +152,10 @@ func readSource(src *source, c *collector) (*graph.Graph, string, error) {
 
 // parse picks the parser that the content calls for.
 func parse(src *source, c *collector) error {
+	c.notes = append(c.notes, src.notes...)
+	if src.readBinary != nil {
+		return src.readBinary(c)
+	}
 	if isParquet(src.head()) {
 		return readParquet(src, c)
 	}
@@ -171,20 +176,28 @@ func parse(src *source, c *collector) error {
 		read, byRows = readKONECT, true
 	case isPajek(head):
 		read = readPajek
+	case isJSON(head):
+		read = readNodeLink
+	case isDOT(head):
+		read = readDOT
 	case isGML(head):
 		read = readGML
 	case isXML(head):
-		read = readGraphML
+		read = readXML
+	case c.takesNTriples(head):
+		read, byRows = readNTriples, true
 	default:
 		byRows = true
 	}
 	if src.followed && !byRows {
 		return errCannotFollow
+	} else if src.joined && !byRows {
+		return errCannotJoin
 	}
 	if err := read(t, c); err != nil {
 		return err
 	}
-	c.notes = append(c.notes, t.guess()...)
+	c.format, c.notes = cmp.Or(src.format, c.format), append(c.notes, t.guess()...)
 	return nil
 }
 
@@ -244,7 +257,7 @@ func atLine(line int, err error) error {
 	if err == nil {
 		return nil
 	}
-	return fmt.Errorf("line %d: %w", line, err)
+	return &lineError{line: line, cause: err}
 }
 
 // show quotes a file's text for a message, shortened and free of control characters.

@@ -174,7 +174,7 @@ func TestCompressions(t *testing.T) {
 		{name: "bad checksum", file: string(spoiled), says: "gzip stream is damaged"},
 		{name: "labels that look like magic", file: "BZh9 PAR1\n", want: "BZh9>PAR1"},
 		{name: "a gene that looks like magic", file: "PAR1 F2\n", want: "PAR1>F2"},
-		{name: "zip", file: "PK\x03\x04\x14\x00", says: "unzip"},
+		{name: "zip", file: "PK\x03\x04\x14\x00", says: "truncated or damaged"},
 		{name: "tar", file: gzipped(strings.Repeat("\x00", 257) + "ustar\x0000"), says: "tar archive"},
 	})
 	for _, file := range []string{gzipped(plain), zstded(plain), bzipped} {
