@@ -15,7 +15,7 @@ const Version = 1
 //   - targets alone: every source's score above zero for each target;
 //   - pairs: the listed scores and no others.
 //
-// Sources are given by one of Sources, AllSources and Personalization.
+// Sources are given by one of Sources, AllSources, SourceKind and Personalization.
 type Query struct {
 	// Version is the format version. Zero means 1.
 	Version int `json:"version,omitempty"`
@@ -35,10 +35,25 @@ type Query struct {
 	// Pairs holds lists of two labels: a source, then a target.
 	Pairs [][]string `json:"pairs,omitempty"`
 
+	// A node's kind is the part of its label before the first colon, as in "user:7".
+	// SourceKind makes every node of that kind a source. TargetKind scores only nodes of
+	// that kind: those among Targets or, with no list, all of them.
+	SourceKind string `json:"source_kind,omitempty"`
+	TargetKind string `json:"target_kind,omitempty"`
+	// ByTarget goes with SourceKind and targets. It gives each target a row, as for
+	// targets alone, which holds the sources of that kind.
+	ByTarget bool `json:"by_target,omitempty"`
+
 	// Top keeps only the best scores of each row. Zero keeps all.
 	Top int `json:"top,omitempty"`
 	// ExcludeSources leaves a row's own node, or its seeds, out of the row.
 	ExcludeSources bool `json:"exclude_sources,omitempty"`
+	// ExcludeNeighbors leaves out the nodes that a row's source, or any of its seeds,
+	// has an edge to. From a target's row it leaves out those with an edge to it.
+	ExcludeNeighbors bool `json:"exclude_neighbors,omitempty"`
+	// DegreeExponent is β, from 0 to 2. Each score, and its bound, is divided by
+	// max(1, the target's in-edges)^β before it is ranked.
+	DegreeExponent float64 `json:"degree_exponent,omitempty"`
 	// SkipUnknown drops labels that the graph lacks, instead of failing.
 	SkipUnknown bool `json:"skip_unknown,omitempty"`
 	// Dense makes a row with no list to follow hold every node, zeros

@@ -163,6 +163,9 @@ func (c *queryCommand) ask(ctx context.Context, to *client.Client, q messages.Qu
 	if receipt.Skipped > 0 {
 		notice("skipped %d unknown %s", receipt.Skipped, phrase.Plural(receipt.Skipped, "label"))
 	}
+	if q.SourceKind != "" && !q.ByTarget && len(q.Targets) > 0 && q.Top >= len(q.Targets) {
+		notice("--top keeps each source's best targets, here all of them; for each target's best sources, add --by-target")
+	}
 	if c.detach {
 		progressLine.stop()
 		_, err := fmt.Println(receipt.ID)

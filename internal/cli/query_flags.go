@@ -63,6 +63,11 @@ func (f *questionFlags) register(cmd *cobra.Command) {
 	flags.StringVar(&f.pairs, "pairs", "", "a `FILE` of source,target pairs")
 	flags.IntVar(&q.Top, "top", 0, "keep the best `K` scores of each source, or of each target if there are no sources")
 	flags.BoolVar(&q.ExcludeSources, "exclude-sources", false, "leave each source, or its seeds, out of its own scores")
+	flags.BoolVar(&q.ExcludeNeighbors, "exclude-neighbors", false, "leave out the nodes that a source, or any of its seeds, has an edge to")
+	flags.StringVar(&q.SourceKind, "source-kind", "", "make a source of every node whose label starts with `KIND` and a colon")
+	flags.StringVar(&q.TargetKind, "target-kind", "", "score only the nodes of this `KIND`")
+	flags.BoolVar(&q.ByTarget, "by-target", false, "with --source-kind, rank the sources of each target")
+	flags.Float64Var(&q.DegreeExponent, "degree-exponent", 0, "report and rank score / max(1, the target's in-edges)^`β`, for β up to 2")
 	flags.BoolVar(&q.SkipUnknown, "skip-unknown", false, "skip labels that the graph lacks, and say how many")
 
 	f.registerSolving(cmd, route.Methods())

@@ -54,6 +54,10 @@ func (v *verifier) exactQuery(stats *messages.Stats) messages.Query {
 		Graph: given.Graph, Damping: given.Damping, Exact: true, Timeout: given.Timeout, MaxStaleness: given.MaxStaleness,
 		Epsilon: new(max(1e-9, stats.Epsilon/1000)), Delta: &stats.Delta,
 		ExcludeSources: given.ExcludeSources, SkipUnknown: given.SkipUnknown,
+		ExcludeNeighbors: given.ExcludeNeighbors, DegreeExponent: given.DegreeExponent, TargetKind: given.TargetKind,
+	}
+	if given.ByTarget {
+		q.ByTarget, q.SourceKind = true, given.SourceKind
 	}
 	for _, row := range v.kept {
 		switch {

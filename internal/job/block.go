@@ -13,7 +13,7 @@ import (
 	"github.com/pprflow/pprflow/internal/wire"
 )
 
-// Block is the scores of a group's rows, before they are divided by the rows' Z.
+// Block is the scores of a group's rows, before they are divided by the rows' Z, or discounted.
 // Row Rows[i] has the values up to Ends[i]: one for each of its columns or, if
 // it lists none, one for each of Nodes.
 type Block struct {
@@ -137,6 +137,8 @@ func (t *Tile) checkBlock(b *Block) error {
 type BlockWriter struct {
 	Tile  *Tile
 	Block Block
+	// Factor returns a row's factors, by which its best scores are picked.
+	Factor func(row int) rank.Factor
 
 	best   []rank.Entry
 	listed []float64
@@ -157,10 +159,11 @@ func AddRow[T float32 | float64](w *BlockWriter, row int, scores sparse.Vector[T
 			w.addValue(x)
 		}
 	case w.Tile.Top() > 0:
-		w.best = rank.Top(w.best, scores, w.Tile.Top(), w.Tile.Excluded(row))
+		factor := w.Factor(row)
+		w.best = rank.Top(w.best, scores, w.Tile.Top(), factor)
 		for _, e := range w.best {
 			w.Block.Nodes = append(w.Block.Nodes, e.ID)
-			w.addValue(e.Score)
+			w.addValue(factor.Plain(e))
 		}
 	default:
 		w.Block.Nodes = append(w.Block.Nodes, scores.Nodes...)

@@ -10,6 +10,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -75,11 +76,11 @@ func (s *Spec) Places() []int {
 type Answer struct {
 	// Full says that each row holds every column in order, and Zeros that a
 	// ranking of listed targets keeps those that score 0.
-	Full, Zeros    bool
-	ExcludeSources bool
-	Packed, JSON   bool
-	ChunkBytes     int
-	Clustering     bool
+	Full, Zeros  bool
+	Packed, JSON bool
+	ChunkBytes   int
+	Clustering   bool
+	filter.Options
 }
 
 // Load returns the batch's job, in today's format whichever it was stored in.
@@ -134,6 +135,9 @@ func (s *Spec) check() error {
 	if !slices.Contains(plan.Shapes, s.Shape) || (s.Shape == plan.Matrix) != (len(s.Listed) > 0) ||
 		!slices.Equal(s.Targets, s.Order()) || s.Answer.ChunkBytes < 1 {
 		return errors.New("its lists do not agree with its shape")
+	}
+	if beta := s.Answer.DegreeExponent; !(beta >= 0 && beta <= filter.MaxDegreeExponent) {
+		return errors.New("its degree exponent is out of range")
 	}
 	return errors.Join(s.Plan.Check(), sparse.CheckBelow(s.Targets, s.Nodes))
 }

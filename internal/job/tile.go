@@ -106,18 +106,6 @@ func (t *Tile) TargetChunks() int { return Pieces(len(t.Pushed), t.Spec.Plan.Chu
 // Walks returns w for a source.
 func (t *Tile) Walks(row int) float64 { return t.Spec.Plan.Walks / t.Rows.Normaliser(row) }
 
-// Excluded returns the test for the nodes that a row leaves out, or nil.
-func (t *Tile) Excluded(row int) func(uint32) bool {
-	if !t.Spec.Answer.ExcludeSources {
-		return nil
-	}
-	own := t.Rows.Seeds(row).Nodes
-	return func(v uint32) bool {
-		_, found := slices.BinarySearch(own, v)
-		return found
-	}
-}
-
 // Columns returns, in order, the nodes whose scores a row carries to the
 // aggregator. If the shape lists none, that is whichever have a score.
 func (t *Tile) Columns(row int) (nodes []uint32, listed bool) {

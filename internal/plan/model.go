@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/pprflow/pprflow/internal/cost"
+	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/push"
@@ -24,6 +25,8 @@ type Query struct {
 	Targets []uint32
 	// Width is the most scores that one row can have on its way to the aggregator.
 	Width int
+	// Filter holds the ranking options.
+	Filter filter.Options
 	// Index is nil if the query names none.
 	Index *Stored
 }

@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/pprflow/pprflow/internal/cost"
+	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/random"
 	"github.com/pprflow/pprflow/internal/kernel/refine"
@@ -117,8 +118,10 @@ func (m *Model) PilotRankings(ctx context.Context, plan *Plan) error {
 	defer p.Release()
 	schedule, mean := plan.Schedule(m.Settings.Top), new(Load)
 	var residual sparse.Vector[float32]
+	options := filter.New(m.Graph, m.Query.Filter, false)
 	for i := range n {
-		source := refine.Source{Seeds: m.source(i, n), Z: 1}
+		seeds := m.source(i, n)
+		source := refine.Source{Seeds: seeds, Z: 1, Factor: options.Row(seeds.Nodes)}
 		p.Counts, p.MaxEdges = push.Counts{}, mostEdges
 		level, err := schedule.Begin(ctx, p, source)
 		if err != nil && !errors.Is(err, push.ErrTooLong) {

@@ -26,9 +26,9 @@ func ShapeOf(q *messages.Query) Shape {
 	switch {
 	case len(q.Pairs) > 0:
 		return Pairs
-	case len(q.Sources) == 0 && len(q.Personalization) == 0 && !q.AllSources:
+	case q.ByTarget, len(q.Sources) == 0 && len(q.Personalization) == 0 && !q.AllSources && q.SourceKind == "":
 		return TargetsAlone
-	case len(q.Targets) > 0:
+	case len(q.Targets) > 0, q.Dense && q.TargetKind != "": // whose nodes are then the columns
 		return Matrix
 	}
 	return SourcesAlone

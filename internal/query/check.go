@@ -5,11 +5,13 @@
 package query
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
 	"time"
 
+	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -32,7 +34,7 @@ func Check(q *messages.Query, name Spelling) error {
 	if q.Paths != nil {
 		return bad("paths", "%s needs %s", name("paths"), name("explain"))
 	}
-	if err := checkLists(q, name); err != nil {
+	if err := cmp.Or(checkLists(q, name), checkKind("source_kind", q.SourceKind, name), checkKind("target_kind", q.TargetKind, name)); err != nil {
 		return err
 	}
 	if !(q.MaxStaleness >= 0) {
@@ -48,19 +50,26 @@ func Staleness(q *messages.Query) time.Duration {
 }
 
 func checkLists(q *messages.Query, name Spelling) error {
-	sources := sparse.Count(len(q.Sources) > 0) + sparse.Count(q.AllSources) + sparse.Count(len(q.Personalization) > 0)
+	sources := sparse.Count(len(q.Sources) > 0) + sparse.Count(q.AllSources) + sparse.Count(len(q.Personalization) > 0) + sparse.Count(q.SourceKind != "")
 	targets := sparse.Count(len(q.Targets) > 0) + sparse.Count(q.AllTargets)
+	hasTargets := targets > 0 || q.TargetKind != ""
 	switch pairs := len(q.Pairs) > 0; {
 	case sources > 1:
-		return bad("sources", "give only one of %s, %s and %s", name("sources"), name("all_sources"), name("personalization"))
+		return bad("sources", "give only one of %s, %s, %s and %s", name("sources"), name("all_sources"), name("source_kind"), name("personalization"))
 	case targets > 1:
 		return bad("targets", "give only one of %s and %s", name("targets"), name("all_targets"))
-	case pairs && sources+targets > 0:
+	case pairs && (sources > 0 || hasTargets):
 		return bad("pairs", "%s cannot go with other sources or targets", name("pairs"))
 	case pairs && (q.Top != 0 || q.ExcludeSources):
 		return bad("pairs", "%s cannot go with %s or %s", name("pairs"), name("top"), name("exclude_sources"))
-	case !pairs && sources+targets == 0:
+	case pairs && q.ExcludeNeighbors:
+		return bad("pairs", "%s cannot go with %s, since every pair gets its score", name("pairs"), name("exclude_neighbors"))
+	case !pairs && sources == 0 && !hasTargets:
 		return bad("sources", "nothing was asked for: give %s, %s, %s or %s", name("sources"), name("targets"), name("personalization"), name("pairs"))
+	case q.ByTarget && (q.SourceKind == "" || !hasTargets):
+		return bad("by_target", "%s needs %s and some targets", name("by_target"), name("source_kind"))
+	case !(q.DegreeExponent >= 0 && q.DegreeExponent <= filter.MaxDegreeExponent):
+		return bad("degree_exponent", "%s is %v, want 0 to %v", name("degree_exponent"), q.DegreeExponent, filter.MaxDegreeExponent)
 	case q.Dense && q.Top != 0:
 		return bad("top", "%s cannot go with %s, which holds every score", name("top"), name("dense"))
 	}

@@ -67,13 +67,14 @@ func forwardCost(m *plan.Model, p *plan.Plan) {
 	p.TableWalks = walk.TableSize(m.Graph.Nodes(), m.Graph.Edges(), p.PerEdge)
 }
 
-func sourceOf(t *job.Tile, row int) refine.Source {
-	return refine.Source{Seeds: t.Rows.Seeds(row), Z: t.Rows.Normaliser(row), Skip: t.Excluded(row)}
+func sourceOf(env *step.Env, row int) refine.Source {
+	rows := &env.Tile.Rows
+	return refine.Source{Seeds: rows.Seeds(row), Z: rows.Normaliser(row), Factor: env.Factor(row)}
 }
 
 // beginRounds pushes through the rounds that are too coarse for any walks.
 func beginRounds(ctx context.Context, env *step.Env, row int, out *job.Source) (step.Residual, error) {
-	schedule, source, pusher := env.Plan().Schedule(env.Tile.Top()), sourceOf(env.Tile, row), env.Pusher()
+	schedule, source, pusher := env.Plan().Schedule(env.Tile.Top()), sourceOf(env, row), env.Pusher()
 	level, err := schedule.Begin(ctx, pusher, source)
 	out.Paused = &job.Paused{Level: level, Nodes: slices.Clone(pusher.Settled().Nodes), Values: slices.Clone(pusher.Settled().Values)}
 	if !env.Tile.Cut.Sketched {
@@ -99,7 +100,7 @@ func finishWith(ctx context.Context, env *step.Env, pool *walk.Pool, g *step.Gro
 		if paused == nil {
 			return messages.ErrBadMessage.Withf("row %d has no push to go on from", row)
 		}
-		y, err := r.Finish(ctx, sourceOf(env.Tile, int(row)), paused.Level, paused.Settled())
+		y, err := r.Finish(ctx, sourceOf(env, int(row)), paused.Level, paused.Settled())
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}

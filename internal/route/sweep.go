@@ -4,6 +4,8 @@ import (
 	"context"
 
 	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
+	"github.com/pprflow/pprflow/internal/kernel/rank"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/step"
@@ -38,11 +40,12 @@ func sweepEpsilon(p *plan.Plan) float64 { return p.Bound.Epsilon - 0x1p-21 }
 
 // best solves some rows only until their rankings are good enough.
 func (s *solve) best(ctx context.Context, rows []uint32, seeds []sparse.Vector[float64]) error {
-	t, leftOut := s.env.Tile, 0
-	for lane := 0; t.Spec.Answer.ExcludeSources && lane < len(seeds); lane++ {
-		leftOut = max(leftOut, seeds[lane].Len())
+	var factors [exact.Lanes]rank.Factor
+	for lane, row := range rows {
+		factors[lane] = s.env.Factor(int(row))
 	}
-	best, err := s.solver.Best(ctx, seeds, min(t.Top(), t.Spec.Nodes)+leftOut, sweepEpsilon(s.env.Plan()))
+	t := s.env.Tile
+	best, err := s.solver.Best(ctx, seeds, factors, min(t.Top(), t.Spec.Nodes), sweepEpsilon(s.env.Plan()))
 	for lane, scores := range best {
 		job.AddRow(s.out, int(rows[lane]), scores)
 	}

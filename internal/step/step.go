@@ -7,11 +7,13 @@ import (
 	"cmp"
 	"context"
 
+	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/job"
 	"github.com/pprflow/pprflow/internal/kernel/push"
+	"github.com/pprflow/pprflow/internal/kernel/rank"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/kernel/walk"
 	"github.com/pprflow/pprflow/internal/plan"
@@ -89,6 +91,7 @@ type Env struct {
 	// Work is what the task has done, apart from what Pusher and Pool count themselves.
 	Work messages.Work
 
+	filter   *filter.Filter
 	pusher   *push.Pusher
 	pool     *walk.Pool
 	rounder  *walk.Rounder
@@ -98,6 +101,17 @@ type Env struct {
 
 // Plan returns the batch's plan.
 func (e *Env) Plan() *plan.Plan { return &e.Tile.Spec.Plan }
+
+// Filter returns the batch's ranking options.
+func (e *Env) Filter() *filter.Filter {
+	if spec := &e.Tile.Spec; e.filter == nil {
+		e.filter = filter.New(e.Graph, spec.Answer.Options, spec.Shape == plan.TargetsAlone)
+	}
+	return e.filter
+}
+
+// Factor returns what the ranking options make of a row's scores.
+func (e *Env) Factor(row int) rank.Factor { return e.Filter().Row(e.Tile.Rows.Seeds(row).Nodes) }
 
 // Borrow lends scratch space until the task ends.
 func Borrow[T interface{ Release() }](e *Env, scratch T) T {

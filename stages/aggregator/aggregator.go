@@ -28,7 +28,7 @@ func aggregate(ctx context.Context, env *step.Env, _ step.Steps, in job.Scored) 
 	if err != nil {
 		return labelled{}, err
 	}
-	a := &aggregation{g: env.Graph, tile: t, block: block, out: newChunker(t), places: t.Spec.Places()}
+	a := &aggregation{g: env.Graph, filter: env.Filter(), tile: t, block: block, out: newChunker(t), places: t.Spec.Places()}
 	switch {
 	case t.Spec.Shape == plan.Pairs:
 		a.addPairs()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/internal/job"
@@ -134,7 +135,7 @@ func TestFullRowsKeepTheirColumnsInEveryFormAndSize(t *testing.T) {
 
 func TestRankingsHoldTheBestScoresFirst(t *testing.T) {
 	eachTile(t, func(t *testing.T, tile *job.Tile, columns []uint32) {
-		for _, form := range []job.Answer{{}, {ExcludeSources: true}, {Zeros: tile.Spec.Shape == plan.Matrix}} {
+		for _, form := range []job.Answer{{}, {Options: filter.Options{ExcludeSources: true}}, {Zeros: tile.Spec.Shape == plan.Matrix}} {
 			form.ChunkBytes = 512
 			tile.Spec.Answer, tile.Spec.Plan.Top = form, 4
 			for row, got := range answer(t, tile) {

@@ -1,6 +1,7 @@
 package aggregator
 
 import (
+	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/job"
 	"github.com/pprflow/pprflow/internal/kernel/rank"
@@ -12,6 +13,7 @@ import (
 // aggregation is one block on its way out.
 type aggregation struct {
 	g      *graph.Graph
+	filter *filter.Filter
 	tile   *job.Tile
 	block  *job.Block
 	out    *chunker
@@ -40,6 +42,23 @@ func (a *aggregation) scores(i int) []float64 {
 		}
 	}
 	return a.values
+}
+
+// factor returns what the ranking options make of a row's columns.
+func (a *aggregation) factor(row uint32) rank.Factor {
+	byNode := a.filter.Row(a.tile.Rows.Seeds(int(row)).Nodes)
+	if byNode == nil || !a.listed() {
+		return byNode
+	}
+	return func(column uint32) float64 { return byNode(a.node(int(column))) }
+}
+
+// rounded gives a discounted score the width that the block's scores have.
+func (a *aggregation) rounded(score float64) float64 {
+	if len(a.block.Wide) > 0 {
+		return score
+	}
+	return float64(float32(score))
 }
 
 // listed reports whether the columns are a list of targets, and not all nodes.
@@ -78,7 +97,8 @@ func (a *aggregation) addPairs() {
 		head := a.head(int(row))
 		for k, score := range a.scores(i) {
 			head.Index = int(a.tile.Rows.PairPlaces[first+k])
-			a.out.add(head, []string{a.g.Label(a.tile.Rows.PairTargets[first+k])}, []float64{score})
+			target := a.tile.Rows.PairTargets[first+k]
+			a.out.add(head, []string{a.g.Label(target)}, []float64{a.rounded(score * a.filter.Discount(target))})
 		}
 	}
 }
@@ -119,10 +139,10 @@ func (a *aggregation) addFull() {
 	a.out.setColumns(labels)
 	for i, row := range a.block.Rows {
 		scores := a.columnScores(i)
-		if excluded := a.tile.Excluded(int(row)); excluded != nil {
-			for column := range scores {
-				if excluded(a.node(column)) {
-					scores[column] = 0
+		if factor := a.factor(row); factor != nil {
+			for column, score := range scores {
+				if score > 0 {
+					scores[column] = a.rounded(score * factor(uint32(column)))
 				}
 			}
 		}
@@ -139,33 +159,30 @@ func (a *aggregation) addRankings() {
 		columns = append(columns, uint32(column))
 	}
 	for i, row := range a.block.Rows {
-		var skip func(uint32) bool
-		if excluded := a.tile.Excluded(int(row)); excluded != nil {
-			skip = func(column uint32) bool { return excluded(a.node(int(column))) }
-		}
+		factor := a.factor(row)
 		if !a.listed() {
 			lo, hi := job.Span(a.block.Ends, i)
-			best = rank.Top(best, sparse.Vector[float64]{Nodes: a.block.Nodes[lo:hi], Values: a.scores(i)}, a.tile.Spec.Plan.Top, skip)
+			best = rank.Top(best, sparse.Vector[float64]{Nodes: a.block.Nodes[lo:hi], Values: a.scores(i)}, a.tile.Spec.Plan.Top, factor)
 		} else {
-			best = a.rankListed(best, sparse.Vector[float64]{Nodes: columns, Values: a.columnScores(i)}, skip)
+			best = a.rankListed(best, sparse.Vector[float64]{Nodes: columns, Values: a.columnScores(i)}, factor)
 		}
 		labels, scores := make([]string, len(best)), make([]float64, len(best))
 		for k, e := range best {
-			labels[k], scores[k] = a.g.Label(a.node(int(e.ID))), e.Score
+			labels[k], scores[k] = a.g.Label(a.node(int(e.ID))), a.rounded(e.Score)
 		}
 		a.out.add(a.head(int(row)), labels, scores)
 	}
 }
 
-func (a *aggregation) rankListed(best []rank.Entry, scores sparse.Vector[float64], skip func(uint32) bool) []rank.Entry {
+func (a *aggregation) rankListed(best []rank.Entry, scores sparse.Vector[float64], factor rank.Factor) []rank.Entry {
 	top := a.tile.Spec.Plan.Top
 	if best = best[:0]; top > 0 {
-		best = rank.Top(best, scores, top, skip)
+		best = rank.Top(best, scores, top, factor)
 	}
 	for column, score := range scores.Values {
 		wanted := score == 0 && a.tile.Spec.Answer.Zeros || score > 0 && top == 0
-		if wanted && (top == 0 || len(best) < top) && (skip == nil || !skip(uint32(column))) {
-			best = append(best, rank.Entry{ID: uint32(column), Score: score})
+		if wanted && (top == 0 || len(best) < top) && factor.At(uint32(column)) > 0 {
+			best = append(best, rank.Entry{ID: uint32(column), Score: score * factor.At(uint32(column))})
 		}
 	}
 	return best

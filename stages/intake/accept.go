@@ -91,15 +91,15 @@ func (a acceptor) scores(ctx context.Context, core *slot, g *graph.Graph, versio
 
 func answerOf(request flow.Request, shape plan.Shape) job.Answer {
 	q := &request.Query
-	listed := shape == plan.Matrix && !q.AllSources
+	listed, options := shape == plan.Matrix && !q.AllSources && q.SourceKind == "", query.Filter(q)
 	return job.Answer{
-		Full:           shape != plan.Pairs && (q.Dense || listed && q.Top == 0 && !q.ExcludeSources),
-		Zeros:          listed,
-		ExcludeSources: q.ExcludeSources,
-		Packed:         q.Packed && !request.OneChunk,
-		JSON:           request.JSON,
-		ChunkBytes:     request.ChunkBytes,
-		Clustering:     q.Clustering,
+		Full:       shape != plan.Pairs && (q.Dense || listed && q.Top == 0 && !options.Excludes()),
+		Zeros:      listed,
+		Options:    options,
+		Packed:     q.Packed && !request.OneChunk,
+		JSON:       request.JSON,
+		ChunkBytes: request.ChunkBytes,
+		Clustering: q.Clustering,
 	}
 }
 
@@ -127,6 +127,7 @@ func (a acceptor) plan(ctx context.Context, core *slot, g *graph.Graph, j *job.J
 		return err
 	}
 	resolved := plan.Query{Shape: j.Spec.Shape, Rows: j.Rows.Len(), Seeds: j.Rows.Seeds, Width: j.Width(q.Top)}
+	resolved.Filter = j.Spec.Answer.Options
 	switch j.Spec.Shape {
 	case plan.Matrix:
 		resolved.Targets, resolved.Width = j.Spec.Targets, j.Width(0) // only the aggregator ranks these

@@ -14,31 +14,36 @@ import (
 
 // resolve fills in the job's nodes, and returns how many labels it skipped.
 func resolve(j *job.Job, f *query.Finder, q *messages.Query) (skipped int, err error) {
+	if err := query.CheckKinds(f.Graph, q); err != nil {
+		return 0, err
+	}
 	rows, spec := &j.Rows, &j.Spec
 	switch {
 	case spec.Shape == plan.Pairs:
 		addPairs(rows, f, q.Pairs)
 	case spec.Shape == plan.TargetsAlone:
-		rows.Nodes = f.List("targets", q.Targets, q.AllTargets)
+		rows.Nodes = f.Targets(q)
 	case len(q.Personalization) > 0:
 		rows.Sets = true
 		for i, set := range q.Personalization {
 			addSet(rows, f, set, query.SetName(q, i))
 		}
 	default:
-		rows.Nodes = f.List("sources", q.Sources, q.AllSources)
+		rows.Nodes = f.Sources(q)
 	}
 	if spec.Shape == plan.Matrix {
-		spec.Listed = f.List("targets", q.Targets, false)
+		spec.Listed = f.Targets(q)
 		spec.Targets = job.Distinct(spec.Listed)
 	}
 
-	switch {
+	switch empty := rows.Len() == 0 || spec.Shape == plan.Matrix && len(spec.Listed) == 0; {
 	case f.Graph.Nodes() == 0 && f.Unknown == 0:
 		return 0, messages.ErrBadQuery.Withf("the graph has no nodes")
 	case f.Unknown > 0 && !q.SkipUnknown:
 		return 0, f.Refusal("")
-	case rows.Len() == 0, spec.Shape == plan.Matrix && len(spec.Listed) == 0:
+	case empty && f.Unknown == 0:
+		return 0, messages.ErrBadQuery.Withf("none of the targets is of kind %s", query.Quote(q.TargetKind)).WithParameter("target_kind")
+	case empty:
 		return 0, f.Refusal("; skipping leaves nothing to score")
 	}
 	return f.Unknown, nil

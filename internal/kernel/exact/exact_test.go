@@ -83,7 +83,7 @@ func TestBestKeepsItsBoundAndStopsEarly(t *testing.T) {
 		for lane := range 1 + seed%Lanes {
 			seeds = append(seeds, sparse.Unit(uint32((seed+7*lane)%n)))
 		}
-		best, err := s.Best(t.Context(), seeds, k, epsilon)
+		best, err := s.Best(t.Context(), seeds, [Lanes]rank.Factor{}, k, epsilon)
 		if err != nil {
 			t.Fatal(err)
 		}

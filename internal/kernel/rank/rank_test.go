@@ -10,7 +10,7 @@ import (
 )
 
 func TestTopAgreesWithAFullSort(t *testing.T) {
-	skip := func(id uint32) bool { return id%5 == 0 }
+	factor := func(id uint32) float64 { return float64(id%5) / 4 }
 	for seed := range uint64(200) {
 		rng := rand.New(rand.NewPCG(seed, 0))
 		var scores sparse.Vector[float64]
@@ -19,8 +19,8 @@ func TestTopAgreesWithAFullSort(t *testing.T) {
 		}
 		var want []Entry
 		for i, id := range scores.Nodes {
-			if scores.Values[i] > 0 && !skip(id) {
-				want = append(want, Entry{id, scores.Values[i]})
+			if scores.Values[i] > 0 && factor(id) > 0 {
+				want = append(want, Entry{id, scores.Values[i] * factor(id)})
 			}
 		}
 		sort.Slice(want, func(i, j int) bool { return want[i].ID < want[j].ID })
@@ -29,7 +29,7 @@ func TestTopAgreesWithAFullSort(t *testing.T) {
 		if k > 0 {
 			want = want[:min(k, len(want))]
 		}
-		if got := Top(nil, scores, k, skip); !slices.Equal(got, want) {
+		if got := Top(nil, scores, k, factor); !slices.Equal(got, want) {
 			t.Fatalf("seed %d: got %v, want %v", seed, got, want)
 		}
 	}

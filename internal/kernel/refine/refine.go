@@ -45,8 +45,8 @@ func Budget(b bound.Bound, top int) float64 {
 type Source struct {
 	Seeds sparse.Vector[float64]
 	Z     float64
-	// Skip reports the nodes that are left out of the ranking. It may be nil.
-	Skip func(uint32) bool
+	// Factor discounts nodes in the ranking, or leaves them out.
+	Factor rank.Factor
 }
 
 // Walks returns the walks for each unit of residual at a level.
@@ -71,7 +71,7 @@ func (s Schedule) Begin(ctx context.Context, p *push.Pusher, source Source) (int
 		if err := p.Run(ctx, s.PerEdge/w); err != nil || level == 0 {
 			return level, err
 		}
-		best = rank.Top(best, p.Settled(), s.Top, source.Skip)
+		best = rank.Top(best, p.Settled(), s.Top, source.Factor)
 		if w*s.Bound.Epsilon*max(s.kth(best), s.Bound.Delta*source.Z) >= leastWalks {
 			return level, nil
 		}
@@ -101,7 +101,8 @@ type Refiner struct {
 //
 // With Top set, the promise holds for the Top highest entries. For any other
 // node it is that, with the same probability, the true value is at most
-// max(y/(1−ε), y + εδZ), where y is the lowest of those.
+// max(y/(1−ε), y + εδZ), where y is the lowest of those. Both of those
+// values are multiplied by their factors; the estimate that it returns is not.
 func (r *Refiner) Finish(ctx context.Context, source Source, level int, settled sparse.Vector[float64]) (sparse.Vector[float32], error) {
 	const poolWalks, longestJump = 1 << 25, 3
 	if r.Pool.Len() > poolWalks {
@@ -118,7 +119,7 @@ func (r *Refiner) Finish(ctx context.Context, source Source, level int, settled 
 		if err := r.estimate(ctx, w); err != nil || level == 0 {
 			return r.y, err
 		}
-		r.best = rank.Top(r.best, r.y, r.Top, source.Skip)
+		r.best = rank.Top(r.best, r.y, r.Top, source.Factor)
 		if r.keepsPromise(source, interval, w) {
 			return r.y, nil
 		}
@@ -163,15 +164,19 @@ func (r *Refiner) keepsPromise(source Source, interval bound.Interval, w float64
 	}
 	for i, value := range r.y.Values {
 		y := float64(value)
-		if y <= low || source.Skip != nil && source.Skip(r.y.Nodes[i]) {
+		if y <= low {
+			continue
+		}
+		factor := source.Factor.At(r.y.Nodes[i])
+		if factor == 0 {
 			continue
 		}
 		walks := w * y
 		if i < r.settled.Len() {
 			walks = w * max(0, y-float64(r.settled.Values[i]))
 		}
-		allowed := ceiling - y
-		if y >= kth {
+		allowed := ceiling/factor - y
+		if y*factor >= kth {
 			allowed = epsilon * max(y-interval.Below(walks)/w, floor)
 		}
 		if interval.Above(walks)/w > allowed {

@@ -50,7 +50,12 @@ func newFixture(t *testing.T, seed uint64, top int, perEdge float64) fixture {
 func (f fixture) sources() []Source {
 	all := []Source{{Seeds: sparse.Vector[float64]{Nodes: []uint32{150, 3, 77}, Values: []float64{0.5, 0.3, 0.2}}}}
 	for v := uint32(0); v < n; v += 37 {
-		all = append(all, Source{Seeds: sparse.Unit(v)}, Source{Seeds: sparse.Unit(v + 1), Skip: func(u uint32) bool { return u < 3 || u == v+1 }})
+		all = append(all, Source{Seeds: sparse.Unit(v)}, Source{Seeds: sparse.Unit(v + 1), Factor: func(u uint32) float64 {
+			if u < 3 || u == v+1 {
+				return 0
+			}
+			return 1 / float64(1+u%4)
+		}})
 	}
 	for i := range all {
 		all[i].Z = floats.Sum(f.truth(all[i]))
@@ -91,13 +96,13 @@ func (f fixture) estimate(source Source) sparse.Vector[float32] {
 // check returns the first way in which an estimate breaks the promise of Finish.
 func (f fixture) check(source Source, y sparse.Vector[float32]) error {
 	top, floor := f.refiner.Top, promise.Delta*source.Z
-	skip := source.Skip
-	if top == 0 || skip == nil {
-		skip = func(uint32) bool { return false }
+	factor := source.Factor
+	if top == 0 {
+		factor = nil
 	}
-	best, listed := rank.Top(nil, y, top, skip), map[uint32]float64{}
+	best, listed := rank.Top(nil, y, top, factor), map[uint32]float64{}
 	for _, e := range best {
-		listed[e.ID] = e.Score
+		listed[e.ID] = factor.Plain(e)
 	}
 	lowest := 0.0
 	if top > 0 && len(best) == top {
@@ -109,7 +114,7 @@ func (f fixture) check(source Source, y sparse.Vector[float32]) error {
 		if ok && !(math.Abs(got-want) <= promise.Epsilon*max(want, floor)) {
 			return fmt.Errorf("node %d has %g, want %g", v, got, want)
 		}
-		if !ok && !skip(uint32(v)) && want > ceiling {
+		if !ok && want*factor.At(uint32(v)) > ceiling {
 			return fmt.Errorf("node %d is left out with %g, above %g", v, want, ceiling)
 		}
 	}

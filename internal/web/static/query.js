@@ -18,9 +18,16 @@ export function offerGraphs(graphs) {
 function readForm() {
   const lines = (field) => field.value.split("\n").map((line) => line.trim()).filter(Boolean);
   const query = { graph: fields.graph.value, sources: lines(fields.sources), targets: lines(fields.targets), exact: fields.exact.checked };
-  for (const name of ["top", "damping", "epsilon"]) {
+  for (const name of ["top", "damping", "epsilon", "degree_exponent"]) {
     if (fields[name].value !== "" && !fields[name].disabled) query[name] = fields[name].valueAsNumber;
   }
+  for (const name of ["source_kind", "target_kind"]) {
+    if (fields[name].value.trim() !== "") query[name] = fields[name].value.trim();
+  }
+  for (const name of ["exclude_sources", "exclude_neighbors"]) {
+    if (fields[name].checked) query[name] = true;
+  }
+  if (query.source_kind && query.sources.length === 0 && query.targets.length > 0) query.by_target = true;
   if (query.sources.length === 0 || query.targets.length === 0) query.top ??= defaultTop;
   return query;
 }
@@ -60,7 +67,7 @@ form.addEventListener("submit", async (event) => {
   event.preventDefault();
   if (running) return;
   const query = readForm();
-  if (query.sources.length + query.targets.length === 0) {
+  if (query.sources.length + query.targets.length === 0 && !query.source_kind && !query.target_kind) {
     conclude(h("span.problem", {}, "Name at least one source or target."));
     fields.sources.focus();
     return;

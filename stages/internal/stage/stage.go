@@ -81,6 +81,6 @@ func Misfit(in Input) error {
 
 // Score returns the block that a route's step makes of a group.
 func Score(ctx context.Context, env *step.Env, score step.Score, g *step.Group) (*job.Block, error) {
-	out := &job.BlockWriter{Tile: env.Tile}
+	out := &job.BlockWriter{Tile: env.Tile, Factor: env.Factor}
 	return &out.Block, score(ctx, env, g, out)
 }
