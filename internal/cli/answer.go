@@ -21,6 +21,10 @@ type answerFlags struct {
 
 	format     output.Format
 	plotFormat plot.Format
+
+	// A command may give the first two columns other names, and edit each row.
+	header [2]string
+	edit   func(messages.Row) messages.Row
 }
 
 func (f *answerFlags) register(cmd *cobra.Command) {
@@ -105,7 +109,7 @@ func (f *answerFlags) deliver(ctx context.Context, pipeline *client.Client, id s
 func (f *answerFlags) writeRows(w io.Writer, results *client.Results, see func(messages.Row)) error {
 	receipt := results.Receipt()
 	writer, err := output.NewWriter(w, f.format, output.Options{
-		Rows: receipt.Rows, Columns: receipt.Columns, Vector: receipt.Pairs, RawLabels: f.rawLabels,
+		Rows: receipt.Rows, Columns: receipt.Columns, Vector: receipt.Pairs, RawLabels: f.rawLabels, Header: f.header,
 		Notice: func(text string) { notice("%s", text) },
 	})
 	if err != nil {
@@ -120,6 +124,9 @@ func (f *answerFlags) writeRows(w io.Writer, results *client.Results, see func(m
 		}
 		if progressLine.set(row.Index + 1); onScreen {
 			progressLine.stop()
+		}
+		if f.edit != nil {
+			row = f.edit(row)
 		}
 		if err := writer.Write(row); err != nil {
 			return err

@@ -5,18 +5,14 @@ import (
 	"errors"
 	"fmt"
 	"path/filepath"
-	"time"
 
 	"github.com/spf13/cobra"
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/index"
 	"github.com/pprflow/pprflow/internal/machine"
-	"github.com/pprflow/pprflow/internal/phrase"
 	"github.com/pprflow/pprflow/internal/pipeline"
-	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/internal/telemetry"
-	"github.com/pprflow/pprflow/internal/waiting"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -100,7 +96,6 @@ func (c *queryCommand) run(cmd *cobra.Command, graphName string) error {
 	return c.runLocal(ctx, graphName)
 }
 
-// runLocal runs every stage in this process, on a NATS server with no port.
 func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 	g, err := c.file.read(ctx, path)
 	if err != nil {
@@ -110,7 +105,7 @@ func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	options := pipeline.Options{ThoroughHints: true}
+	var options pipeline.Options
 	if q.Index != "" {
 		x, err := index.Open(q.Index)
 		if err != nil {
@@ -118,14 +113,10 @@ func (c *queryCommand) runLocal(ctx context.Context, path string) error {
 		}
 		options.Indexes = pipeline.Fixed(x)
 	}
-	all := pipeline.New(pipeline.Fixed(g), options)
-	local, err := service.StartLocal(ctx, all, service.LocalOptions{Cores: machine.Prepare()})
-	if err != nil {
-		return err
-	}
-	defer local.Close()
-	q.Graph = "graph"
-	return c.ask(waiting.WithListener(ctx, nil), local.Client(), q) // it waits for nothing but its own work
+	return onLocalPipeline(ctx, g, options, func(ctx context.Context, to *client.Client, name string) error {
+		q.Graph = name
+		return c.ask(ctx, to, q)
+	})
 }
 
 // hintStored adds to the error of reading a file that its path may be a stored graph's name.
@@ -152,22 +143,16 @@ func (c *queryCommand) runRemote(ctx context.Context, name string) error {
 
 // ask submits the query and writes its answer.
 func (c *queryCommand) ask(ctx context.Context, to *client.Client, q messages.Query) error {
-	progressLine.start("planning", 0)
-	defer progressLine.stop()
-	receipt, err := c.submit(ctx, to, q)
+	receipt, err := submit(ctx, to, q, c.remote)
 	if failure, ok := errors.AsType[*messages.Error](err); ok && failure.Is(messages.ErrUnknownNode) && !q.SkipUnknown {
 		return fmt.Errorf("%w; %s", err, c.question.unknownHint(failure.Label))
 	} else if err != nil {
 		return err
 	}
-	if receipt.Skipped > 0 {
-		notice("skipped %d unknown %s", receipt.Skipped, phrase.Plural(receipt.Skipped, "label"))
-	}
 	if q.SourceKind != "" && !q.ByTarget && len(q.Targets) > 0 && q.Top >= len(q.Targets) {
 		notice("--top keeps each source's best targets, here all of them; for each target's best sources, add --by-target")
 	}
 	if c.detach {
-		progressLine.stop()
 		_, err := fmt.Println(receipt.ID)
 		return err
 	}
@@ -176,32 +161,5 @@ func (c *queryCommand) ask(ctx context.Context, to *client.Client, q messages.Qu
 	if c.verify > 0 {
 		check = newVerifier(to, q, receipt, c.verify)
 	}
-	if err = c.answer.deliver(ctx, to, receipt.ID, check); err != nil {
-		// Nobody is left to read the batch. If it has ended, this does nothing.
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), time.Second)
-		defer cancel()
-		_, _ = to.Cancel(ctx, receipt.ID)
-	}
-	return err
-}
-
-// submit waits a moment for a service's receipt even when interrupted, since a
-// batch cannot be cancelled before it has been accepted.
-func (c *queryCommand) submit(ctx context.Context, to *client.Client, q messages.Query) (messages.Receipt, error) {
-	if !c.remote {
-		return to.Submit(ctx, q)
-	}
-	patient, giveUp := withGrace(ctx)
-	defer giveUp()
-	return to.Submit(patient, q)
-}
-
-// withGrace returns a context that ends a moment after ctx does.
-func withGrace(ctx context.Context) (context.Context, context.CancelFunc) {
-	patient, giveUp := context.WithCancel(context.WithoutCancel(ctx))
-	stop := context.AfterFunc(ctx, func() { time.AfterFunc(3*time.Second, giveUp) })
-	return patient, func() {
-		stop()
-		giveUp()
-	}
+	return c.answer.deliverOrCancel(ctx, to, receipt.ID, check)
 }

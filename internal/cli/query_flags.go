@@ -25,8 +25,10 @@ const allNodes = "all"
 // boundFlags are the damping and the error bound.
 type boundFlags struct{ damping, epsilon, delta, failProb float64 }
 
-func (f *boundFlags) register(flags *pflag.FlagSet) {
-	flags.Float64Var(&f.damping, "damping", plan.DefaultDamping, "the probability that a walk goes on")
+func (f *boundFlags) register(flags *pflag.FlagSet) { f.registerWith(flags, plan.DefaultDamping) }
+
+func (f *boundFlags) registerWith(flags *pflag.FlagSet, damping float64) {
+	flags.Float64Var(&f.damping, "damping", damping, "the probability that a walk goes on")
 	flags.Float64Var(&f.epsilon, "epsilon", plan.DefaultEpsilon, "each score is within epsilon·max(score, delta) of the truth")
 	flags.Float64Var(&f.delta, "delta", 0, "the score below which the error is absolute (default 10/nodes, at most 1e-4)")
 	flags.Float64Var(&f.failProb, "fail-prob", plan.DefaultFailProb, "the probability that a score misses the bound")
@@ -36,7 +38,7 @@ func (f *boundFlags) register(flags *pflag.FlagSet) {
 
 func (f *boundFlags) apply(flags *pflag.FlagSet, q *messages.Query) error {
 	if flags.Changed("alpha") {
-		return badInputf("--alpha means the damping in NetworkX and its opposite in the papers: use --damping (0.85 by default)")
+		return badInputf("--alpha means the damping in NetworkX and its opposite in the papers: use --damping (%s by default)", flags.Lookup("damping").DefValue)
 	}
 	q.Damping, q.Epsilon, q.FailProb = &f.damping, &f.epsilon, &f.failProb
 	if flags.Changed("delta") {

@@ -57,6 +57,7 @@ func newRoot() *cobra.Command {
 	root.AddCommand(
 		newQueryCommand(),
 		newExplainCommand(),
+		newRecommendCommand(),
 		newGraphCommand(),
 		newIndexCommand(),
 		newServeCommand(),

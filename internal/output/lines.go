@@ -30,7 +30,7 @@ type lines struct {
 func newDelimited(w io.Writer, separator string, options Options) *lines {
 	notices := notifier{options.Notice}
 	l := &lines{sink: sink{w: w}, afterSource: separator, afterTarget: separator, end: "\n"}
-	l.buffer = append(l.buffer, "source"+separator+"target"+separator+"score\n"...)
+	l.buffer = append(l.buffer, options.Header[0]+separator+options.Header[1]+separator+"score\n"...)
 	l.appendLabel = func(dst []byte, label string) []byte {
 		if !options.RawLabels {
 			label = notices.guardFormula(label)
@@ -64,7 +64,7 @@ func needsQuotes(label string, separator byte) bool {
 func newJSONLines(w io.Writer, options Options) *lines {
 	const hex = "0123456789abcdef"
 	notices := notifier{options.Notice}
-	l := &lines{sink: sink{w: w}, start: `{"source":"`, afterSource: `","target":"`, afterTarget: `","score":`, end: "}\n"}
+	l := &lines{sink: sink{w: w}, start: `{"` + options.Header[0] + `":"`, afterSource: `","` + options.Header[1] + `":"`, afterTarget: `","score":`, end: "}\n"}
 	l.appendLabel = func(dst []byte, label string) []byte {
 		for _, r := range notices.validUTF8(label) {
 			switch {

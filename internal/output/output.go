@@ -77,6 +77,8 @@ type Options struct {
 	Rows, Columns int
 	// Vector says that each row is one score, as for a list of pairs.
 	Vector bool
+	// Header names the first two columns. The zero value is source and target.
+	Header [2]string
 	// RawLabels turns off the formula guard of CSV and TSV.
 	RawLabels bool
 	// Notice, if set, is told once of each way in which labels were changed.
@@ -101,9 +103,12 @@ const bufferBytes = 128 << 10
 // NewWriter returns a Writer that buffers its own output. It writes nothing to w
 // before the first Write or Close.
 func NewWriter(w io.Writer, format Format, options Options) (Writer, error) {
+	if options.Header == [2]string{} {
+		options.Header = [2]string{"source", "target"}
+	}
 	switch format {
 	case Table:
-		return newTable(w), nil
+		return newTable(w, options.Header), nil
 	case CSV:
 		return newDelimited(w, ",", options), nil
 	case TSV:

@@ -2,6 +2,7 @@ package output
 
 import (
 	"io"
+	"reflect"
 
 	"github.com/parquet-go/parquet-go"
 
@@ -27,8 +28,12 @@ type parquetWriter struct {
 }
 
 func newParquet(w io.Writer, options Options) *parquetWriter {
+	named := func(name, field string) parquet.SchemaOption {
+		return parquet.StructTag(reflect.StructTag(`parquet:"`+name+`,dict"`), field)
+	}
 	return &parquetWriter{
 		file: parquet.NewGenericWriter[parquetRecord](w,
+			parquet.SchemaOf(parquetRecord{}, named(options.Header[0], "Source"), named(options.Header[1], "Target")),
 			parquet.Compression(&parquet.Snappy), // the codec that every reader has
 			parquet.MaxRowsPerRowGroup(parquetGroupRows)),
 		notices: notifier{options.Notice},

@@ -41,9 +41,9 @@ func newCell(label string) cell {
 	return cell{text, uniseg.StringWidth(text)}
 }
 
-func newTable(w io.Writer) *table {
+func newTable(w io.Writer, header [2]string) *table {
 	t := &table{sink: sink{w: w}}
-	t.add("source", "target", "score")
+	t.add(header[0], header[1], "score")
 	return t
 }
 

@@ -54,7 +54,7 @@ func (f fixture) sources() []Source {
 			if u < 3 || u == v+1 {
 				return 0
 			}
-			return 1 / float64(1+u%4)
+			return 1
 		}})
 	}
 	for i := range all {
@@ -128,6 +128,9 @@ func TestEstimatesKeepThePromise(t *testing.T) {
 			for _, perEdge := range []float64{mostlyPush, mostlyWalks} {
 				f := newFixture(t, seed, top, perEdge)
 				for i, source := range f.sources() {
+					if i%3 == 1 {
+						source.Factor = func(u uint32) float64 { return 1 / float64(1+5*(u%7)) }
+					}
 					if err := f.check(source, f.estimate(source)); err != nil {
 						t.Errorf("seed %d, top %d, %g walks an edge, source %d: %v", seed, top, perEdge, i, err)
 					}
