@@ -115,7 +115,7 @@ func (c *recommendCommand) run(cmd *cobra.Command, graphName string) error {
 		machine.PrepareClient()
 		return c.runRemote(ctx, graphName)
 	}
-	c.file.DefaultKinds = recommend.UserKind + "," + recommend.ItemKind
+	c.file.Undirected, c.file.DefaultKinds = true, recommend.UserKind+","+recommend.ItemKind
 	file, err := c.file.readFile(ctx, graphName)
 	if err != nil {
 		return err
@@ -123,7 +123,6 @@ func (c *recommendCommand) run(cmd *cobra.Command, graphName string) error {
 	if file.Kinds[0] != "" {
 		c.kinds = recommend.Kinds{User: file.Kinds[0], Item: file.Kinds[1]}
 	}
-	warnOfOneWayEdges(file.Graph.Info().Undirected)
 	if err := c.readUsers(file.Graph); err != nil {
 		return err
 	}
@@ -141,16 +140,10 @@ func (c *recommendCommand) runRemote(ctx context.Context, name string) error {
 	defer nc.Close()
 	service := client.New(nc)
 	// A login that may only query cannot list, and goes without the warning.
-	if g, err := service.Graph(ctx, name); err == nil {
-		warnOfOneWayEdges(g.Info.Undirected)
+	if g, err := service.Graph(ctx, name); err == nil && !g.Info.Undirected {
+		notice("the graph is directed, so a walk may find no way back from an item to its users: store it with --undirected")
 	}
 	return c.ask(ctx, service, name)
-}
-
-func warnOfOneWayEdges(undirected bool) {
-	if !undirected {
-		notice("the graph is directed, so a walk may find no way back from an item to its users: build it with --undirected")
-	}
 }
 
 // readUsers adds the ids in the file of --users. g is nil if the graph is elsewhere.

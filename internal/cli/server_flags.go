@@ -25,7 +25,11 @@ func (f *serverFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.Cert, "tlscert", "", "this side's certificate, a PEM `FILE` [NATS_CERT]")
 	flags.StringVar(&f.Key, "tlskey", "", "the PEM `FILE` of that certificate's key [NATS_KEY]")
 	flags.BoolVar(&f.TLSFirst, "tlsfirst", false, "start TLS before the NATS server's greeting")
-	flags.StringVar(&f.User, "user", "", "a NATS user's `NAME` [NATS_USER]")
+	user := "user"
+	if flags.Lookup(user) != nil { // the command has users of its own
+		user = "nats-user"
+	}
+	flags.StringVar(&f.User, user, "", "a NATS user's `NAME` [NATS_USER]")
 	flags.StringVar(&f.Password, "password", "", "that user's `PASSWORD` [NATS_PASSWORD]")
 	flags.StringVar(&f.NKey, "nkey", "", "the `FILE` of a NATS user's nkey seed [NATS_NKEY]")
 	flags.StringVar(&f.Domain, "js-domain", "", "the JetStream `DOMAIN` that holds the service's streams")

@@ -164,6 +164,26 @@ func TestPageInABrowser(test *testing.T) {
 	t.see("#problem", "No intake worker is running")
 }
 
+func TestPageHasTheRankingOptions(test *testing.T) {
+	f := start(test, Options{})
+	f.putRing(test, "ring", "user:1", "item:1", "user:2", "item:2", "item:3")
+	t := openTab(test)
+	t.do(chromedp.Navigate(f.URL))
+	t.see("#graph-list", "5 nodes")
+	t.do(chromedp.Click(chromedp.CSS("form summary")), chromedp.SendKeys(chromedp.CSS("[name=source_kind]"), "user"),
+		chromedp.SendKeys(chromedp.CSS("[name=target_kind]"), "item"), chromedp.Click(chromedp.CSS("[name=exclude_neighbors]")))
+	t.query("", "")
+	t.see("#outcome", "4 scores")
+	if got, want := t.texts(".ranking tbody th"), []string{"item:2", "item:3", "item:3", "item:1"}; !slices.Equal(got, want) {
+		t.Errorf("the users' items are %q, want %q", got, want)
+	}
+	t.query("", "item:3")
+	t.see("#outcome", "2 scores")
+	if got, want := t.texts(".ranking tbody th"), []string{"user:2", "user:1"}; !slices.Equal(got, want) {
+		t.Errorf("the item's users are %q, want %q", got, want)
+	}
+}
+
 func TestPageSaysWhatABatchWaitsFor(test *testing.T) {
 	f := start(test, Options{}, flow.Intake, flow.Aggregator)
 	labels := make([]string, 600) // whose matrix is too large for the small lane
