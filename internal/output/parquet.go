@@ -28,12 +28,12 @@ type parquetWriter struct {
 }
 
 func newParquet(w io.Writer, options Options) *parquetWriter {
-	named := func(name, field string) parquet.SchemaOption {
+	named := func(name, field string) parquet.WriterOption {
 		return parquet.StructTag(reflect.StructTag(`parquet:"`+name+`,dict"`), field)
 	}
 	return &parquetWriter{
 		file: parquet.NewGenericWriter[parquetRecord](w,
-			parquet.SchemaOf(parquetRecord{}, named(options.Header[0], "Source"), named(options.Header[1], "Target")),
+			named(options.Header[0], "Source"), named(options.Header[1], "Target"),
 			parquet.Compression(&parquet.Snappy), // the codec that every reader has
 			parquet.MaxRowsPerRowGroup(parquetGroupRows)),
 		notices: notifier{options.Notice},

@@ -14,7 +14,7 @@ const (
 	UserKind       = "user"
 	ItemKind       = "item"
 	Top            = 20
-	Damping        = 0.5
+	Damping        = 0.3
 	DegreeExponent = 0.2
 )
 
