@@ -118,7 +118,7 @@ func (c *recommendCommand) run(cmd *cobra.Command, graphName string) error {
 	c.file.Undirected, c.file.DefaultKinds = true, recommend.UserKind+","+recommend.ItemKind
 	file, err := c.file.readFile(ctx, graphName)
 	if err != nil {
-		return err
+		return hintStored(graphName, err)
 	}
 	if file.Kinds[0] != "" {
 		c.kinds = recommend.Kinds{User: file.Kinds[0], Item: file.Kinds[1]}
