@@ -53,6 +53,10 @@ func (o options) onlyForFiles() string {
 		return "decimal"
 	case o.file.Kinds != "":
 		return "kinds"
+	case o.file.InputFormat != "":
+		return "input-format"
+	case o.file.Negative != "":
+		return "negative"
 	}
 	return ""
 }
@@ -84,6 +88,14 @@ func Kinds(source, target string) Option {
 // OneKind is "--kinds none": a file's sources and targets share their ids, whatever its
 // header suggests.
 func OneKind() Option { return func(o *options) { o.file.Kinds = "none" } }
+
+// InputFormat names the layout of text whose content cannot show it: "edges", "triples",
+// "adjacency", "matrix", "sif" or "metis".
+func InputFormat(layout string) Option { return func(o *options) { o.file.InputFormat = layout } }
+
+// Negative says what to do with a file's edges of negative weight: "refuse" the file,
+// which is the default, or "drop" them and keep their nodes.
+func Negative(action string) Option { return func(o *options) { o.file.Negative = action } }
 
 // Encoding names the character set of a file that is not Unicode, such as "windows-1252".
 func Encoding(name string) Option { return func(o *options) { o.file.Encoding = name } }

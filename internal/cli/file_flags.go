@@ -4,6 +4,7 @@ import (
 	"context"
 	"io"
 	"os"
+	"strings"
 
 	"github.com/spf13/pflag"
 
@@ -22,9 +23,11 @@ func (f *fileFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.Columns, "columns", "", "the edge list's columns, by name or from 1: `SRC,DST[,WEIGHT]`")
 	flags.StringVar(&f.Kinds, "kinds", "", "the two columns are separate id spaces `A,B`, so label their nodes A:ID and B:ID; or none")
 	flags.BoolVar(&f.Unweighted, "unweighted", false, "ignore the file's weights")
+	flags.StringVar(&f.Negative, "negative", "", "the `ACTION` for an edge of negative weight: refuse, the default, or drop")
+	flags.StringVar(&f.InputFormat, "input-format", "", "the `LAYOUT` of text whose content cannot show it: "+strings.Join(input.Formats(), ", "))
 	flags.BoolVar(&f.Dedupe, "dedupe", false, "keep the first of repeated edges, instead of adding them up")
 	flags.StringVar(&f.Decimal, "decimal", "", "the decimal `MARK` of weights such as 1,234: point or comma")
-	flags.StringVar(&f.Encoding, "encoding", "", "the `NAME` of the text's encoding if it is not Unicode, such as windows-1252")
+	flags.StringVar(&f.Encoding, "encoding", "", "the `NAME` of the encoding of files that are not Unicode, such as windows-1252")
 }
 
 // refuseForStored fails if any of the flags was given.

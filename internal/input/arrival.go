@@ -118,7 +118,7 @@ func (c *collector) hasData(head []byte) bool {
 	if len(lines) == 0 {
 		return false
 	}
-	cells := detectDialect(head).cells(lines[len(lines)-1])
+	cells := edgeDialect(head).cells(lines[len(lines)-1])
 	if slices.ContainsFunc(cells, isNumber) || slices.ContainsFunc(cells, isDict) {
 		return !isPandasDefault(cells)
 	}

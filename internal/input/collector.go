@@ -26,7 +26,12 @@ type collector struct {
 	format, ends, weight string
 	notes                []string
 
-	listed int
+	// firstRow is that of a table with no header.
+	firstRow []string
+
+	// listed counts the edges, integerRows those of the fast path, and negatives the weights below zero.
+	listed, integerRows, negatives int
+	optionsChecked                 bool
 	// oneWay and bothWays say which kinds of edge the file has declared.
 	oneWay, bothWays bool
 }
@@ -40,8 +45,14 @@ func newCollector(opts Options) (*collector, error) {
 	if opts.Directed && opts.Undirected {
 		return nil, badOption("directed", "--directed and --undirected contradict each other")
 	}
-	if _, ok := encodingNamed(opts.Encoding); !ok {
-		return nil, badOption("encoding", "--encoding is %s, want a name such as utf-8, utf-16, windows-1252, iso-8859-2 or shift-jis", show(opts.Encoding))
+	if err := checkEncoding(opts.Encoding); err != nil {
+		return nil, err
+	}
+	if opts.InputFormat != "" && !slices.Contains(Formats(), opts.InputFormat) {
+		return nil, badOption("input-format", "--input-format is %s, want one of %s", show(opts.InputFormat), strings.Join(Formats(), ", "))
+	}
+	if opts.Negative != "" && opts.Negative != "refuse" && !c.dropsNegatives() {
+		return nil, badOption("negative", "--negative is %s, want refuse or drop", show(opts.Negative))
 	}
 	c.numbers.advice = "give --decimal point or --decimal comma"
 	switch opts.Decimal {
@@ -124,8 +135,22 @@ func (c *collector) goesBothWays(declared bool) bool {
 	return c.opts.Undirected || declared && !c.opts.Directed
 }
 
-// weigh reads an edge's weight, and names the way out if it is no weight.
+func (c *collector) dropsNegatives() bool { return c.opts.Negative == "drop" }
+
+// readsWeights reports whether the weights matter, if only for their signs.
+func (c *collector) readsWeights() bool { return !c.opts.Unweighted || c.dropsNegatives() }
+
+// weigh reads an edge's weight, and names the way out if it is no weight. One that is
+// dropped becomes zero, so that its nodes stay.
 func (c *collector) weigh(field []byte) (float64, error) {
+	if len(field) > 1 && (field[0] == '-' || field[0] == "−"[0]) && isNegative(string(field)) {
+		switch c.negatives++; {
+		case c.dropsNegatives():
+			return 0, nil
+		case !c.opts.Unweighted:
+			return 0, fmt.Errorf("the weight %s is negative: give --negative drop to leave out such edges", show(field))
+		}
+	}
 	if c.opts.Unweighted {
 		return 1, nil
 	}
@@ -134,6 +159,15 @@ func (c *collector) weigh(field []byte) (float64, error) {
 		return 0, fmt.Errorf("%w (--unweighted ignores weights)", err)
 	}
 	return weight, nil
+}
+
+// noteNegatives says what became of the negative weights.
+func (c *collector) noteNegatives() {
+	if c.dropsNegatives() {
+		c.notef("%s of negative weight dropped", phrase.Count(c.negatives, "edge"))
+	} else if c.negatives > 0 {
+		c.notef("edges of negative weight count like the others (--negative drop leaves them out)")
+	}
 }
 
 // checkDeclared refuses a declared number of nodes that is out of all proportion
@@ -157,7 +191,7 @@ func (c *collector) numberNodes(n uint64) {
 
 func (c *collector) refuseColumns() error {
 	if c.columns != nil {
-		return fmt.Errorf("--columns does not apply to a %s file", c.format)
+		return badOption("columns", "--columns does not apply to a %s file", c.format)
 	}
 	return nil
 }
@@ -170,7 +204,7 @@ func (c *collector) build() (*graph.Graph, error) {
 	if c.Nodes() == 0 {
 		return nil, errors.New("the file has no edges")
 	}
-	if err := c.checkKindsUsed(); err != nil {
+	if err := c.checkOptionsUsed(); err != nil {
 		return nil, err
 	}
 	undirected := c.opts.Undirected || c.bothWays && !c.oneWay
@@ -218,6 +252,9 @@ func (c *collector) summary(info graph.Info, layers []string) string {
 		totals += " (dropped)"
 	case info.Repeats > 0:
 		totals += " (added up)"
+	}
+	if c.noteNegatives(); c.dropsNegatives() {
+		info.ZeroWeights -= c.negatives
 	}
 	if info.ZeroWeights > 0 {
 		totals += ", " + phrase.Count(info.ZeroWeights, "zero weight") + " (no edge)"

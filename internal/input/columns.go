@@ -6,6 +6,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
 // none stands for a column that the table does not have.
@@ -16,6 +18,8 @@ type roles struct {
 	from, to, weight, direction int
 	// key is set if the weight column holds Python dicts, and names the entry.
 	key string
+	// floats says that an id such as 2.0 stands for 2.
+	floats bool
 }
 
 // judgeEdgeHeader says whether a row names the columns of edges.
@@ -24,7 +28,7 @@ func judgeEdgeHeader(cells []string) likelihood {
 		return unlikely
 	}
 	_, _, how := findEnds(cells)
-	if _, _, ok := findUserAndItem(cells); ok && how == unlikely {
+	if _, _, ok := findUserAndItem(cells); (ok || namesTriples(cells)) && how == unlikely {
 		return likely
 	}
 	// A weight or a type gives away a header whose other names are unknown or missing.
@@ -55,15 +59,31 @@ func columnNamed(names []string, want string) int {
 // assign gives the columns their roles, and records them for the summary.
 func (c *collector) assign(l *layout) (r roles, err error) {
 	r = roles{weight: none, direction: none}
+	if c.guessing() {
+		if err := c.doubtMatrix(l); err != nil {
+			return r, err
+		}
+	}
+	triples := c.opts.InputFormat == asTriples
+	if triples && !strings.HasSuffix(c.format, asTriples) {
+		c.format += " triples"
+	}
 	switch {
 	case c.columns != nil:
 		err = r.choose(l, c.columns)
+	case triples:
+		err = r.asTriples(l)
 	case l.width < 2:
 		r.to = 1 // the first row is reported as too short
 	case l.names != nil && !isPandasDefault(l.names):
 		err = r.byName(l, c.opts.Unweighted)
 	default:
-		err = r.byPosition(l, c.opts.Unweighted)
+		if c.guessing() && l.width == 3 {
+			err = c.doubtThird(l)
+		}
+		if err == nil {
+			err = r.byPosition(l, c.opts.Unweighted)
+		}
 	}
 	if err != nil {
 		return r, err
@@ -71,33 +91,63 @@ func (c *collector) assign(l *layout) (r roles, err error) {
 	if at := findName(l.names, directionNames); at >= 0 && slices.ContainsFunc(l.values(at), isDirection) {
 		r.direction = at
 	}
-	if c.opts.Unweighted {
+	c.noteUnused(l, r)
+	if !c.readsWeights() {
+		if l.signed(r.weight) {
+			c.negatives++ // for the warning, since the column is not read
+		}
 		r.weight = none
 	}
 	c.useKinds(l.name(r.from), l.name(r.to))
+	if err := c.checkFloatIDs(l, &r); err != nil {
+		return r, err
+	}
 	c.ends = fmt.Sprintf("columns %s → %s", l.title(r.from), l.title(r.to))
 	if l.names == nil {
 		c.ends = "no header, " + c.ends
 	}
-	if r.weight == none {
-		c.noteUnused(l, r)
-	} else if r.key == "" {
+	if r.weight != none && r.key == "" {
 		c.weight = "column " + l.title(r.weight)
 	}
 	return r, nil
 }
 
-// noteUnused points out a column that the user may have meant as the weight.
+// noteUnused counts the columns that have no role, and points out one that the user may
+// have meant as the weight.
 func (c *collector) noteUnused(l *layout, r roles) {
-	if c.columns != nil || c.opts.Unweighted {
-		return
-	}
-	for i, name := range l.names {
-		if i != r.from && i != r.to && l.numeric(i) && !isIndexName(name) && squeeze(name) != "id" {
-			c.notef("column %s not used (--columns can make it the weight)", l.title(i))
-			return
+	unused, candidate := 0, none
+	for i := range l.width {
+		name := l.name(i)
+		if slices.Contains([]int{r.from, r.to, r.weight, r.direction}, i) || len(l.values(i)) == 0 || i == 0 && l.names != nil && isIndexName(name) {
+			continue
+		}
+		if unused++; candidate == none && l.numeric(i) && !isIndexName(name) && squeeze(name) != "id" && !looksLikeTimes(l.values(i)) {
+			candidate = i
 		}
 	}
+	if candidate != none && r.weight == none && c.columns == nil && c.readsWeights() {
+		c.notef("column %s not used (%s makes it the weight)", l.title(candidate), l.columnsFlag(r.from, r.to, candidate))
+		if unused--; unused > 0 {
+			c.notef("%s ignored", phrase.Count(unused, "more column"))
+		}
+	} else if unused > 0 {
+		c.notef("%s ignored", phrase.Count(unused, "column"))
+	}
+}
+
+// asTriples takes the ends that a header names, or else those around the relation.
+func (r *roles) asTriples(l *layout) error {
+	var how likelihood
+	if r.from, r.to, how = findEnds(l.names); how != unlikely {
+		return nil
+	}
+	if len(l.names) > 3 && isIndexName(l.names[0]) {
+		r.from = 1
+	}
+	if r.to = r.from + 2; r.to >= l.width && len(l.sample) > 0 {
+		return fmt.Errorf("the file has %s, want a head, a relation and a tail", phrase.Count(l.width, "column"))
+	}
+	return nil
 }
 
 // choose follows --columns.
@@ -136,6 +186,10 @@ func (r *roles) byName(l *layout, unweighted bool) error {
 	}
 	var how likelihood
 	if r.from, r.to, how = findEnds(l.names); how != unlikely {
+		return l.checkRivals(*r)
+	}
+	if namesTriples(l.names) {
+		r.from, r.to, r.weight = 0, 2, none
 		return nil
 	}
 	var rest []int
@@ -149,7 +203,7 @@ func (r *roles) byName(l *layout, unweighted bool) error {
 		rest = []int{first, second}
 	}
 	if len(rest) != 2 && (len(rest) != 3 || !unweighted || !l.numeric(rest[2])) {
-		return fmt.Errorf("the columns %s do not say which are the source and the target: give --columns SRC,DST[,WEIGHT]", listNames(l.names))
+		return l.unknownNames()
 	}
 	if r.from, r.to = rest[0], rest[1]; r.weight == r.from || r.weight == r.to {
 		r.weight = none
@@ -166,22 +220,21 @@ func (r *roles) byPosition(l *layout, unweighted bool) error {
 	}
 	r.to = r.from + 1
 	third := r.to + 1
-	ends := fmt.Sprintf("--columns %d,%d", r.from+1, r.to+1)
 	switch {
 	case l.width <= third:
 		return nil
 	case l.width > third+1:
-		return fmt.Errorf("the file has %d columns and no header to name them: give --columns SRC,DST[,WEIGHT] as numbers, such as %s", l.width, ends)
+		return l.unnamedColumns(r.from)
 	case l.holdsDicts(third):
 		r.key = "weight"
 	case l.names == nil && l.startsWithIndex():
 		return errors.New("column 1 counts the rows, and there is no header: give --columns 2,3 if it is an index, or --columns 1,2,3 if it is the source")
-	case unweighted:
+	case unweighted && (l.numeric(third) || !l.holdsRelations(r.to)):
 	case !l.numeric(third) && !all(l.values(third), isFloat):
-		return fmt.Errorf("line %d: column %d holds %s, which is not a number, and no header names it: give %s to ignore it, or other columns",
-			l.firstLine, third+1, show(l.values(third)[0]), ends)
+		return l.textInThird(r.from)
+	case unweighted:
 	case looksLikeTimes(l.values(third)):
-		return fmt.Errorf("column %d looks like timestamps (%s): give --unweighted to ignore it, or %s,%d if it holds weights", third+1, l.values(third)[0], ends, third+1)
+		return fmt.Errorf("column %d looks like timestamps (%s): give --unweighted to ignore it, or %s if it holds weights", third+1, l.values(third)[0], l.columnsFlag(r.from, r.to, third))
 	}
 	r.weight = third
 	return nil
@@ -252,6 +305,9 @@ func (c *collector) row(fields [][]byte, r *roles, undirected bool) (err error) 
 		if undirected, err = parseDirection(fields[r.direction], undirected); err != nil {
 			return err
 		}
+	}
+	if r.floats {
+		return c.labelled(wholeOfFloat(fields[r.from]), wholeOfFloat(fields[r.to]), weight, undirected)
 	}
 	return c.labelled(fields[r.from], fields[r.to], weight, undirected)
 }

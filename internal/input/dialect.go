@@ -11,6 +11,7 @@ type dialect byte
 const (
 	spaces dialect = ' '  // any run of spaces and tabs
 	whole  dialect = '\n' // nothing: a line is one field
+	colons dialect = ':'  // two in a row, as MovieLens has them
 )
 
 // separators are the other dialects, with the first winning a tie.
@@ -26,12 +27,19 @@ func (d dialect) String() string {
 		return "semicolon-separated"
 	case '|':
 		return "pipe-separated"
+	case colons:
+		return "::-separated"
 	default:
 		return "space-separated"
 	}
 }
 
 func (d dialect) separates(c byte) bool { return c == byte(d) || d == spaces && c == '\t' }
+
+// startsAt reports whether a separator starts at row[i].
+func (d dialect) startsAt(row []byte, i int) bool {
+	return d.separates(row[i]) && (d != colons || i+1 < len(row) && row[i+1] == ':')
+}
 
 // splitter cuts rows into fields, and reuses its memory from row to row.
 type splitter struct {
@@ -67,10 +75,13 @@ func (s *splitter) split(row []byte) (fields [][]byte, open bool) {
 			field, end = trim(row), len(row)
 		}
 		if end == 0 {
-			for end < len(row) && !d.separates(row[end]) {
+			for end < len(row) && !d.startsAt(row, end) {
 				end++
 			}
 			field = trim(row[:end])
+		}
+		if d == colons {
+			end++
 		}
 		if fields = append(fields, field); end == len(row)-1 && d != spaces {
 			fields = append(fields, nil)
@@ -93,7 +104,7 @@ func (s *splitter) unquote(row []byte) (field []byte, end int, open bool) {
 		for i++; i < len(row) && row[i] == ' ' && s.dialect != spaces; {
 			i++
 		}
-		return i, i == len(row) || s.dialect.separates(row[i])
+		return i, i == len(row) || s.dialect.startsAt(row, i)
 	}
 	for i := 1; i < len(row); i++ {
 		quoteFollows := i+1 < len(row) && row[i+1] == '"'
@@ -171,14 +182,9 @@ func measure(d dialect, lines [][]byte) fit {
 // detectDialect picks the separator that cuts most of the first lines into equal
 // numbers of fields. Spaces come last, since labels hold them most often.
 func detectDialect(head []byte) dialect {
-	var lines [][]byte
-	for line := range content(head) {
-		if d, ok := declaredDialect(line); ok && len(lines) == 0 {
-			return d
-		}
-		if lines = append(lines, line); len(lines) == sampleRows {
-			break
-		}
+	lines := firstContent(head)
+	if d, ok := declaredIn(lines); ok {
+		return d
 	}
 	if d, ok := dictDialect(lines); ok {
 		return d
@@ -205,6 +211,44 @@ func detectDialect(head []byte) dialect {
 		return spaces // the commas are decimal marks
 	}
 	return best.dialect
+}
+
+// edgeDialect is detectDialect for rows of two labels or more. Labels may hold double colons
+// too, so those separate only if nothing else does, or if they stand between numbers.
+func edgeDialect(head []byte) dialect {
+	d, lines := detectDialect(head), firstContent(head)
+	cut, numbered := 0, 0
+	for _, line := range lines {
+		if !bytes.Contains(line, []byte("::")) {
+			continue
+		}
+		if cells := colons.cells(line); len(cells) > 1 {
+			if cut++; isWhole(cells[0]) && isWhole(cells[1]) {
+				numbered++
+			}
+		}
+	}
+	if 2*numbered > len(lines) || 2*cut > len(lines) && measure(d, lines).cut < cut {
+		return colons
+	}
+	return d
+}
+
+// firstContent returns the lines that decide a dialect.
+func firstContent(head []byte) (lines [][]byte) {
+	for line := range content(head) {
+		if lines = append(lines, line); len(lines) == sampleRows {
+			break
+		}
+	}
+	return lines
+}
+
+func declaredIn(lines [][]byte) (dialect, bool) {
+	if len(lines) == 0 {
+		return 0, false
+	}
+	return declaredDialect(lines[0])
 }
 
 // declaredDialect reads the line that tells Excel the separator.
@@ -235,13 +279,4 @@ func dictDialect(lines [][]byte) (dialect, bool) {
 		}
 	}
 	return spaces, true
-}
-
-func all(cells []string, holds func(string) bool) bool {
-	for _, cell := range cells {
-		if !holds(cell) {
-			return false
-		}
-	}
-	return true
 }

@@ -10,9 +10,14 @@ import (
 	"github.com/pprflow/pprflow/internal/phrase"
 )
 
-// readEdgeList reads delimited text with one edge in each row.
-func readEdgeList(t *text, c *collector) error {
-	tab, err := newTable(t, detectDialect(t.head()), c.judgeHeader, nil)
+// readEdgeTable reads delimited text with one edge in each row.
+func readEdgeTable(t *text, c *collector) error {
+	if c.guessing() {
+		if err := refuseLGL(t.head()); err != nil {
+			return err
+		}
+	}
+	tab, err := newTable(t, edgeDialect(t.head()), c.judgeHeader, nil)
 	if err != nil {
 		return err
 	}
@@ -21,9 +26,19 @@ func readEdgeList(t *text, c *collector) error {
 		// With no row to go by, the first that turns up must be a plain edge.
 		tab.width = max(len(c.columns), 2)
 	}
+	if c.opts.InputFormat == "" {
+		tab.otherwise = raggedReadings(tab)
+	}
+	if c.guessing() && tab.otherwise != nil && tab.isRagged() && (tab.width > 3 || tab.width == 3 && !tab.numeric(2) && !tab.holdsDicts(2)) {
+		from, to := tab.likelyEnds(0)
+		return errors.New(give("the rows differ in width, and there is no header", append(tab.otherwise, tab.columnsFlag(from, to)+" if those are the source and the target")...))
+	}
 	r, err := c.assign(&tab.layout)
 	if err != nil {
 		return err
+	}
+	if tab.names == nil && len(tab.sample) > 0 && c.columns == nil {
+		c.firstRow = tab.sample[0]
 	}
 	c.numbers.learnFrom(tab, r.weight)
 	tab.ragged = tab.names == nil && (c.columns != nil || c.opts.Unweighted)
@@ -37,10 +52,13 @@ func readEdgeList(t *text, c *collector) error {
 	return cmp.Or(c.checkCount(declared, t), c.checkWeightFound())
 }
 
+// guessing reports whether the options leave a table's layout to its content.
+func (c *collector) guessing() bool { return c.opts.InputFormat == "" && c.columns == nil }
+
 func (c *collector) readRows(tab *table, r roles, undirected bool) error {
 	tab.needed = max(r.from, r.to, r.weight) + 1
 	tab.width = max(tab.width, tab.needed)
-	if c.stream == nil && r.from == 0 && r.to == 1 && r.direction == none && r.key == "" && (r.weight == none || r.weight == 2) {
+	if c.stream == nil && r.from == 0 && r.to == 1 && r.direction == none && r.key == "" && (r.weight == none || r.weight == 2 && !c.opts.Unweighted) {
 		c.readIntegers(tab, r.weight != none, undirected)
 	}
 	c.notes, tab.notes = append(c.notes, tab.notes...), nil // a stream tells them before its end

@@ -51,7 +51,7 @@ func edgeListFixtures() []fixture {
 		{name: "nodes called source and target", file: "a source\nsource target\ntarget b\n", want: "a>source source>target target>b"},
 		{name: "an unknown third name", file: "u,v,year\n1,2,3\n", says: "--columns"},
 		{name: "a missing column", file: "Target,Type\na,Directed\n", says: "--columns"},
-		{name: "an adjacency matrix", file: ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n", says: "--columns"},
+		{name: "an adjacency matrix", file: ",a,b,c\na,0,1,0\nb,1,0,1\nc,0,1,0\n", want: "a>b b>a:50 b>c:50 c>b"},
 
 		{name: "Gephi", file: "Source,Target,Type,Id,Weight\na,b,Undirected,0,3\na,c,undirected,1,1\n", want: "a>b:75 a>c:25 b>a c>a", says: "undirected, as the file declares"},
 		{name: "Gephi overridden", file: "Source,Target,Type\na,b,Undirected\n", opts: Options{Directed: true}, want: "a>b"},

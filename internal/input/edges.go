@@ -77,7 +77,9 @@ type stream struct {
 	// seen has the edges so far, for Dedupe.
 	seen    map[[2]uint32]bool
 	dropped int
-	told    map[string]bool
+	// bareRows counts the rows that have a node and no edge.
+	bareRows int
+	told     map[string]bool
 }
 
 type heldEdge struct {
@@ -87,7 +89,7 @@ type heldEdge struct {
 
 // pass gives the sink one edge, unless Dedupe drops it.
 func (c *collector) pass(e Edge) error {
-	if err := c.checkKindsUsed(); err != nil {
+	if err := c.checkOptionsUsed(); err != nil {
 		return err
 	}
 	s := c.stream
@@ -167,6 +169,10 @@ func (c *collector) passHeld() error {
 	if s.dropped > 0 {
 		c.notef("%s dropped", phrase.Count(s.dropped, "repeat"))
 	}
+	if s.bareRows > 0 {
+		c.notef("%s with no edge left out", phrase.Count(s.bareRows, "row"))
+	}
+	c.noteNegatives()
 	c.tell(nil)
 	return nil
 }

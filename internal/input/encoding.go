@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"unicode/utf8"
 
 	"golang.org/x/text/encoding"
 	"golang.org/x/text/encoding/charmap"
@@ -24,6 +25,12 @@ func decode(src *source, name string) (io.Reader, error) {
 		_, _ = src.Discard(size) // head has buffered it
 	} else if name == "" {
 		name = evidentEncoding(src.head())
+	} else if isEvidentlyUTF8(src) {
+		// One name covers a graph and its lists, of which some may be UTF-8.
+		if enc, _ := encodingNamed(name); enc != nil {
+			src.layers = append(src.layers, "UTF-8 rather than "+name)
+		}
+		return src, nil
 	}
 	enc, ok := encodingNamed(name)
 	switch {
@@ -34,6 +41,26 @@ func decode(src *source, name string) (io.Reader, error) {
 	}
 	src.layers = append(src.layers, name)
 	return enc.NewDecoder().Reader(src), nil
+}
+
+// isEvidentlyUTF8 reports whether the content starts as UTF-8 that is more than ASCII, which
+// text in another encoding hardly ever does.
+func isEvidentlyUTF8(src *source) bool {
+	head := src.head()
+	if !src.arriving {
+		head, _ = src.Peek(sourceBuffer) // an error comes again with the next read
+	}
+	if src.arriving || len(head) == sourceBuffer {
+		head = head[:bytes.LastIndexByte(head, '\n')+1]
+	}
+	return utf8.Valid(head) && utf8.RuneCount(head) < len(head) && bytes.IndexByte(head, 0) < 0
+}
+
+func checkEncoding(name string) error {
+	if _, ok := encodingNamed(name); !ok {
+		return badOption("encoding", "--encoding is %s, want a name such as utf-8, utf-16, windows-1252, iso-8859-2 or shift-jis", show(name))
+	}
+	return nil
 }
 
 func byteOrderMark(head []byte) (name string, size int) {

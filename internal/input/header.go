@@ -37,7 +37,7 @@ func (tab *table) survey(rows []sampled, judge func([]string) likelihood) (skip 
 		tab.names, at = commented, first
 	default:
 		if first, at = titles(rows, width, tab.dialect), 0; first > 0 {
-			tab.notes = append(tab.notes, fmt.Sprintf("the title %s skipped", show(strings.Join(rows[0].cells, " "))))
+			tab.notes = append(tab.notes, titleNote(rows[:first]))
 		}
 	}
 	if at > 0 {
@@ -123,6 +123,9 @@ func commonWidth(rows []sampled) int {
 
 // findHeader returns the row that names the columns.
 func (tab *table) findHeader(rows []sampled, width int, judge func([]string) likelihood) (int, bool) {
+	if tab.text.tabulated {
+		return 0, true
+	}
 	for at, row := range rows[:min(len(rows), maxPreamble)] {
 		if tab.knowsAll(row.cells) {
 			break
@@ -149,7 +152,7 @@ func (tab *table) findHeader(rows []sampled, width int, judge func([]string) lik
 		return at, len(below) > 0 && !sharesStem(cells, below)
 	}
 	// Two unknown words above known labels are hardly a pair of slips.
-	return at, tab.known != nil && len(cells) > 1 && len(below) > 0 &&
+	return at, tab.known != nil && len(cells) > 1 && len(below) > 0 && !sharesStem(cells, below) &&
 		!slices.ContainsFunc(cells, tab.known) && slices.ContainsFunc(below[0].cells, tab.known)
 }
 
@@ -207,15 +210,7 @@ func isPandasDefault(cells []string) bool {
 }
 
 // countsRows reports whether a column of the sample counts up from 0 or 1.
-func (l *layout) countsRows(column int) bool {
-	values := l.values(column)
-	for i, value := range values {
-		if value != strconv.Itoa(i) && value != strconv.Itoa(i+1) {
-			return false
-		}
-	}
-	return len(values) > 0
-}
+func (l *layout) countsRows(column int) bool { return countsUp(l.values(column)) }
 
 // titles counts the rows of prose above a table that has no header. A row that
 // may as well be a broken edge is left to be reported.

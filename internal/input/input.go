@@ -50,6 +50,10 @@ type Options struct {
 	// become A:ID and B:ID. A is the sources' kind, unless the header plainly has them the
 	// other way round. "none" says that they are one id space, whatever the header suggests.
 	Kinds string
+	// InputFormat is one of Formats, and names a layout that the content cannot show.
+	InputFormat string
+	// Negative is "drop" to leave out edges of negative weight, or "refuse", the default.
+	Negative string
 
 	// DefaultKinds is no flag. It stands in for an empty Kinds, for a caller to whom a
 	// table's two end columns are always users and items, as in "user,item". The first name
@@ -147,6 +151,7 @@ func readSource(src *source, c *collector) (*graph.Graph, string, error) {
 	if err != nil {
 		return nil, "", src.explain(err)
 	}
+	c.warn(g)
 	return g, src.name + ": " + c.summary(g.Info(), src.layers), nil
 }
 
@@ -218,7 +223,7 @@ func readSnapshot(src *source, opts Options) (*graph.Graph, string, error) {
 		{"unweighted", opts.Unweighted && info.Weighted},
 		{"dedupe", opts.Dedupe && info.Repeats > 0},
 		{"columns", opts.Columns != ""},
-		{"encoding", opts.Encoding != ""},
+		{"input-format", opts.InputFormat != "" && opts.InputFormat != asEdges},
 		{"decimal", opts.Decimal != ""},
 		{"kinds", k.given && !hasKinds(g, k.names)},
 	} {

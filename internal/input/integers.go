@@ -84,6 +84,7 @@ func (c *collector) addBatch(b *batch, shape rowShape, undirected bool) {
 			}
 		}
 		c.edge(u, v, weight, undirected)
+		c.integerRows++
 	}
 	if b.fractions {
 		c.numbers.mark = '.'
@@ -170,6 +171,11 @@ func scanLabel(text []byte, start int) (n uint64, end int) {
 func (s *rowShape) scanSeparator(text []byte, at int) int {
 	if at == none || !s.dialect.separates(text[at]) {
 		return none
+	}
+	if s.dialect == colons {
+		if at++; text[at] != ':' {
+			return none
+		}
 	}
 	for at++; text[at] == ' '; {
 		at++

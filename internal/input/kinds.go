@@ -142,14 +142,6 @@ func (k *kinds) userAndItem() [2]string {
 	return [2]string{k.names[k.users], k.names[1-k.users]}
 }
 
-// checkKindsUsed refuses kinds that the parser had no use for.
-func (c *collector) checkKindsUsed() error {
-	if c.kinds.given && !c.kinds.apart {
-		return badOption("kinds", "--kinds does not apply to a %s file, whose nodes share one set of ids", c.format)
-	}
-	return nil
-}
-
 // numbered returns the node that a number stands for at one end of an edge.
 func (c *collector) numbered(end int, id uint64) uint32 {
 	if c.kinds.apart {
@@ -174,7 +166,7 @@ func (k *kinds) collides(u, v uint32) (end int, ok bool) {
 // collision refuses an id that is in both columns, or only warns if their names leave it open.
 func (c *collector) collision(id string) error {
 	k := &c.kinds
-	message := fmt.Sprintf("%s is both a %s and a %s: give --kinds %s if those are different things, or --kinds none if they are the same",
+	message := fmt.Sprintf("%s is in both the columns %s and %s: give --kinds %s if those are different things, or --kinds none if they are the same",
 		show(id), show(k.columns[0]), show(k.columns[1]), kindsFor(k.columns[0], k.columns[1]))
 	if k.suspect == certain {
 		return errors.New(message)

@@ -16,7 +16,7 @@ func kindFixtures() []fixture {
 		{name: "ids that do not collide", file: "movieId,userId\n1,2\n", want: "1>2"},
 		{name: "named in the file's order", file: "item,user\n1,2\n", opts: kinds("film,person"), want: "person:2>film:1"},
 		{name: "ratings", file: "userId,movieId,rating,timestamp\n1,1,4.0,964982703\n", opts: kinds("u,f"), want: "u:1>f:1", says: `"rating" not used`},
-		{name: "the line of a collision", file: "user,item\n1,2\n\n3,4\n2,5\n", says: `line 5: "2" is both a "user" and a "item": give --kinds user,item`},
+		{name: "the line of a collision", file: "user,item\n1,2\n\n3,4\n2,5\n", says: `line 5: "2" is in both the columns "user" and "item": give --kinds user,item`},
 		{name: "text that collides", file: "user\tartist\nann\tcher\ncher\tabba\n", says: "--kinds user,artist"},
 		{name: "unknown names", file: "drug,disease\n" + rows, want: "1>2 2>1", says: "--kinds drug,disease"},
 		{name: "KONECT", file: "% bip unweighted\n1 1\n", opts: kinds("u,f"), want: "f:1>u:1 u:1>f:1"},

@@ -16,14 +16,16 @@ func isMatrixMarket(head []byte) bool {
 	return isComment(start) && strings.HasPrefix(squeeze(string(start)), "matrixmarketmatrix")
 }
 
-// matrixMarket reads a square matrix whose entry (i, j) is the edge from i to j.
+// matrixMarket reads a matrix whose entry (i, j) is the edge from i to j.
 type matrixMarket struct {
 	*collector
 	splitter
-	dense, pattern, symmetric bool
+	dense, pattern, symmetric, skew bool
 
-	sized                bool
-	size, declared, seen uint64
+	sized                         bool
+	rows, columns, declared, seen uint64
+	// firstColumn is the node of the first column, which follows the rows if it is of another kind.
+	firstColumn uint32
 	// i and j are the place of a dense matrix's next entry.
 	i, j uint64
 }
@@ -57,7 +59,11 @@ func readMatrixMarket(t *text, c *collector) error {
 	case m.seen < m.declared:
 		return fmt.Errorf("%w: it has %d of the %d entries that it declares", errTruncated, m.seen, m.declared)
 	}
-	c.numberNodes(m.size)
+	for end, size := range []uint64{m.rows, m.columns} {
+		for i := range size {
+			c.numbered(end, i+1)
+		}
+	}
 	return nil
 }
 
@@ -68,11 +74,14 @@ func (m *matrixMarket) readBanner(line []byte) error {
 		return fmt.Errorf("the banner is %s, want one like \"%%%%MatrixMarket matrix coordinate real general\"", show(line))
 	}
 	m.dense, m.pattern, m.symmetric = words[2] == "array", words[3] == "pattern", words[4] != "general"
-	switch ignored := m.opts.Unweighted && !m.dense; {
-	case words[3] == "complex" && !ignored:
+	m.skew = words[4] == "skew-symmetric" && m.readsWeights()
+	switch {
+	case m.dense && (words[3] == "complex" || words[4] == "skew-symmetric"):
+		return errors.New("a complex or skew-symmetric array is not a graph: save its entries as real coordinates")
+	case words[3] == "complex" && !m.opts.Unweighted:
 		return errors.New("complex entries cannot be weights (--unweighted ignores them)")
-	case words[4] == "skew-symmetric" && !ignored:
-		return errors.New("a skew-symmetric matrix has negative weights (--unweighted ignores them)")
+	case m.skew && !m.dropsNegatives():
+		return errors.New("a skew-symmetric matrix has negative weights: give --negative drop to keep the positive ones")
 	case !m.pattern:
 		m.weight = "the entries"
 	}
@@ -84,17 +93,26 @@ func (m *matrixMarket) readSize(fields [][]byte) error {
 	if want := 3; !ok || len(fields) != want && !m.dense || len(fields) != want-1 && m.dense {
 		return fmt.Errorf("the size is %s, want the numbers of rows, columns and, unless it is an array, entries", show(bytes.Join(fields, []byte(" "))))
 	}
-	if sizes[0] != sizes[1] {
-		return fmt.Errorf("the matrix has %d rows and %d columns, but a graph's is square", sizes[0], sizes[1])
+	m.sized, m.rows, m.columns, m.declared = true, sizes[0], sizes[1], sizes[2]
+	if !m.symmetric && (m.rows != m.columns || m.kinds.given) {
+		m.useKinds("", "")
 	}
-	m.sized, m.size, m.declared = true, sizes[0], sizes[2]
+	nodes := m.rows
+	switch {
+	case m.kinds.apart:
+		nodes, m.firstColumn = min(m.rows, math.MaxUint32)+min(m.columns, math.MaxUint32), uint32(m.rows)
+	case m.rows != m.columns && m.symmetric:
+		return fmt.Errorf("the matrix has %d rows and %d columns, but a symmetric one is square", m.rows, m.columns)
+	case m.rows != m.columns:
+		return fmt.Errorf("the matrix has %d rows and %d columns, so it is not square: give --kinds row,column if those are different things", m.rows, m.columns)
+	}
 	if m.dense {
-		if m.declared = m.size * m.size; m.symmetric {
-			m.declared = m.size * (m.size + 1) / 2
+		if m.declared = m.rows * m.columns; m.symmetric {
+			m.declared = m.rows * (m.rows + 1) / 2
 		}
 	}
 	// The nodes are added only once every declared entry has been seen.
-	return checkDeclared(m.size, 2*min(m.declared, math.MaxUint32))
+	return checkDeclared(nodes, 2*min(m.declared, math.MaxUint32))
 }
 
 func (m *matrixMarket) readEntry(fields [][]byte) (err error) {
@@ -105,19 +123,28 @@ func (m *matrixMarket) readEntry(fields [][]byte) (err error) {
 		return m.readDenseEntry(fields)
 	}
 	want := 3
-	if m.pattern || m.opts.Unweighted {
+	if m.pattern || !m.readsWeights() {
 		want = 2
 	}
 	if len(fields) < want {
 		return fmt.Errorf("%w: the entry has %d, want %d", errFewFields, len(fields), want)
 	}
-	u, v, err := parseEnds(fields, m.size)
+	u, err := parseNode(fields[0], m.rows)
+	if err != nil {
+		return err
+	}
+	v, err := parseNode(fields[1], m.columns)
 	weight := 1.0
 	if err == nil && want == 3 {
+		if m.skew { // of the entry and its mirror image, one is negative
+			if m.negatives++; bytes.HasPrefix(fields[2], []byte("-")) {
+				u, v, fields[2] = v, u, fields[2][1:]
+			}
+		}
 		weight, err = m.weigh(fields[2])
 	}
 	if err == nil {
-		m.edge(u, v, weight, m.symmetric)
+		m.edge(u, m.firstColumn+v, weight, m.symmetric && !m.skew)
 	}
 	return err
 }
@@ -127,10 +154,10 @@ func (m *matrixMarket) readDenseEntry(fields [][]byte) error {
 	if len(fields) != 1 {
 		return fmt.Errorf("the entry has %s, want 1", phrase.Count(len(fields), "field"))
 	}
-	if err := m.matrixEntry(uint32(m.i), uint32(m.j), fields[0], m.symmetric); err != nil {
+	if err := m.matrixEntry(uint32(m.i), m.firstColumn+uint32(m.j), fields[0], m.symmetric); err != nil {
 		return err
 	}
-	if m.i++; m.i == m.size {
+	if m.i++; m.i == m.rows {
 		if m.i, m.j = 0, m.j+1; m.symmetric {
 			m.i = m.j
 		}

@@ -18,6 +18,7 @@ const (
 	// likelyWeightNames name a weight only above numbers.
 	likelyWeightNames = "w wt wgt value score strength count confidence frequency freq probability prob"
 	directionNames    = "type edgetype direction"
+	relationNames     = "relation relationship rel predicate pred interaction interactiontype relationtype edgetype metaedge"
 	nodeNames         = "node nodes nodeid seed seeds label labels vertex id ids name names " +
 		"source sources target targets gene genes symbol protein entity user item"
 	setNames = "set setid setname seedset query queryid qid group"
@@ -75,6 +76,15 @@ func findName(names []string, list string) int {
 		}
 	}
 	return -1
+}
+
+func isRelationName(name string) bool {
+	return len(name) > 1 && findName([]string{name}, relationNames) == 0
+}
+
+// namesTriples reports whether three names are those of a head, a relation and a tail.
+func namesTriples(names []string) bool {
+	return len(names) == 3 && (isRelationName(names[1]) || isAmong(squeeze(strings.Join(names, "")), "hrt spo") && len(names[1]) == 1)
 }
 
 // likelihood says how much a row's words suggest that it is a header.

@@ -32,10 +32,11 @@ func (n *numbers) learn(values []string) {
 }
 
 // learnFrom takes the decimal mark from the first rows of a column of weights.
-func (n *numbers) learnFrom(tab *table, column int) {
-	values := tab.values(column)
+func (n *numbers) learnFrom(tab *table, column int) { n.learnIn(tab.dialect, tab.values(column)) }
+
+func (n *numbers) learnIn(d dialect, values []string) {
 	n.learn(values)
-	if n.mark == 0 && tab.dialect == ';' && strings.Contains(strings.Join(values, ""), ",") {
+	if n.mark == 0 && d == ';' && strings.Contains(strings.Join(values, ""), ",") {
 		n.mark = ',' // the reason that a spreadsheet separates with semicolons
 	}
 }
@@ -100,6 +101,13 @@ func isNumber(text string) bool {
 		_, ok = parseNumber(text, ',')
 	}
 	return ok
+}
+
+// isNegative reports whether text is a number below zero, with either decimal mark.
+func isNegative(text string) bool {
+	point, isPoint := parseNumber(text, '.')
+	comma, isComma := parseNumber(text, ',')
+	return isPoint && point < 0 || isComma && comma < 0
 }
 
 // parseNumber reads a number with the given decimal mark, whose whole part may

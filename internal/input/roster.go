@@ -86,7 +86,7 @@ func (c *collector) weightAttributes() ([]string, error) {
 	switch {
 	case c.columns != nil && !strings.EqualFold(c.columns[0]+","+c.columns[1], "source,target"):
 		return nil, fmt.Errorf("in a %s file --columns only picks the weight: give --columns source,target,ATTRIBUTE", c.format)
-	case c.opts.Unweighted || len(c.columns) == 2:
+	case !c.readsWeights() || len(c.columns) == 2:
 		return nil, nil
 	case c.columns != nil:
 		return []string{strings.ToLower(c.columns[2])}, nil
@@ -97,7 +97,7 @@ func (c *collector) weightAttributes() ([]string, error) {
 // checkWeightFound refuses a weight that --columns named and no edge had.
 func (c *collector) checkWeightFound() error {
 	if len(c.columns) == 3 && c.weight == "" && !c.opts.Unweighted {
-		return fmt.Errorf("--columns asks for the attribute %s, which no edge has", show(c.columns[2]))
+		return badOption("columns", "--columns asks for the attribute %s, which no edge has", show(c.columns[2]))
 	}
 	return nil
 }

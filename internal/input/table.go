@@ -14,7 +14,10 @@ import (
 // sampleRows is how many rows decide what a file's layout is.
 const sampleRows = 200
 
-var errFewFields = errors.New("too few fields")
+var (
+	errFewFields = errors.New("too few fields")
+	errTooWide   = fmt.Errorf("the row is wider than the limit of %d columns", maxColumns)
+)
 
 // layout is what the first rows show of a table, whatever its format.
 type layout struct {
@@ -73,10 +76,16 @@ type table struct {
 	ragged bool
 	needed int
 	known  func(string) bool
+	// skip is the last line above the data.
+	skip int
+	// otherwise has the readings to offer for a row of another width.
+	otherwise []string
 
 	joined []byte
 	// hashRows and hashComments count the lines that could be either.
 	hashRows, hashComments int
+	// longRows counts the rows with fields past the width, and headers the repeats of the header.
+	longRows, headers int
 }
 
 // newTable works out the layout, and reads up to the first row of data. It asks
@@ -90,18 +99,24 @@ func newTable(t *text, d dialect, judge func([]string) likelihood, known func(st
 	rows, skip := tab.sampleOf(head)
 	for _, row := range rows {
 		if len(row.cells) > maxColumns {
-			return nil, atLine(row.line, fmt.Errorf("the row is wider than the limit of %s", phrase.Count(maxColumns, "column")))
+			return nil, atLine(row.line, errTooWide)
 		}
 	}
 	if len(rows) > 0 {
 		skip = max(skip, tab.survey(rows, judge))
 	}
-	for t.line < skip {
-		if _, err := t.next(); err != nil {
-			return nil, err
+	tab.skip = skip
+	return tab, tab.start()
+}
+
+// start reads up to the first row of data.
+func (tab *table) start() error {
+	for tab.text.line < tab.skip {
+		if _, err := tab.text.next(); err != nil {
+			return err
 		}
 	}
-	return tab, nil
+	return nil
 }
 
 // each calls visit with the fields of every row, at least tab.needed of them,
@@ -116,7 +131,9 @@ func (tab *table) each(visit func(fields [][]byte) error) error {
 			continue
 		}
 		if len(fields) != tab.width {
-			fields, err = tab.mend(fields)
+			if fields, err = tab.mend(fields); err != nil && tab.otherwise != nil && !tab.text.unended {
+				err = fmt.Errorf("%w; or give %s", err, strings.Join(tab.otherwise, ", or "))
+			}
 		}
 		if err == nil {
 			err = visit(fields)
@@ -141,6 +158,7 @@ func (tab *table) next() ([][]byte, error) {
 		return tab.join(line)
 	}
 	if tab.headed && slices.EqualFunc(fields, tab.names, func(f []byte, name string) bool { return string(f) == name }) {
+		tab.headers++
 		return nil, nil // the header again, as joined files have it
 	}
 	return fields, nil
@@ -198,6 +216,9 @@ func (tab *table) mend(fields [][]byte) ([][]byte, error) {
 	case len(fields) > tab.width && !tab.ragged:
 		return nil, fmt.Errorf("it has %s where the other rows have %d: quote a label that holds the separator", phrase.Count(len(fields), "field"), tab.width)
 	case present >= tab.needed && (shortened || tab.ragged):
+		if len(fields) > tab.width {
+			tab.longRows++
+		}
 		return tab.fields, nil
 	}
 	return nil, fmt.Errorf("%w: %s has %d, want %d", errFewFields, show(bytes.Join(fields, []byte{byte(tab.dialect)})), len(fields), max(tab.width, tab.needed))
@@ -206,6 +227,16 @@ func (tab *table) mend(fields [][]byte) ([][]byte, error) {
 // remarks returns what the table guessed, once it has been read.
 func (tab *table) remarks() []string {
 	notes := tab.notes
+	if tab.longRows > 0 {
+		note := fmt.Sprintf("fields past column %d ignored in %s", tab.width, phrase.Count(tab.longRows, "row"))
+		if tab.otherwise != nil && tab.isRagged() {
+			note = give(note, tab.otherwise...)
+		}
+		notes = append(notes, note)
+	}
+	if tab.headers > 0 {
+		notes = append(notes, phrase.Count(tab.headers, "repeat")+" of the header skipped")
+	}
 	if tab.hashRows > 0 {
 		notes = append(notes, phrase.Count(tab.hashRows, "line")+" starting with # or % read as data")
 	}

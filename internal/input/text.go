@@ -27,6 +27,8 @@ type text struct {
 	unended bool
 	// arrived is the head of text that comes over time, and is nil for any other.
 	arrived []byte
+	// tabulated says that the text was written from a binary table, with a header and tabs.
+	tabulated bool
 }
 
 // newText decodes src. The advice tells a user how to name an encoding.
