@@ -15,7 +15,9 @@ import (
 	"github.com/pprflow/pprflow/internal/output"
 	"github.com/pprflow/pprflow/internal/phrase"
 	"github.com/pprflow/pprflow/internal/pipeline"
+	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/query"
+	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/internal/telemetry"
 	"github.com/pprflow/pprflow/messages"
 )
@@ -102,11 +104,21 @@ func (c *explainCommand) run(cmd *cobra.Command, graphName string) error {
 		if x.Skipped > 0 {
 			notice("skipped %d unknown %s", x.Skipped, phrase.Plural(x.Skipped, "label"))
 		}
+		noticeIfRough(x)
 		if c.format == "json" {
 			return writeJSON(w, x)
 		}
 		return output.WriteExplanation(w, x)
 	})
+}
+
+// noticeIfRough warns of an estimate so small that the bound says little of its shares.
+func noticeIfRough(x *messages.Explanation) {
+	s := x.Stats
+	by := route.Named(plan.Method(s.Method))
+	if solved := by != nil && by.Promise == plan.L1; !solved && x.Score < s.Delta && (x.Score > 0 || len(x.Paths) > 0) {
+		notice("the score is below delta, so it and each share may be off by %.2g: for closer ones, lower --delta or add --exact", s.Epsilon*s.Delta)
+	}
 }
 
 func (c *explainCommand) askFile(ctx context.Context, path string) (*messages.Explanation, error) {

@@ -236,6 +236,7 @@ func TestRefusalsNameTheField(t *testing.T) {
 		"targets":         func(q *messages.Query) { q.Targets = nil },
 		"personalization": func(q *messages.Query) { q.Sources, q.Personalization, q.Exact = nil, []messages.SeedSet{{}}, true },
 		"exclude_sources": func(q *messages.Query) { q.ExcludeSources = true },
+		"degree_exponent": func(q *messages.Query) { q.DegreeExponent = 0.5 },
 		"index":           func(q *messages.Query) { q.Index = "x" },
 		"paths":           func(q *messages.Query) { q.Paths = new(101) },
 		"top":             func(q *messages.Query) { q.Top = -1 },

@@ -26,8 +26,8 @@ func NewDirect(p flow.Pipeline, options flow.DirectOptions) *Direct {
 }
 
 // Ask calls each with every row of the answer, in order, and stops at its first
-// error. It returns the end of the answer, which has no rows. Any other failure is
-// a *messages.Error, or the error of ctx.
+// error. It returns the end of the answer, which has no rows. An explanation comes
+// in that, with no call of each. Any other failure is a *messages.Error, or the error of ctx.
 func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.Row) error) (_ *messages.Result, err error) {
 	arrived := time.Now()
 	timeout, err := query.Timeout(&q)
@@ -53,12 +53,6 @@ func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.R
 	seconds := time.Since(arrived).Seconds()
 	start := flow.Start{Job: accepted.Job, Arrived: arrived, Spent: messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, End: seconds}}
 	result := &messages.Result{Version: messages.Version, ID: q.ID, End: true, State: messages.Done, Skipped: accepted.Receipt.Skipped}
-	if accepted.Finish != nil {
-		each = func(row messages.Row) error {
-			result.Rows = append(result.Rows, row)
-			return nil
-		}
-	}
 	var sorter rows.Sorter
 	result.Stats, err = d.run(ctx, start, func(chunk *messages.Result) error {
 		err := sorter.Add(chunk)
@@ -67,7 +61,9 @@ func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.R
 			if !ok {
 				break
 			}
-			if err = ctx.Err(); err == nil {
+			if err = ctx.Err(); accepted.Finish != nil {
+				result.Rows = append(result.Rows, row)
+			} else if err == nil {
 				err = each(row)
 			}
 		}
