@@ -109,7 +109,7 @@ func refuseOverwrite(outputs []string, inputs ...string) error {
 			continue
 		}
 		for _, in := range inputs {
-			if inInfo, inErr := os.Stat(in); in == out || err == nil && inErr == nil && os.SameFile(inInfo, outInfo) {
+			if inInfo, inErr := os.Stat(input.FileOf(in)); in == out || err == nil && inErr == nil && os.SameFile(inInfo, outInfo) {
 				return badInputf("%s is named twice, and writing it would lose what it holds", out)
 			}
 		}

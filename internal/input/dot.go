@@ -13,8 +13,11 @@ import (
 // isDOT passes over NetworkX's "graph theory {'weight': 2}", which is an edge.
 func isDOT(head []byte) bool {
 	for line := range content(head) {
-		if _, edge := dictDialect([][]byte{line}); edge && (strings.Contains(string(line), "':") || strings.HasSuffix(string(line), "{}")) {
+		start := string(line[:min(len(line), 200)])
+		if _, dict := dictDialect([][]byte{line}); dict && (strings.Contains(start, "':") || strings.HasPrefix(start, "graph") && strings.HasSuffix(start, "{}")) {
 			return false
+		} else if hasPrefix(start, "digraph ", "graph ", "strict ") && strings.HasSuffix(start, "{") {
+			return true // even if its name is malformed
 		}
 		break
 	}

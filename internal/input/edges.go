@@ -116,7 +116,7 @@ func (s *stream) repeats(u, v uint32, undirected bool) bool {
 
 // passRow passes on the edge of the row last read.
 func (c *collector) passRow(e Edge) error {
-	if c.listed++; c.stream.text != nil {
+	if c.listed++; c.stream.text != nil && c.stream.src.place == nil {
 		e.Line = c.stream.text.line
 	}
 	return c.pass(e)

@@ -9,7 +9,6 @@
 package input
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -187,10 +186,10 @@ func parse(src *source, c *collector) error {
 		read = readDOT
 	case isGML(head):
 		read = readGML
-	case isXML(head):
-		read = readXML
 	case c.takesNTriples(head):
 		read, byRows = readNTriples, true
+	case isXML(head):
+		read = readXML
 	default:
 		byRows = true
 	}
@@ -202,8 +201,8 @@ func parse(src *source, c *collector) error {
 	if err := read(t, c); err != nil {
 		return err
 	}
-	c.format, c.notes = cmp.Or(src.format, c.format), append(c.notes, t.guess()...)
-	return nil
+	c.notes = append(c.notes, t.guess()...)
+	return src.sheet.finish(c)
 }
 
 func readSnapshot(src *source, opts Options) (*graph.Graph, string, error) {

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 
+	"golang.org/x/text/transform"
+
 	"github.com/pprflow/pprflow/internal/phrase"
 )
 
@@ -34,12 +36,12 @@ type jsonWalker struct {
 }
 
 func newJSONWalker(t *text) *jsonWalker {
-	w := &jsonWalker{}
+	w, strict := &jsonWalker{}, transform.NewReader(t, &nonFiniteQuoter{})
 	w.decoder = json.NewDecoder(readerFunc(func(p []byte) (int, error) {
 		if w.taken-w.decoder.InputOffset() > maxJSONValue {
 			return 0, fmt.Errorf("a value is longer than the limit of %s", phrase.Count(maxJSONValue, "byte"))
 		}
-		n, err := t.Read(p)
+		n, err := strict.Read(p)
 		w.taken, w.lines = w.taken+int64(n), w.lines+bytes.Count(p[:n], []byte("\n"))
 		return n, err
 	}))
@@ -94,6 +96,44 @@ func (w *jsonWalker) skip(string) error {
 		return err
 	}
 	return w.within(start, w.skip)
+}
+
+// nonFiniteQuoter turns NaN and Infinity, which Python writes and JSON lacks, into strings.
+type nonFiniteQuoter struct {
+	transform.NopResetter
+	inString, escaped bool
+}
+
+// Transform implements transform.Transformer.
+func (q *nonFiniteQuoter) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+	const longest = len(`"-Infinity"`)
+scan:
+	for read < len(src) {
+		if len(dst)-written < longest {
+			return written, read, transform.ErrShortDst
+		}
+		switch c := src[read]; {
+		case q.escaped:
+			q.escaped = false
+		case c == '"':
+			q.inString = !q.inString
+		case q.inString:
+			q.escaped = c == '\\'
+		case c == 'N', c == 'I', c == '-':
+			if !atEOF && len(src)-read < longest {
+				return written, read, transform.ErrShortSrc
+			}
+			for _, word := range []string{"NaN", "Infinity", "-Infinity"} {
+				if bytes.HasPrefix(src[read:], []byte(word)) {
+					written, read = written+copy(dst[written:], `"`+word+`"`), read+len(word)
+					continue scan
+				}
+			}
+		}
+		dst[written] = src[read]
+		written, read = written+1, read+1
+	}
+	return written, read, nil
 }
 
 // jsonText gives a string as it is, and any other value as JSON. Null is empty.

@@ -194,8 +194,9 @@ func (g *nodeLink) readEdge(item any) error {
 	}
 	var best rankedWeight
 	for rank, name := range g.weights {
-		if text := jsonText(fields[name]); name != "value" || isFloat(text) {
-			best.offer(rank, text)
+		value, given := fields[name]
+		if text := jsonText(value); given && (name != "value" || isFloat(text)) {
+			best.offer(rank, cmp.Or(text, "null"))
 		}
 	}
 	if len(g.edges) == 0 {

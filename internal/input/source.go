@@ -57,9 +57,9 @@ type source struct {
 	// readBinary is set if the content is no stream of bytes, but arrays or Parquet parts.
 	readBinary func(*collector) error
 	// Text that was made from a sheet, or joined from parts, has place to say where a line
-	// came from. A sheet also has a format.
+	// came from.
 	place  func(line int) string
-	format string
+	sheet  *sheetWriter
 	joined bool
 
 	// failure is the first error in reading, decompressing or decoding.
@@ -124,6 +124,12 @@ func splitPath(path string) (outer, inside string) {
 	return path, ""
 }
 
+// FileOf returns the archive that path goes into, or else path.
+func FileOf(path string) string {
+	outer, _ := splitPath(path)
+	return outer
+}
+
 // OnDisk reports whether path is a regular file, something inside one, or a folder,
 // any of which can be read twice.
 func OnDisk(path string) bool {
@@ -131,8 +137,7 @@ func OnDisk(path string) bool {
 		stat, err := os.Stdin.Stat()
 		return err == nil && stat.Mode().IsRegular()
 	}
-	path, _ = splitPath(path)
-	stat, err := os.Stat(path)
+	stat, err := os.Stat(FileOf(path))
 	return err == nil && (stat.Mode().IsRegular() || stat.IsDir())
 }
 

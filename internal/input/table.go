@@ -256,11 +256,11 @@ func refuseDocument(head []byte) error {
 	_, attributes := dictDialect([][]byte{[]byte(line)})
 	switch packed := strings.Join(strings.Fields(start), ""); {
 	case hasPrefix(packed, `{"`, `[{`, `[[`, `["`):
-		return errors.New("the file is JSON, which pprflow does not read: save it as CSV")
+		return errors.New("the file is JSON, and not a table: save it as CSV")
 	case hasPrefix(packed, "<!doctypehtml", "<html"):
 		return errWebPage
 	case hasPrefix(line, "digraph", "graph ", "graph{", "strict ") && strings.Contains(line, "{") && !attributes:
-		return errors.New("the file is Graphviz DOT, which pprflow does not read: convert it with gv2gml")
+		return errors.New("the file is Graphviz DOT, and not a table")
 	}
 	return nil
 }

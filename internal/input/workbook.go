@@ -41,7 +41,7 @@ func (s *source) openWorkbook(files []member) error {
 		s.notes = append(s.notes, phrase.Count(w.left, "empty column")+" on the left not counted")
 	}
 	s.name += "/" + printable(shorten(sheet.Name))
-	s.format, s.place = "Excel sheet", w.place
+	s.sheet, s.place = &w, w.place
 	s.readPieces(func(write func([]byte) bool) error { return w.writeAll(book, sheet, write) })
 	return err
 }
@@ -106,6 +106,19 @@ type sheetWriter struct {
 	left int // the first column
 	// extra has the lines that are no row of the sheet: the first, and those that end within a cell.
 	extra []int
+	// thousandths says that a number such as 1.234 was written.
+	thousandths bool
+}
+
+// finish is called once the text has been read. It does nothing if w is nil.
+func (w *sheetWriter) finish(c *collector) error {
+	if w == nil {
+		return nil
+	} else if w.thousandths && c.numbers.mark == ',' { // so its point would group thousands
+		return errors.New("the sheet has numbers, which take no decimal comma: turn every weight into a number, and leave out --decimal")
+	}
+	c.format = "Excel sheet"
+	return nil
 }
 
 func (w *sheetWriter) place(line int) string {
@@ -140,7 +153,8 @@ func (w *sheetWriter) appendRow(text []byte, row xlsx.Row) []byte {
 			text = append(text, '\t')
 		}
 		if cell.IsNumber {
-			text = append(text, cell.Text...)
+			_, fraction, _ := strings.Cut(cell.Text, ".")
+			text, w.thousandths = append(text, cell.Text...), w.thousandths || len(fraction) == 3
 			continue
 		}
 		for range min(strings.Count(cell.Text, "\n"), maxColumns-len(w.extra)) { // past that, only rows in messages are off
