@@ -93,6 +93,8 @@ func workbookFixtures() []fixture {
 		{name: "ids that collide", file: ratings, says: "row 2: "},
 		{name: "kinds", file: ratings, opts: Options{Kinds: "user,film"}, want: "user:1>film:1"},
 		{name: "separators in labels", file: book("S", rowOf("#a,b", `"c";d`)), want: `#a,b>"c";d`},
+		{name: "a matrix", file: book("S", rowOf("", "a", "b")+rowOf("a", "1", "3")+rowOf("b", "2", "0")), opts: Options{InputFormat: "matrix"}, want: "a>a:25 a>b:75 b>a", says: "Excel sheet matrix"},
+		{name: "an adjacency list", file: book("S", rowOf("a", "b", "c,d")+rowOf("b", "a")), opts: Options{InputFormat: "adjacency"}, want: "a>b:50 a>c,d:50 b>a"},
 		{name: "a date is no number", file: book("S", `<row><c><v>1</v></c><c s="1"><v>45322</v></c></row>`), want: "1>2024-01-31"},
 		{name: "rows count past line ends in cells", file: book("S", rowOf("source", "target", "weight", "note")+rowOf("a", "b", "1", "x\ny")+rowOf("a", "c", "-1", "z")), says: "row 3: the weight"},
 		{name: "an error is no label", file: book("S", sampleSheet+`<row><c r="B7"><v>1</v></c><c t="e"><v>#N/A</v></c><c><v>1</v></c></row>`), says: "row 7: a label is empty"},

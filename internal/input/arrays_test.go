@@ -33,6 +33,7 @@ func sparseOf(format string, rows, columns float64, arrays ...string) string {
 
 func npyFixtures() []fixture {
 	const want = "0>1:50 0>3:50 2 3>0"
+	floats := arrayOf("<f8", "2, 3", 0, 1, 3, 0, 2, 1)
 	square, triples := arrayOf("<i8", "2, 2", 0, 3, 1, 1), arrayOf("<i8", "4, 3", 0, 1, 3, 0, 2, 1, 1, 0, 2, 2, 0, 1)
 	return []fixture{
 		{name: "edge_index", file: arrayOf("<i8", "2, 3", 0, 0, 3, 1, 3, 0), want: want, says: "NumPy; 2 × 3, an edge in each column"},
@@ -47,6 +48,13 @@ func npyFixtures() []fixture {
 		{name: "truth values", file: arrayOf("|b1", "2, 2", 0, 1, 0, 0), want: "0>1"},
 		{name: "2 × 2", file: square, says: "--input-format edges if it is an edge_index, with an edge in each column, --columns 1,2 if each row is an edge, or --input-format matrix"},
 		{name: "2 × 2 as rows", file: square, opts: Options{Columns: "1,2"}, want: "0>3 1>1"},
+		{name: "2 × 2 as an edge_index", file: square, opts: Options{InputFormat: "edges"}, want: "0>1 2 3>1"},
+		{name: "2 × 2 as a matrix", file: square, opts: Options{InputFormat: "matrix"}, want: "0>1 1>0:50 1>1:50"},
+		{name: "2 × 3 floats", file: floats, says: "--input-format edges if each column is an edge, or --columns 1,2,3"},
+		{name: "2 × 3 as columns", file: floats, opts: Options{InputFormat: "edges"}, want: "0>0 1>2 3>1"},
+		{name: "2 × 3 as rows", file: floats, opts: Options{Columns: "1,2,3"}, want: "0>1:75 0>2:25"},
+		{name: "2 × 3 as a matrix", file: floats, opts: Options{InputFormat: "matrix", Kinds: "r,c"}, want: "c:0 r:0>c:1:25 r:0>c:2:75 r:1>c:1:67 r:1>c:2:33"},
+		{name: "triples", file: triples, opts: Options{InputFormat: "triples"}, want: "0>1:50 0>3:50 1>2 2>1"},
 		{name: "three fields", file: triples, says: "--columns 1,2,3 if each row is an edge and its weight, --columns 1,3 if"},
 		{name: "three fields with a weight", file: triples, opts: Options{Columns: "1,2,3"}, want: "0>1:75 0>2:25 1>0 2>0"},
 		{name: "three fields with a relation", file: triples, opts: Options{Columns: "1,3"}, want: "0>1:50 0>3:50 1>2 2>1"},
@@ -66,14 +74,16 @@ func npzFixtures() []fixture {
 		return sparseOf("coo", rows, columns, "row", vectorOf(0, 0, 2), "col", vectorOf(1, 2, 0), "data", vectorOf(data...))
 	}
 	return []fixture{
-		{name: "as SciPy writes it", file: testdata("scipy.npz"), want: want, says: "SciPy CSR; 4 × 4 matrix, row → column; directed; weights from the entries; 4 nodes"},
+		{name: "as SciPy writes it", file: testdata("scipy.npz"), want: want, says: "SciPy CSR matrix; 4 × 4, row → column; directed; weights from the entries; 4 nodes"},
 		{name: "CSC", file: sparseOf("csc", 4, 4, "indptr", vectorOf(0, 1, 2, 3, 3), "indices", vectorOf(2, 0, 0), "data", vectorOf(2, 3, 1)), want: want},
 		{name: "COO", file: coo(4, 4, 3, 1, 2), want: want},
 		{name: "BSR", file: sparseOf("bsr", 4, 4, "indptr", vectorOf(0, 2, 2, 3, 3), "indices", vectorOf(0, 1, 0), "data", arrayOf("<f8", "3, 1, 2", 0, 3, 1, 0, 2, 0)), want: want},
 		{name: "DIA", file: sparseOf("dia", 4, 4, "offsets", vectorOf(1, 2, -2), "data", arrayOf("<f8", "3, 3", 9, 3, 0, 9, 9, 1, 2, 0, 9)), want: want},
-		{name: "not square", file: coo(3, 4, 3, 1, 2), says: "--kinds user,item"},
+		{name: "not square", file: coo(3, 4, 3, 1, 2), says: "--kinds row,column"},
 		{name: "not square, with kinds", file: coo(3, 4, 3, 1, 2), opts: Options{Kinds: "user,item"}, want: "item:3 user:0>item:1:75 user:0>item:2:25 user:1 user:2>item:0"},
 		{name: "negative", file: coo(4, 4, 3, -1, 2), says: `the entry (0, 2): the weight "-1" is negative`},
+		{name: "negative dropped", file: coo(4, 4, 3, -1, 2), opts: Options{Negative: "drop"}, want: "0>1 2>0 3", says: "1 edge of negative weight dropped"},
+		{name: "only signs read", file: coo(4, 4, 3, -1, 2), opts: Options{Negative: "drop", Unweighted: true}, want: "0>1 2>0 3"},
 		{name: "out of range", file: coo(2, 2, 3, 1, 2), says: "lies outside"},
 		{name: "a size that lies", file: coo(2e9, 2e9, 3, 1, 2), says: "past the limit"},
 		{name: "indptr that lies", file: sparseOf("csr", 1, 1, "indptr", vectorOf(0, 2e9), "indices", vectorOf(0), "data", vectorOf(1)), says: "do not agree"},

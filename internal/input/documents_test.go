@@ -29,6 +29,7 @@ func gexfFixtures() []fixture {
 		{name: "mixed", file: edges(`<edge source="a" target="b" type="mutual"/><edge source="c" target="a" type="directed"/>`), want: "a>b b>a c>a"},
 		{name: "weights over time", file: edges(`<edge source="a" target="b"><attvalues><attvalue for="weight" value="1"/><attvalue for="weight" value="2"/></attvalues></edge>`), says: "changes over time"},
 		{name: "negative", file: edges("\n" + `<edge source="a" target="b" weight="-1"/>`), says: `line 2: the weight "-1" is negative`},
+		{name: "negative dropped", file: edges(`<edge source="a" target="b" weight="-1"/>`), opts: Options{Negative: "drop", Unweighted: true}, want: "a b", says: "1 edge of negative weight dropped"},
 		{name: "kinds", file: sampleGEXF, opts: Options{Kinds: "a,b"}, says: "--kinds does not apply to a GEXF file"},
 	}
 }
@@ -54,6 +55,7 @@ func dotFixtures() []fixture {
 		{name: "a name that Graphviz would split", file: "digraph {\na -> lib.go }", says: `line 2: the name that starts with "lib" needs quotes`},
 		{name: "the wrong arrow", file: "graph {\n\na -> b }", says: `line 3: found "->"`},
 		{name: "negative", file: "digraph {\na -> b [weight=-1] }", says: `line 2: the weight "-1" is negative`},
+		{name: "negative dropped", file: "graph { a -- b [weight=-1] }", opts: Options{Negative: "drop", Unweighted: true}, want: "a b", says: "1 edge of negative weight dropped"},
 		{name: "two graphs", file: "graph {a} graph {b}", says: "a second graph"},
 	}
 }
@@ -74,6 +76,7 @@ func nodeLinkFixtures() []fixture {
 		{name: "Cytoscape", file: `{"elements": {"nodes": [{"data": {"id": "a"}}, {"data": {"id": "b"}}], "edges": [{"data": {"source": "a", "target": "b"}}]}}`, want: "a>b"},
 		{name: "an unused number", file: `[{"from": "a", "to": "b", "cost": 3}, {"from": "a", "to": "c", "cost": 1}]`, want: "a>b:50 a>c:50", says: `"cost" not used`},
 		{name: "that number used", file: `[{"from": "a", "to": "b", "cost": 3}, {"from": "a", "to": "c", "cost": 1}]`, opts: Options{Columns: "source,target,cost"}, want: "a>b:75 a>c:25"},
+		{name: "negative dropped", file: `[{"source": "a", "target": "b", "value": -1}]`, opts: Options{Negative: "drop", Unweighted: true}, want: "a b", says: "1 edge of negative weight dropped"},
 		{name: "null weight", file: `[{"source": "a", "target": "b", "weight": null}]`, says: `edge 1: the weight "null" is not a number`},
 		{name: "unknown end", file: `{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": "b"}]}`, says: `refers to "b"`},
 		{name: "one id twice", file: `{"nodes": [{"id": 1}, {"id": "1"}], "links": []}`, says: "two nodes have the id"},

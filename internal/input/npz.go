@@ -116,7 +116,7 @@ func (z *npz) readEdgeIndex() {
 		return
 	}
 	var weights *npy.Array
-	if z.has("edge_weight") && !z.opts.Unweighted {
+	if z.has("edge_weight") && z.readsWeights() {
 		if weights, z.weight = z.array("edge_weight"), "edge_weight"; weights.Len != a.Len/2 {
 			z.fail(fmt.Errorf("edge_weight has %d elements for %d edges (--unweighted ignores weights)", weights.Len, a.Len/2))
 		}
@@ -155,8 +155,6 @@ func (z *npz) readSparse() {
 	}[layout]
 	if !ok {
 		z.fail(fmt.Errorf("the sparse matrix has the format %s: save it with tocsr()", show(layout)))
-	} else if format := z.arrayLayout(); format != "" && format != "matrix" {
-		z.fail(badOption("input-format", "--input-format %s does not apply to a sparse matrix", format))
 	}
 	if z.err != nil {
 		return

@@ -40,20 +40,23 @@ func (c *collector) readArray(a *npy.Array) error {
 	if down {
 		line = "column"
 	}
-	asMatrix := "--input-format matrix"
+	matrixFlags := "--input-format matrix"
 	if rows != columns {
-		asMatrix += " --kinds row,column"
+		matrixFlags += " --kinds row,column"
 	}
-	switch format := c.arrayLayout(); {
-	case format != "" && format != "edges" && format != "matrix" && format != "triples":
+	if c.opts.InputFormat == asTriples {
+		c.format += " triples"
+	}
+	switch format := c.opts.InputFormat; {
+	case format != "" && format != asEdges && format != asMatrix && format != asTriples:
 		return badOption("input-format", "--input-format %s does not apply to a NumPy array", format)
 	case a.Len == 0:
 		return nil
-	case format == "matrix", format == "" && a.IsBool():
+	case format == asMatrix, format == "" && a.IsBool():
 		return c.readDense(a)
 	case c.columns != nil:
 		return c.readEdgeArray(a, nil, down, c.columns)
-	case format == "triples":
+	case format == asTriples:
 		return c.readEdgeArray(a, nil, down && rows != 2, []string{"1", "3"})
 	case long == 2 && short == 2 && format == "":
 		return errors.New("the array is 2 × 2: give --input-format edges if it is an edge_index, with an edge in each column, " +
@@ -67,16 +70,16 @@ func (c *collector) readArray(a *npy.Array) error {
 			c.notef("read as a matrix (--columns 1,2,3 reads each row as an edge and its weight)")
 		}
 		return c.readDense(a)
-	case short == 3 && format == "edges":
+	case short == 3 && format == asEdges:
 		return c.readEdgeArray(a, nil, down, []string{"1", "2", "3"})
 	case short == 3:
 		return fmt.Errorf("the array is %s: give --columns 1,2,3 if each %s is an edge and its weight, --columns 1,3 if it is a head, a relation and a tail, or %s",
-			shape, line, asMatrix)
+			shape, line, matrixFlags)
 	// A table has a few fields and many records. Kinds do not tell it from a matrix.
 	case format == "" && c.kinds.names[0] != "" && !a.IsText() && (short > 8 || long < 4*short):
 		return c.readDense(a)
 	}
-	return fmt.Errorf("the array is %s: give --columns SRC,DST[,WEIGHT] as numbers if each %s is an edge, or %s", shape, line, asMatrix)
+	return fmt.Errorf("the array is %s: give --columns SRC,DST[,WEIGHT] as numbers if each %s is an edge, or %s", shape, line, matrixFlags)
 }
 
 // readEdgeArray reads an edge from each row, or with down from each column. The fields are
@@ -198,11 +201,15 @@ func (c *collector) newArrayMatrix(rows, columns, entries int64) (*arrayMatrix, 
 	if err := c.refuseColumns(); err != nil {
 		return nil, err
 	}
-	c.ends, c.weight = fmt.Sprintf("%d × %d matrix, row → column", rows, columns), "the entries"
-	if c.useKinds("", ""); c.kinds.apart {
+	c.format += " matrix"
+	c.ends, c.weight = fmt.Sprintf("%d × %d, row → column", rows, columns), "the entries"
+	if rows != columns || c.kinds.given {
+		c.useKinds("", "")
+	}
+	if c.kinds.apart {
 		m.offset = rows
 	} else if rows != columns {
-		return nil, fmt.Errorf("the matrix has %d rows and %d columns, so they are different things: name them, as with --kinds user,item", rows, columns)
+		return nil, fmt.Errorf("the matrix has %d rows and %d columns, so it is not square: give --kinds row,column if those are different things", rows, columns)
 	}
 	return m, checkDeclared(uint64(m.offset)+uint64(columns), 2*uint64(entries))
 }
@@ -261,6 +268,3 @@ func (c *collector) readDense(a *npy.Array) error {
 	}
 	return m.finish(a)
 }
-
-// arrayLayout is the layout that the options ask for, of which there is none yet.
-func (c *collector) arrayLayout() string { return "" }

@@ -280,13 +280,12 @@ func (s *source) readParquetParts(parts []member, c *collector) error {
 	}
 	var understood string
 	return s.eachPart(filled, func(_ member, part *source) error {
-		notes := len(c.notes)
-		if c.weight = ""; understood != "" {
-			defer func() { c.notes = c.notes[:notes] }() // the first part has said it all
-		}
+		said := slices.Clone(c.notes)
+		c.weight = ""
 		if err := readParquet(part, c); err != nil {
 			return err
 		}
+		c.notes = slices.Concat(said, slices.DeleteFunc(c.notes, func(note string) bool { return slices.Contains(said, note) }))
 		now := c.ends + ", weights from " + cmp.Or(c.weight, "none")
 		if understood = cmp.Or(understood, now); now != understood {
 			return fmt.Errorf("it reads as %s, but the first part as %s: give --columns", now, understood)

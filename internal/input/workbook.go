@@ -117,7 +117,8 @@ func (w *sheetWriter) finish(c *collector) error {
 	} else if w.thousandths && c.numbers.mark == ',' { // so its point would group thousands
 		return errors.New("the sheet has numbers, which take no decimal comma: turn every weight into a number, and leave out --decimal")
 	}
-	c.format = "Excel sheet"
+	layout := strings.Replace(c.format, dialect('\t').String(), "", 1) // such as "matrix"
+	c.format = strings.TrimSpace("Excel sheet " + strings.TrimSpace(layout))
 	return nil
 }
 
