@@ -56,6 +56,7 @@ The heaviest paths follow, each with its own share.`,
 	q.Explain = true
 	flags.StringArrayVar(&q.Sources, "source", nil, "the source's `LABEL`")
 	flags.StringVar(&c.question.personalization, "personalization", "", "in place of a source, a `FILE` of one seed set: node,weight")
+	c.question.registerSeedColumns(flags)
 	flags.StringArrayVar(&q.Targets, "target", nil, "the target's `LABEL`")
 	flags.IntVar(&q.Top, "top", query.DefaultShares, "list the `K` largest shares of seeds and of first steps, and sum the rest")
 	q.Paths = flags.Int("paths", query.DefaultPaths, "list the `K` heaviest paths")

@@ -30,9 +30,12 @@ func (f *fileFlags) register(flags *pflag.FlagSet) {
 	flags.StringVar(&f.Encoding, "encoding", "", "the `NAME` of the encoding of files that are not Unicode, such as windows-1252")
 }
 
-// refuseForStored fails if any of the flags was given.
+// lists says how to read the files of labels that go with the graph.
+func (f *fileFlags) lists() input.Lists { return input.Lists{Encoding: f.Encoding} }
+
+// refuseForStored fails if any of the flags was given, but for the one that lists take too.
 func (f *fileFlags) refuseForStored() error {
-	if f.Options != (input.Options{}) {
+	if f.Options != (input.Options{Encoding: f.Encoding}) {
 		return badInputf("a stored graph is already read: give the flags about its file to `pprflow graph put`")
 	}
 	return nil

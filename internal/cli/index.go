@@ -12,7 +12,6 @@ import (
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/index"
-	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/query"
 	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/messages"
@@ -121,7 +120,7 @@ func (c *indexBuildCommand) nodes(g *graph.Graph) ([]uint32, error) {
 	var labels []string
 	var err error
 	for _, list := range c.lists {
-		appendFile(&labels, list, knownIn(g), input.ReadLabels, &err)
+		appendFile(&labels, list, knownIn(g), c.file.lists().Labels, &err)
 	}
 	if err != nil {
 		return nil, badInput(err)

@@ -51,6 +51,7 @@ func (f *boundFlags) apply(flags *pflag.FlagSet, q *messages.Query) error {
 type questionFlags struct {
 	query                                    messages.Query
 	sources, targets, personalization, pairs string // files
+	lists                                    input.Lists
 	bound                                    boundFlags
 	timeout, staleness                       time.Duration
 }
@@ -60,6 +61,7 @@ func (f *questionFlags) register(cmd *cobra.Command) {
 	flags.StringArrayVar(&q.Sources, "source", nil, "a source's `LABEL` (repeats)")
 	flags.StringVar(&f.sources, "sources", "", "a `FILE` of sources, one a line, or all")
 	flags.StringVar(&f.personalization, "personalization", "", "a `FILE` of seed sets: node,weight or set,node,weight")
+	f.registerSeedColumns(flags)
 	flags.StringArrayVar(&q.Targets, "target", nil, "a target's `LABEL` (repeats)")
 	flags.StringVar(&f.targets, "targets", "", "a `FILE` of targets, one a line, or all")
 	flags.StringVar(&f.pairs, "pairs", "", "a `FILE` of source,target pairs")
@@ -97,6 +99,10 @@ func choiceFlag(cmd *cobra.Command, into *string, name, usage string, values []s
 	completeWith(cmd, name, values)
 }
 
+func (f *questionFlags) registerSeedColumns(flags *pflag.FlagSet) {
+	flags.StringVar(&f.lists.SeedColumns, "seed-columns", "", "the columns of --personalization, by name or from 1: `[SET,]NODE[,WEIGHT]`")
+}
+
 // flagName spells a query's field as the flag that sets it.
 func flagName(field string) string {
 	switch field {
@@ -124,12 +130,15 @@ func (f *questionFlags) check(cmd *cobra.Command, dense bool) error {
 		return badInputf("--top is %d, want 1 or more", q.Top)
 	case flags.Changed("groups") && q.Groups < 1:
 		return badInputf("--groups is %d, want 1 to %d", q.Groups, plan.MaxGroups)
+	case f.lists.SeedColumns != "" && f.personalization == "":
+		return badInputf("--seed-columns describes the file of --personalization, so give that too")
 	case f.timeout < 0:
 		return badInputf("--timeout is %v, want more than 0", f.timeout)
 	}
 	if err := f.bound.apply(flags, q); err != nil {
 		return err
 	}
+	f.lists.Encoding, _ = flags.GetString("encoding") // it is among the flags of the graph's file
 	q.AllSources, q.AllTargets = f.sources == allNodes, f.targets == allNodes
 	q.Dense, q.Timeout, q.MaxStaleness = dense, f.timeout.Seconds(), f.staleness.Seconds()
 
@@ -156,16 +165,16 @@ func (f *questionFlags) read(known func(string) bool) (messages.Query, error) {
 	q := f.query
 	var err error
 	if !q.AllSources {
-		appendFile(&q.Sources, f.sources, known, input.ReadLabels, &err)
+		appendFile(&q.Sources, f.sources, known, f.lists.Labels, &err)
 	}
 	if !q.AllTargets {
-		appendFile(&q.Targets, f.targets, known, input.ReadLabels, &err)
+		appendFile(&q.Targets, f.targets, known, f.lists.Labels, &err)
 	}
 	if err != nil && (missing(f.sources) || missing(f.targets)) {
 		err = fmt.Errorf("%w; for one label, use --source or --target", err)
 	}
-	appendFile(&q.Personalization, f.personalization, known, input.ReadPersonalization, &err)
-	appendFile(&q.Pairs, f.pairs, known, input.ReadPairs, &err)
+	appendFile(&q.Personalization, f.personalization, known, f.lists.SeedSets, &err)
+	appendFile(&q.Pairs, f.pairs, known, f.lists.Pairs, &err)
 	return q, badInput(err)
 }
 

@@ -11,7 +11,6 @@ import (
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/output"
 	"github.com/pprflow/pprflow/internal/phrase"
@@ -152,7 +151,7 @@ func (c *recommendCommand) readUsers(g *graph.Graph) (err error) {
 	if g != nil {
 		known = func(id string) bool { return knownIn(g)(c.kinds.UserLabel(id)) }
 	}
-	appendFile(&c.users, c.usersFile, known, input.ReadLabels, &err)
+	appendFile(&c.users, c.usersFile, known, c.file.lists().Labels, &err)
 	return badInput(err)
 }
 

@@ -40,11 +40,16 @@ func judgeEdgeHeader(cells []string) likelihood {
 
 // judgeHeader is judgeEdgeHeader, but trusts a row that has the names in --columns.
 func (c *collector) judgeHeader(cells []string) likelihood {
-	named := slices.DeleteFunc(slices.Clone(c.columns), isNumber)
-	if len(named) > 0 && all(named, func(name string) bool { return columnNamed(cells, name) >= 0 }) {
+	if hasNames(cells, c.columns) {
 		return certain
 	}
 	return judgeEdgeHeader(cells)
+}
+
+// hasNames reports whether some columns are given by name, and a row has all those names.
+func hasNames(cells, columns []string) bool {
+	named := slices.DeleteFunc(slices.Clone(columns), func(column string) bool { return column == "" || isNumber(column) })
+	return len(named) > 0 && all(named, func(name string) bool { return columnNamed(cells, name) >= 0 })
 }
 
 func columnNamed(names []string, want string) int {

@@ -85,7 +85,7 @@ func fuzzList[T any](f *testing.F, fixtures []listFixture, parse listParser[T], 
 			return
 		}
 		defer src.close()
-		items, notice, err := parseList(src, known, parse)
+		items, notice, err := parseList(src, "", known, parse)
 		checkMessage(t, notice, err)
 		for _, item := range items {
 			check(t, item)
@@ -102,7 +102,7 @@ func FuzzPairs(f *testing.F) {
 }
 
 func FuzzPersonalization(f *testing.F) {
-	fuzzList(f, seedFixtures(), parseSeedSets, func(t *testing.T, set messages.SeedSet) {
+	fuzzList(f, seedFixtures(), Lists{}.parseSeedSets, func(t *testing.T, set messages.SeedSet) {
 		checkText(t, set.Nodes...)
 		if w := set.Weights; w != nil && (len(w) != len(set.Nodes) || !(slices.Min(w) >= 0) || slices.Max(w) == 0 || math.IsInf(slices.Max(w), 0)) {
 			t.Errorf("got the weights %v for %q", w, set.Nodes)

@@ -163,7 +163,7 @@ func parse(src *source, c *collector) error {
 	if isParquet(src.head()) {
 		return readParquet(src, c)
 	}
-	t, err := newText(src, c.opts.Encoding, "give --encoding, such as windows-1251 or shift-jis")
+	t, err := newText(src, c.opts.Encoding)
 	if err != nil {
 		return err
 	}

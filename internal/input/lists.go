@@ -1,47 +1,59 @@
 package input
 
 import (
+	"bytes"
 	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"slices"
 	"strings"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/phrase"
 )
 
-// ReadLabels reads a file of one label a line, or a table with a column of them,
+// Lists says how to read files of labels, pairs and seed sets. Each field is the flag of the same name.
+type Lists struct {
+	// Encoding is as in Options.
+	Encoding string
+	// SeedColumns is [SET,]NODE[,WEIGHT], each a name or a number from 1.
+	SeedColumns string
+}
+
+// Labels reads a file of one label a line, or a table with a column of them,
 // and keeps their order and repeats.
 //
 // For every kind of list, path "-" is standard input. Known reports whether the
 // graph has a label, which helps to tell a header or a comment from data. It may
 // be nil. The notice is empty, or one line that says what was guessed.
-func ReadLabels(path string, known func(string) bool) (labels []string, notice string, err error) {
-	return readList(path, known, parseLabels)
+func (l Lists) Labels(path string, known func(string) bool) (labels []string, notice string, err error) {
+	return readList(path, l.Encoding, known, parseLabels)
 }
 
-// ReadPairs reads a table of sources and targets, and returns each row as a
-// slice of two. The rest is as for ReadLabels.
-func ReadPairs(path string, known func(string) bool) (pairs [][]string, notice string, err error) {
-	return readList(path, known, parsePairs)
+// Pairs reads a table of sources and targets, and returns each row as a
+// slice of two. The rest is as for Labels.
+func (l Lists) Pairs(path string, known func(string) bool) (pairs [][]string, notice string, err error) {
+	return readList(path, l.Encoding, known, parsePairs)
 }
 
 // listParser returns the items of a list, and notes on what it guessed.
 type listParser[T any] func(t *text, known func(string) bool) ([]T, []string, error)
 
-func readList[T any](path string, known func(string) bool, parse listParser[T]) ([]T, string, error) {
+func readList[T any](path, encoding string, known func(string) bool, parse listParser[T]) ([]T, string, error) {
+	if err := checkEncoding(encoding); err != nil {
+		return nil, "", err
+	}
 	src, err := open(context.Background(), path)
 	if err != nil {
 		return nil, "", err
 	}
 	defer src.close()
-	return parseList(src, known, parse)
+	return parseList(src, encoding, known, parse)
 }
 
-func parseList[T any](src *source, known func(string) bool, parse listParser[T]) ([]T, string, error) {
-	if isParquet(src.head()) {
-		return nil, "", src.explain(errors.New("a list must be text, and this is Parquet: save it as CSV"))
-	}
-	t, err := newText(src, "", "save the file as UTF-8")
+func parseList[T any](src *source, encoding string, known func(string) bool, parse listParser[T]) ([]T, string, error) {
+	t, err := listText(src, encoding)
 	if err != nil {
 		return nil, "", src.explain(err)
 	}
@@ -52,10 +64,37 @@ func parseList[T any](src *source, known func(string) bool, parse listParser[T])
 	if err != nil {
 		return nil, "", src.explain(err)
 	}
-	if notes = append(notes, t.guess()...); len(notes) == 0 {
+	if notes = slices.Concat(src.notes, notes, t.guess()); len(notes) == 0 {
 		return items, "", nil
 	}
 	return items, src.name + ": " + strings.Join(notes, "; "), nil
+}
+
+// listText returns a list as text, which for Parquet is its columns with tabs between them.
+func listText(src *source, encoding string) (*text, error) {
+	if src.readBinary != nil || graph.IsSnapshot(src.head()) {
+		return nil, errors.New("a list must be one table, as text, Parquet or an Excel sheet")
+	}
+	if !isParquet(src.head()) {
+		return newText(src, encoding)
+	}
+	table, err := parquetAsText(src)
+	if err != nil {
+		return nil, err
+	}
+	src.readFrom(bytes.NewReader(table), withoutPath)
+	t, err := newText(src, "")
+	if err == nil {
+		t.tabulated = true
+	}
+	return t, err
+}
+
+// noteIgnored counts the columns of a list beyond those used.
+func (tab *table) noteIgnored(used int) {
+	if tab.width > used {
+		tab.notes = append(tab.notes, phrase.Count(tab.width-used, "column")+" ignored")
+	}
 }
 
 func judgeLabelHeader(cells []string) likelihood {
@@ -84,7 +123,7 @@ func labelDialect(head []byte, known func(string) bool) dialect {
 	isHeader := func(cells []string) bool {
 		return len(cells) > 1 && (cells[0] == "" || judgeLabelHeader(cells) == likely)
 	}
-	if d != spaces && slices.ContainsFunc(rows, isHeader) {
+	if _, declared := declaredIn(firstContent(head)); declared || d != spaces && slices.ContainsFunc(rows, isHeader) {
 		return d
 	}
 	return whole
@@ -98,7 +137,11 @@ func parseLabels(t *text, known func(string) bool) (labels, notes []string, err 
 		}
 		return how
 	}
-	tab, err := newTable(t, labelDialect(t.head(), known), judge, known)
+	d := dialect('\t')
+	if !t.tabulated {
+		d = labelDialect(t.head(), known)
+	}
+	tab, err := newTable(t, d, judge, known)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -111,6 +154,7 @@ func parseLabels(t *text, known func(string) bool) (labels, notes []string, err 
 	if tab.headed {
 		tab.notes = append(tab.notes, fmt.Sprintf("labels from the column headed %s", tab.title(column)))
 	}
+	tab.noteIgnored(1)
 	tab.width, tab.needed = max(tab.width, 1), column+1
 	err = tab.each(func(fields [][]byte) error {
 		labels = append(labels, string(fields[column]))
@@ -120,7 +164,7 @@ func parseLabels(t *text, known func(string) bool) (labels, notes []string, err 
 }
 
 func parsePairs(t *text, known func(string) bool) (pairs [][]string, notes []string, err error) {
-	tab, err := newTable(t, detectDialect(t.head()), judgeEdgeHeader, known)
+	tab, err := newTable(t, edgeDialect(t.head()), judgeEdgeHeader, known)
 	if err != nil {
 		return nil, nil, err
 	}
@@ -131,9 +175,13 @@ func parsePairs(t *text, known func(string) bool) (pairs [][]string, notes []str
 		}
 		to = from + 1
 	}
+	if other := rivalEnds(tab.names, from, to); how != unlikely && other != [2]int{from, to} {
+		return nil, nil, fmt.Errorf("the pairs may be %s → %s or %s → %s: rename a column", tab.title(from), tab.title(to), tab.title(other[0]), tab.title(other[1]))
+	}
 	if how != certain && (tab.headed || tab.width > 2) {
 		tab.notes = append(tab.notes, fmt.Sprintf("pairs from columns %s → %s", tab.title(from), tab.title(to)))
 	}
+	tab.noteIgnored(2)
 	tab.width, tab.needed = max(tab.width, 2), max(from, to)+1
 	err = tab.each(func(fields [][]byte) error {
 		pairs = append(pairs, []string{string(fields[from]), string(fields[to])})

@@ -60,7 +60,7 @@ func labelFixtures() []listFixture {
 func pairFixtures() []listFixture {
 	return []listFixture{
 		{file: "a b\nb a\na b\n", want: `[["a" "b"] ["b" "a"] ["a" "b"]]`},
-		{file: "label,target,source\n1,Jon Snow,\"Doe, J\"\n", want: `[["Doe, J" "Jon Snow"]]`},
+		{file: "label,target,source\n1,Jon Snow,\"Doe, J\"\n", want: `[["Doe, J" "Jon Snow"]]`, says: "1 column ignored"},
 		{file: "u\tv\na\tb\n", want: `[["a" "b"]]`, says: `"u" → "v"`},
 		{file: ",u,v\n0,a,b\n", want: `[["a" "b"]]`, says: `"u" → "v"`},
 		{file: "a,b,1\nb,a,0\n", remote: true, want: `[["a" "b"] ["b" "a"]]`, says: "columns 1 → 2"},
@@ -93,6 +93,6 @@ func seedFixtures() []listFixture {
 	}
 }
 
-func TestReadLabels(t *testing.T)          { checkList(t, ReadLabels, "%q", labelFixtures()) }
-func TestReadPairs(t *testing.T)           { checkList(t, ReadPairs, "%q", pairFixtures()) }
-func TestReadPersonalization(t *testing.T) { checkList(t, ReadPersonalization, "%v", seedFixtures()) }
+func TestReadLabels(t *testing.T)          { checkList(t, Lists{}.Labels, "%q", labelFixtures()) }
+func TestReadPairs(t *testing.T)           { checkList(t, Lists{}.Pairs, "%q", pairFixtures()) }
+func TestReadPersonalization(t *testing.T) { checkList(t, Lists{}.SeedSets, "%v", seedFixtures()) }

@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -26,23 +27,16 @@ func isParquet(head []byte) bool {
 
 // readParquet reads a table with one edge in each row.
 func readParquet(src *source, c *collector) (err error) {
-	defer func() {
-		// The library trusts parts of the file that it indexes with.
-		if cause := recover(); cause != nil {
-			err = damagedParquet(fmt.Errorf("%v", cause))
-		}
-	}()
+	defer recoverParquet(&err)
 	c.format, c.numbers.mark = "Parquet", '.'
 	file, err := openParquet(src)
 	if err != nil {
 		return err
 	}
 	var l layout
-	var columns []*parquet.Column
-	for _, column := range file.Root().Columns() {
-		if column.Leaf() && !column.Repeated() && column.Name() != "__index_level_0__" {
-			l.names, columns = append(l.names, column.Name()), append(columns, column)
-		}
+	columns := plainColumns(file)
+	for _, column := range columns {
+		l.names = append(l.names, column.Name())
 	}
 	if l.width = len(columns); l.width < 2 {
 		return fmt.Errorf("the table has %s, want a source and a target", phrase.Count(l.width, "plain column"))
@@ -70,6 +64,52 @@ func readParquet(src *source, c *collector) (err error) {
 		}
 		return c.row(fields, &r, false)
 	})
+}
+
+// recoverParquet is deferred, since the library trusts parts of the file that it indexes with.
+func recoverParquet(err *error) {
+	if cause := recover(); cause != nil {
+		*err = damagedParquet(fmt.Errorf("%v", cause))
+	}
+}
+
+func plainColumns(file *parquet.File) (columns []*parquet.Column) {
+	for _, column := range file.Root().Columns() {
+		if column.Leaf() && !column.Repeated() && column.Name() != "__index_level_0__" {
+			columns = append(columns, column)
+		}
+	}
+	return columns
+}
+
+// parquetAsText writes a table's plain columns below their names, quoted and with tabs between them.
+func parquetAsText(src *source) (text []byte, err error) {
+	const most = 1 << 30
+	defer recoverParquet(&err)
+	file, err := openParquet(src)
+	if err != nil {
+		return nil, err
+	}
+	columns := plainColumns(file)
+	var names [][]byte
+	for _, column := range columns {
+		names = append(names, []byte(column.Name()))
+	}
+	if names == nil {
+		return nil, errors.New("the table has no plain column")
+	}
+	text = []byte("sep=\t\n")
+	add := func(fields [][]byte) error {
+		for _, field := range fields {
+			text = append(append(append(text, '"'), bytes.ReplaceAll(field, []byte(`"`), []byte(`""`))...), '"', '\t')
+		}
+		if text[len(text)-1] = '\n'; len(text) > most {
+			return errors.New("the list is longer than the limit of 1 GiB")
+		}
+		return nil
+	}
+	err = cmp.Or(add(names), eachParquetRow(file, columns, file.NumRows(), add))
+	return text, err
 }
 
 func damagedParquet(cause error) error {

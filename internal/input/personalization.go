@@ -4,18 +4,16 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strings"
 
-	"github.com/pprflow/pprflow/internal/phrase"
 	"github.com/pprflow/pprflow/messages"
 )
 
-// ReadPersonalization reads seed sets from a table of "node,weight", which gives
+// SeedSets reads seed sets from a table of "node,weight", which gives
 // one set with no name, or of "set,node,weight". Without weights the nodes weigh
 // the same. Sets come in the order that they first appear, and a repeated node is
-// listed again. The rest is as for ReadLabels.
-func ReadPersonalization(path string, known func(string) bool) (sets []messages.SeedSet, notice string, err error) {
-	return readList(path, known, parseSeedSets)
+// listed again. The rest is as for Labels.
+func (l Lists) SeedSets(path string, known func(string) bool) (sets []messages.SeedSet, notice string, err error) {
+	return readList(path, l.Encoding, known, l.parseSeedSets)
 }
 
 const seedWeightNames = weightNames + " personalization " + likelyWeightNames
@@ -41,7 +39,8 @@ func seedDialect(head []byte, known func(string) bool) dialect {
 			return whole
 		}
 		cells := d.cells(line)
-		table = table || len(cells) > 1 && (d != spaces || isFloat(cells[len(cells)-1]) || judgeSeedHeader(cells) == certain)
+		table = table || len(cells) > 1 && (d != spaces || isFloat(cells[len(cells)-1]) || judgeSeedHeader(cells) == certain ||
+			len(cells) == 2 && known != nil && known(cells[1]))
 	}
 	if !table {
 		return whole
@@ -49,50 +48,42 @@ func seedDialect(head []byte, known func(string) bool) dialect {
 	return d
 }
 
-// seedColumns finds the columns by name, and the rest by their order.
-func seedColumns(tab *table) (set, node, weight int, err error) {
-	set, weight = findName(tab.names, setNames), findName(tab.names, seedWeightNames)
-	var rest []int
-	for i := range max(tab.width, 1) {
-		// A series from pandas has its nodes in the index.
-		index := i == 0 && len(tab.names) > 2 && isIndexName(tab.names[0])
-		if i != set && i != weight && !index {
-			rest = append(rest, i)
+// seedTable starts on a table of seeds, and finds its columns.
+func (l Lists) seedTable(t *text, known func(string) bool) (tab *table, r seedRoles, err error) {
+	columns, err := splitSeedColumns(l.SeedColumns)
+	if err != nil {
+		return nil, r, err
+	}
+	d := detectDialect(t.head())
+	if len(columns) < 2 && !t.tabulated {
+		d = seedDialect(t.head(), known)
+	}
+	judge := func(cells []string) likelihood {
+		if hasNames(cells, columns) {
+			return certain
 		}
+		return judgeSeedHeader(cells)
 	}
-	if node = findName(tab.names, nodeNames); node != none && weight != none && (set != none || len(rest) != 2) {
-		return set, node, weight, nil
+	if tab, err = newTable(t, d, judge, known); err != nil {
+		return nil, r, err
 	}
-	if last := len(rest) - 1; weight == none && last > 0 && rest[last] != node && (last == 2 || !holdsLabels(tab, rest[last])) {
-		weight, rest = rest[last], rest[:last]
+	if columns != nil {
+		r, err = chooseSeedRoles(tab, columns)
+	} else if r, err = guessSeedRoles(tab); err == nil {
+		defer r.noteOthers(tab)
 	}
-	switch {
-	case len(rest) == 1:
-		return set, rest[0], weight, nil
-	case len(rest) == 2 && set == none && node == rest[0] && findName(tab.names[rest[1]:rest[1]+1], nodeNames) == none:
-		// Beside "node", a later column of an unknown name describes the node.
-		return none, node, weight, nil
-	case len(rest) == 2 && set == none:
-		return rest[0], rest[1], weight, nil
+	if err == nil {
+		r.note(tab)
 	}
-	return 0, 0, 0, fmt.Errorf("the file has %s: head them node,weight or set,node,weight", phrase.Count(tab.width, "column"))
+	return tab, r, err
 }
 
-// holdsLabels reports whether a column is known labels, and not weights.
-func holdsLabels(tab *table, column int) bool {
-	return !tab.numeric(column) && tab.knowsAll(tab.values(column))
-}
-
-func parseSeedSets(t *text, known func(string) bool) (sets []messages.SeedSet, notes []string, err error) {
-	tab, err := newTable(t, seedDialect(t.head(), known), judgeSeedHeader, known)
+func (l Lists) parseSeedSets(t *text, known func(string) bool) (sets []messages.SeedSet, notes []string, err error) {
+	tab, r, err := l.seedTable(t, known)
 	if err != nil {
 		return nil, nil, err
 	}
-	set, node, weight, err := seedColumns(tab)
-	if err != nil {
-		return nil, nil, err
-	}
-	noteSeedColumns(tab, set, node, weight)
+	set, node, weight := r.set, r.node, r.weight
 	weights := numbers{advice: "write it with a point, or with no mark"}
 	weights.learnFrom(tab, weight)
 	tab.width, tab.needed = max(tab.width, 1), max(set, node, weight)+1
@@ -132,24 +123,4 @@ func parseSeedSets(t *text, known func(string) bool) (sets []messages.SeedSet, n
 		}
 	}
 	return sets, tab.remarks(), nil
-}
-
-// noteSeedColumns reports any layout but the documented ones.
-func noteSeedColumns(tab *table, set, node, weight int) {
-	var used, roles []string
-	for _, role := range []struct {
-		name   string
-		column int
-	}{{"set", set}, {"node", node}, {"weight", weight}} {
-		if role.column != none {
-			used, roles = append(used, tab.title(role.column)), append(roles, role.name)
-		}
-	}
-	usual := weight != none || set == none
-	if tab.headed {
-		usual = squeeze(strings.Join(used, "")) == strings.Join(roles, "")
-	}
-	if !usual || len(used) < tab.width {
-		tab.notes = append(tab.notes, fmt.Sprintf("columns %s read as %s", strings.Join(used, ", "), strings.Join(roles, ", ")))
-	}
 }

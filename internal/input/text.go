@@ -31,13 +31,15 @@ type text struct {
 	tabulated bool
 }
 
-// newText decodes src. The advice tells a user how to name an encoding.
-func newText(src *source, encodingName, advice string) (*text, error) {
+const encodingAdvice = "give --encoding, such as windows-1251 or shift-jis"
+
+// newText decodes src.
+func newText(src *source, encodingName string) (*text, error) {
 	decoded, err := decode(src, encodingName)
 	if err != nil {
 		return nil, err
 	}
-	c := &cleaner{src: src, advice: advice}
+	c := &cleaner{src: src}
 	return &text{Reader: bufio.NewReaderSize(transform.NewReader(decoded, c), maxLine), cleaner: c}, nil
 }
 
@@ -113,7 +115,7 @@ func (t *text) guess() []string {
 	if line == 0 {
 		return nil
 	}
-	return []string{fmt.Sprintf("line %d is not UTF-8, so read as Windows-1252 (if that is wrong, %s)", line, t.cleaner.advice)}
+	return []string{fmt.Sprintf("line %d is not UTF-8, so read as Windows-1252 (if that is wrong, %s)", line, encodingAdvice)}
 }
 
 func unlessEOF(err error) error {
@@ -160,8 +162,7 @@ func countContent(head []byte) (lines int) {
 // are not UTF-8 as Windows-1252, unless they cannot be Western European text.
 type cleaner struct {
 	transform.NopResetter
-	src    *source
-	advice string
+	src *source
 
 	lines   int  // the line ends so far
 	afterCR bool // the last byte was a carriage return
@@ -223,7 +224,7 @@ func (c *cleaner) decodeRune(src []byte) (r rune, size int, err error) {
 	case size == 1:
 		r, c.run = charmap.Windows1252.DecodeByte(src[0]), c.run+1
 		if r == utf8.RuneError || c.run > longestAccentRun {
-			return 0, 0, errors.New("the text is neither UTF-8 nor Western European: " + c.advice)
+			return 0, 0, errors.New("the text is neither UTF-8 nor Western European: " + encodingAdvice)
 		}
 		c.firstGuess.CompareAndSwap(0, int64(c.lines+1))
 	}

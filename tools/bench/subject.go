@@ -80,7 +80,7 @@ func (s *subject) findSets(file string) error {
 	find := func(into *set, extension string, draw func(*graph.Graph, int, uint64) ([]uint32, error)) {
 		var err error
 		if stem != "" {
-			into.labels, _, err = input.ReadLabels(stem+extension, nil)
+			into.labels, _, err = input.Lists{}.Labels(stem+extension, nil)
 		} else {
 			var nodes []uint32
 			nodes, err = draw(s.g, min(setSize, s.g.Nodes()/2), uint64(len(errs)))
