@@ -214,15 +214,15 @@ func TestThePathInAHintGivesTheGraph(t *testing.T) {
 }
 
 func TestListsInContainers(t *testing.T) {
-	pairs, _, err := ReadPairs(write(t, testdata("openpyxl.xlsx")), nil)
+	pairs, _, err := (Lists{}).Pairs(write(t, testdata("openpyxl.xlsx")), nil)
 	if len(pairs) != 3 || strings.Join(pairs[0], ">") != "ann>zoë" {
 		t.Errorf("got the pairs %q and %v", pairs, err)
 	}
-	labels, _, err := ReadLabels(write(t, workbookOf("", "", "S", rowOf("Doe, J")+rowOf("Roe"))), nil)
+	labels, _, err := (Lists{}).Labels(write(t, workbookOf("", "", "S", rowOf("Doe, J")+rowOf("Roe"))), nil)
 	if strings.Join(labels, "|") != "Doe, J|Roe" {
 		t.Errorf("got the labels %q and %v", labels, err)
 	}
-	if _, _, err := ReadLabels(write(t, vectorOf(1, 2)), nil); err == nil || !strings.Contains(err.Error(), "NumPy array") {
+	if _, _, err := (Lists{}).Labels(write(t, vectorOf(1, 2)), nil); err == nil || !strings.Contains(err.Error(), "NumPy array") {
 		t.Errorf("an array as labels: got %v", err)
 	}
 }
