@@ -152,6 +152,8 @@ func TestFolders(t *testing.T) {
 		want, says string
 	}{
 		{"Spark", []string{"_SUCCESS", "", ".part-0.crc", "x", "part-0", "", "part-1", header, "part-2", header + bottom, "part-3", gzipped(header + top)}, weighted, "comma-separated, 4 parts"},
+		{"titles", []string{"part-0", "Export,May\n\n" + header + top, "part-1", "Export,June\r\n\r\n" + header + bottom}, weighted, "above the header skipped"},
+		{"a bad line below a title", []string{"part-0", header + top, "part-1", "June\n" + header + "a,b,x\n"}, "", "part-1: line 3: the weight"},
 		{"no headers", []string{"000000_0", bottom, "000001_0", top}, weighted, "2 parts"},
 		{"byte-order marks", []string{"e1.csv", "\ufeff" + header + top, "e2.csv", encode(utf16, header+bottom)}, weighted, ""},
 		{"Parquet", []string{"part-0", parquetOf([]row{}), "part-1", upper, "part-2", lower, "nodes.csv", "x"}, weighted, "1 file beside the parts not read"},

@@ -81,6 +81,7 @@ func nodeLinkFixtures() []fixture {
 		{name: "unknown end", file: `{"nodes": [{"id": "a"}], "links": [{"source": "a", "target": "b"}]}`, says: `refers to "b"`},
 		{name: "one id twice", file: `{"nodes": [{"id": 1}, {"id": "1"}], "links": []}`, says: "two nodes have the id"},
 		{name: "malformed", file: "{\"links\": [\n\n{'source': 1}]}\n", says: "line 3: the JSON is malformed"},
+		{name: "comments and a fence", file: "```json\n// \"note\n[{\"from\": \"u://a\", \"to\": \"#b\"}] // end\n```\n", want: "u://a>#b"},
 		{name: "JSON lines", file: `{"source": 1, "target": 2}` + "\n" + `{"source": 2, "target": 1}`, says: "JSON lines"},
 		{name: "JSON-LD", file: `{"@context": {}}`, says: "JSON-LD"},
 		{name: "other JSON", file: `{"a": ["b"]}`, says: `JSON with the keys "a" and no list of edges`},

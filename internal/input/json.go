@@ -19,6 +19,9 @@ const maxJSONValue = 1 << 24
 func isJSON(head []byte) bool {
 	var start []byte
 	for line := range content(head) {
+		if bytes.HasPrefix(line, []byte("//")) {
+			continue
+		}
 		if start = append(start, bytes.Join(bytes.Fields(line[:min(len(line), 200)]), nil)...); len(start) >= 2 {
 			break
 		}
@@ -36,7 +39,7 @@ type jsonWalker struct {
 }
 
 func newJSONWalker(t *text) *jsonWalker {
-	w, strict := &jsonWalker{}, transform.NewReader(t, &nonFiniteQuoter{})
+	w, strict := &jsonWalker{}, transform.NewReader(t, &jsonMender{})
 	w.decoder = json.NewDecoder(readerFunc(func(p []byte) (int, error) {
 		if w.taken-w.decoder.InputOffset() > maxJSONValue {
 			return 0, fmt.Errorf("a value is longer than the limit of %s", phrase.Count(maxJSONValue, "byte"))
@@ -98,14 +101,14 @@ func (w *jsonWalker) skip(string) error {
 	return w.within(start, w.skip)
 }
 
-// nonFiniteQuoter turns NaN and Infinity, which Python writes and JSON lacks, into strings.
-type nonFiniteQuoter struct {
+// jsonMender drops comments and code fences, and turns Python's NaN and Infinity into strings.
+type jsonMender struct {
 	transform.NopResetter
-	inString, escaped bool
+	inString, escaped, inComment bool
 }
 
 // Transform implements transform.Transformer.
-func (q *nonFiniteQuoter) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
+func (q *jsonMender) Transform(dst, src []byte, atEOF bool) (written, read int, err error) {
 	const longest = len(`"-Infinity"`)
 scan:
 	for read < len(src) {
@@ -113,6 +116,13 @@ scan:
 			return written, read, transform.ErrShortDst
 		}
 		switch c := src[read]; {
+		case q.inComment && c != '\n', !q.inString && (c == '#' || c == '`' || bytes.HasPrefix(src[read:], []byte("//"))):
+			q.inComment, read = true, read+1
+			continue
+		case !q.inString && c == '/' && read+1 == len(src) && !atEOF:
+			return written, read, transform.ErrShortSrc
+		case q.inComment:
+			q.inComment = false
 		case q.escaped:
 			q.escaped = false
 		case c == '"':

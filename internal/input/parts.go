@@ -176,17 +176,18 @@ func (s *source) readPieces(produce func(write func([]byte) bool) error) {
 
 // joiner joins parts of text, so that one layout holds for all. The table drops repeated headers.
 type joiner struct {
-	names  []string
-	starts []int // the lines above each part
-	lines  int
-	// first is the first row of the first part that has one.
+	names   []string
+	starts  []int // the lines above each part
+	skipped []int // the lines of titles left out of each
+	lines   int
+	// first is the header or first row of the first part that has one.
 	first  []string
 	buffer [sourceBuffer]byte
 }
 
 func (j *joiner) place(line int) string {
 	i := max(sort.SearchInts(j.starts, line)-1, 0)
-	return fmt.Sprintf("%s: line %d", printable(shorten(j.names[i])), line-j.starts[i])
+	return fmt.Sprintf("%s: line %d", printable(shorten(j.names[i])), line-j.starts[i]+j.skipped[i])
 }
 
 func (j *joiner) add(name string, part *source, write func([]byte) bool) error {
@@ -206,10 +207,13 @@ func (j *joiner) add(name string, part *source, write func([]byte) bool) error {
 		}
 	}
 	head, _ := part.Peek(1 << 12) // an error comes again with the next read
-	if err := j.checkHeader(bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))); err != nil {
+	titles, err := j.checkHeader(head)
+	if err != nil {
 		return err
 	}
 	j.names, j.starts = append(j.names, name), append(j.starts, j.lines)
+	j.skipped = append(j.skipped, bytes.Count(head[:titles], []byte("\n")))
+	_, _ = part.Discard(titles) // they are buffered
 	for last := byte('\n'); ; {
 		n, err := part.Read(j.buffer[:])
 		piece := j.buffer[:n]
@@ -226,21 +230,37 @@ func (j *joiner) add(name string, part *source, write func([]byte) bool) error {
 	}
 }
 
-// checkHeader refuses a part that names other columns than the first, or the same in another order.
-func (j *joiner) checkHeader(head []byte) error {
-	for line := range content(head) {
-		cells := detectDialect(head).cells(line)
-		if j.first == nil || slices.Equal(cells, j.first) {
-			j.first = cells
-			break
+// checkHeader refuses a part that names other columns than the first, or the same in another
+// order. It returns the size of any titles above a header that comes again.
+func (j *joiner) checkHeader(head []byte) (titles int, err error) {
+	head = bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))
+	d, rows, above := detectDialect(head), 0, 0
+	var top []string // the header if one is certain, or else the first row
+	for line := range bytes.Lines(head) {
+		if bare := trim(line); len(bare) > 0 && !isComment(bare) {
+			cells := d.cells(bytes.TrimSuffix(line, []byte("\n")))
+			if len(cells) > 0 && judgeEdgeHeader(cells) == certain {
+				top, titles = cells, above
+				break
+			} else if rows++; rows == maxPreamble {
+				break
+			} else if len(top) == 0 {
+				top = cells
+			}
 		}
-		how := judgeEdgeHeader(cells)
-		if how == certain || how == likely && judgeEdgeHeader(j.first) == certain {
-			return fmt.Errorf("its columns are %s, but the first part starts with %s", listNames(cells), listNames(j.first))
-		}
-		break
+		above += len(line)
 	}
-	return nil
+	switch {
+	case len(j.first) == 0:
+		j.first = top
+		return 0, nil
+	case len(top) == 0, slices.Equal(top, j.first):
+		return titles, nil
+	}
+	if how := judgeEdgeHeader(top); how == certain || how == likely && judgeEdgeHeader(j.first) == certain {
+		return 0, fmt.Errorf("its columns are %s, but the first part has %s", listNames(top), listNames(j.first))
+	}
+	return 0, nil
 }
 
 // readParquetParts reads each part as a file, once it is known to have rows and the first one's columns.
