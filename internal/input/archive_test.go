@@ -3,6 +3,8 @@ package input
 import (
 	"archive/zip"
 	"bytes"
+	"encoding/binary"
+	"hash/crc32"
 	"io"
 	"os"
 	"path/filepath"
@@ -106,9 +108,19 @@ func workbookFixtures() []fixture {
 	}
 }
 
+// withDictionary changes the size that the first block of an xz file asks for.
+func withDictionary(file string, code byte) string {
+	data := []byte(file)
+	header := data[12:][:4*int(data[12])]
+	header[bytes.Index(header, []byte("\x21\x01"))+2] = code
+	binary.LittleEndian.PutUint32(data[12+len(header):], crc32.ChecksumIEEE(header))
+	return string(data)
+}
+
 func zipFixtures() []fixture {
 	return []fixture{
 		{name: "xz", file: testdata("edges.txt.xz"), want: weighted, says: "xz"},
+		{name: "an xz dictionary of 1 GiB", file: withDictionary(testdata("edges.txt.xz"), 36), says: "xz window is past the limit"},
 		{name: "one graph", file: zipOf("d/", "", "d/README.txt", "a b", "__MACOSX/d/._g", "x", "d/.DS_Store", "x", "d/g", gzipped(plain)), want: weighted, says: "file/d/g: space-separated, zip, gzip"},
 		{name: "a workbook", file: zipOf("g", testdata("openpyxl.xlsx")), want: weighted},
 		{name: "a snapshot", file: zipOf("g", snapshotOf(plain)), want: weighted},
@@ -154,6 +166,8 @@ func TestFolders(t *testing.T) {
 		{"Spark", []string{"_SUCCESS", "", ".part-0.crc", "x", "part-0", "", "part-1", header, "part-2", header + bottom, "part-3", gzipped(header + top)}, weighted, "comma-separated, 4 parts"},
 		{"titles", []string{"part-0", "Export,May\n\n" + header + top, "part-1", "Export,June\r\n\r\n" + header + bottom}, weighted, "above the header skipped"},
 		{"a bad line below a title", []string{"part-0", header + top, "part-1", "June\n" + header + "a,b,x\n"}, "", "part-1: line 3: the weight"},
+		{"unknown names", []string{"part-0", "giver,taker,weight\n", "part-1", "giver,taker,weight\n" + top, "part-2", "giver,taker,weight\n" + bottom}, weighted, `"giver" → "taker"`},
+		{"one edge at the top of each", []string{"part-0", "a,b\n", "part-1", "a,b\na,c\n"}, "a>b:67 a>c:33", ""},
 		{"no headers", []string{"000000_0", bottom, "000001_0", top}, weighted, "2 parts"},
 		{"byte-order marks", []string{"e1.csv", "\ufeff" + header + top, "e2.csv", encode(utf16, header+bottom)}, weighted, ""},
 		{"Parquet", []string{"part-0", parquetOf([]row{}), "part-1", upper, "part-2", lower, "nodes.csv", "x"}, weighted, "1 file beside the parts not read"},

@@ -143,9 +143,10 @@ func cutResource(text []byte, into *[]byte) (rest []byte, ok bool) {
 // cutLiteral passes over a string, and its language or type.
 func cutLiteral(text []byte, scratch *[]byte) (rest []byte, ok bool) {
 	for i := 1; i < len(text); i++ {
-		if text[i] == '\\' {
+		switch text[i] {
+		case '\\':
 			i++
-		} else if text[i] == '"' {
+		case '"':
 			rest = skipSpaces(text[i+1:])
 			if datatype, typed := bytes.CutPrefix(rest, []byte("^^")); typed {
 				return cutResource(skipSpaces(datatype), scratch)

@@ -163,7 +163,8 @@ func (s *source) readPieces(produce func(write func([]byte) bool) error) {
 	next, stop := iter.Pull(func(write func([]byte) bool) { end = produce(write) })
 	s.closers = slices.Insert(s.closers, 0, stop)
 	s.readFrom(readerFunc(func(p []byte) (int, error) {
-		for more := true; len(unread) == 0; {
+		for len(unread) == 0 {
+			var more bool
 			if unread, more = next(); !more {
 				return 0, cmp.Or(end, io.EOF)
 			}
@@ -174,14 +175,15 @@ func (s *source) readPieces(produce func(write func([]byte) bool) error) {
 	}), func(err error) error { return err })
 }
 
-// joiner joins parts of text, so that one layout holds for all. The table drops repeated headers.
+// joiner joins parts of text, so that one layout holds for all.
 type joiner struct {
 	names   []string
 	starts  []int // the lines above each part
-	skipped []int // the lines of titles left out of each
+	skipped []int // the lines of titles and header left out of each
 	lines   int
 	// first is the header or first row of the first part that has one.
 	first  []string
+	headed bool
 	buffer [sourceBuffer]byte
 }
 
@@ -207,13 +209,13 @@ func (j *joiner) add(name string, part *source, write func([]byte) bool) error {
 		}
 	}
 	head, _ := part.Peek(1 << 12) // an error comes again with the next read
-	titles, err := j.checkHeader(head)
+	repeated, err := j.checkHeader(head)
 	if err != nil {
 		return err
 	}
 	j.names, j.starts = append(j.names, name), append(j.starts, j.lines)
-	j.skipped = append(j.skipped, bytes.Count(head[:titles], []byte("\n")))
-	_, _ = part.Discard(titles) // they are buffered
+	j.skipped = append(j.skipped, bytes.Count(head[:repeated], []byte("\n")))
+	_, _ = part.Discard(repeated) // they are buffered
 	for last := byte('\n'); ; {
 		n, err := part.Read(j.buffer[:])
 		piece := j.buffer[:n]
@@ -231,33 +233,34 @@ func (j *joiner) add(name string, part *source, write func([]byte) bool) error {
 }
 
 // checkHeader refuses a part that names other columns than the first, or the same in another
-// order. It returns the size of any titles above a header that comes again.
-func (j *joiner) checkHeader(head []byte) (titles int, err error) {
+// order. If the header comes again, it returns the size of that and of any titles above it.
+func (j *joiner) checkHeader(head []byte) (repeated int, err error) {
 	head = bytes.ReplaceAll(head, []byte("\r"), []byte("\n"))
-	d, rows, above := detectDialect(head), 0, 0
-	var top []string // the header if one is certain, or else the first row
+	var (
+		rows []sampled
+		ends []int
+	)
+	d, size := detectDialect(head), 0
 	for line := range bytes.Lines(head) {
-		if bare := trim(line); len(bare) > 0 && !isComment(bare) {
-			cells := d.cells(bytes.TrimSuffix(line, []byte("\n")))
-			if len(cells) > 0 && judgeEdgeHeader(cells) == certain {
-				top, titles = cells, above
-				break
-			} else if rows++; rows == maxPreamble {
-				break
-			} else if len(top) == 0 {
-				top = cells
-			}
+		size += len(line)
+		if cells := d.cells(bytes.TrimSuffix(line, []byte("\n"))); len(cells) > 0 && !isComment(trim(line)) && len(rows) < maxPreamble {
+			rows, ends = append(rows, sampled{cells: cells}), append(ends, size)
 		}
-		above += len(line)
 	}
-	switch {
-	case len(j.first) == 0:
-		j.first = top
+	if len(rows) == 0 {
 		return 0, nil
-	case len(top) == 0, slices.Equal(top, j.first):
-		return titles, nil
 	}
-	if how := judgeEdgeHeader(top); how == certain || how == likely && judgeEdgeHeader(j.first) == certain {
+	at := max(slices.IndexFunc(rows, func(row sampled) bool { return judgeEdgeHeader(row.cells) == certain }), 0)
+	top, below := rows[at].cells, rows[at+1:]
+	how := judgeEdgeHeader(top)
+	// Three words alone in a part are what an empty one keeps of a header.
+	isHeader := how == certain || !slices.ContainsFunc(top, isNumber) && (standsOverNumbers(top, below) || len(below) == 0 && len(top) > 2)
+	switch same := slices.Equal(top, j.first); {
+	case j.first == nil:
+		j.first, j.headed = top, isHeader
+	case same && (isHeader || j.headed):
+		return ends[at], nil
+	case !same && (how == certain || how == likely && j.headed):
 		return 0, fmt.Errorf("its columns are %s, but the first part has %s", listNames(top), listNames(j.first))
 	}
 	return 0, nil

@@ -165,9 +165,10 @@ func (s *scanner) scanHTML() {
 	s.take()
 	for depth := 1; s.err == nil; {
 		c := s.take()
-		if c == '<' {
+		switch c {
+		case '<':
 			depth++
-		} else if c == '>' {
+		case '>':
 			if depth--; depth == 0 {
 				return
 			}
