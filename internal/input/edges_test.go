@@ -47,7 +47,7 @@ func TestEdgesAreThoseOfTheGraphFromAFileAndAPipe(t *testing.T) {
 	var snapshot strings.Builder
 	g, _, err := readFrom(strings.NewReader(plain+"ann ann 1\nzoë ann 1\n"), Options{Undirected: true})
 	must(must(g, err).WriteTo(&snapshot))
-	fixtures := slices.Concat(edgeListFixtures(), matrixMarketFixtures(), konectFixtures(), pajekFixtures(), gmlFixtures(), graphMLFixtures(), parquetFixtures(),
+	fixtures := slices.Concat(edgeListFixtures(), streamedLayouts(), matrixMarketFixtures(), konectFixtures(), pajekFixtures(), gmlFixtures(), graphMLFixtures(), parquetFixtures(),
 		gexfFixtures(), dotFixtures(), nodeLinkFixtures(), nTriplesFixtures(), npyFixtures(), npzFixtures(), workbookFixtures(), zipFixtures(),
 		[]fixture{{name: "snapshot", file: snapshot.String(), want: describe(g)}, {name: "zstd", file: zstded(plain), want: weighted}})
 	for _, f := range fixtures {

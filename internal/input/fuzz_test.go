@@ -39,19 +39,23 @@ func fuzzGraph(f *testing.F, fixtures []fixture) {
 		f.Add(fixture.file, fixture.opts.Columns, fixture.opts.Unweighted)
 	}
 	f.Fuzz(func(t *testing.T, file, columns string, unweighted bool) {
-		g, summary, err := readFrom(strings.NewReader(file), Options{Columns: columns, Unweighted: unweighted})
-		if checkMessage(t, summary, err); err != nil {
-			return
-		}
-		for v := range uint32(min(g.Nodes(), 1000)) {
-			checkText(t, g.Label(v))
-		}
-		var snapshot bytes.Buffer
-		must(g.WriteTo(&snapshot))
-		if _, err := graph.Read(snapshot.Bytes()); err != nil {
-			t.Error(err)
-		}
+		checkAnyGraph(t, file, Options{Columns: columns, Unweighted: unweighted})
 	})
+}
+
+func checkAnyGraph(t *testing.T, file string, opts Options) {
+	g, summary, err := readFrom(strings.NewReader(file), opts)
+	if checkMessage(t, summary, err); err != nil {
+		return
+	}
+	for v := range uint32(min(g.Nodes(), 1000)) {
+		checkText(t, g.Label(v))
+	}
+	var snapshot bytes.Buffer
+	must(g.WriteTo(&snapshot))
+	if _, err := graph.Read(snapshot.Bytes()); err != nil {
+		t.Error(err)
+	}
 }
 
 func FuzzEdgeList(f *testing.F)     { fuzzGraph(f, edgeListFixtures()) }

@@ -36,7 +36,10 @@ func (tab *table) survey(rows []sampled, judge func([]string) likelihood) (skip 
 	case commented != nil:
 		tab.names, at = commented, first
 	default:
-		if first, at = titles(rows, width, tab.dialect), 0; first > 0 {
+		if first, at = titles(rows, width, tab.dialect), 0; first == 0 {
+			first = tab.titlesSetOff(rows, width)
+		}
+		if first > 0 {
 			tab.notes = append(tab.notes, titleNote(rows[:first]))
 		}
 	}
@@ -230,6 +233,27 @@ func titles(rows []sampled, width int, d dialect) int {
 	return n
 }
 
+// titlesSetOff counts the rows above an empty one that are titles, though some are as wide as
+// the table. If they look like its rows in every way they are data, with a warning.
+func (tab *table) titlesSetOff(rows []sampled, width int) int {
+	n := preamble(rows, tab.dialect)
+	if n == 0 || !rows[n-1].apart {
+		return 0
+	}
+	holds := func(rows []sampled, test func(string) bool) bool {
+		return slices.ContainsFunc(rows, func(row sampled) bool { return slices.ContainsFunc(row.cells, test) })
+	}
+	prose := func(cell string) bool { return strings.Contains(cell, " ") }
+	odd := slices.ContainsFunc(rows[:n], func(row sampled) bool { return len(row.cells) != width })
+	if odd || holds(rows[:n], prose) && !holds(rows[n:], prose) && len(rows) > n+2 {
+		return n
+	}
+	if tab.known == nil || !holds(rows[:n], tab.known) {
+		tab.notes = append(tab.notes, fmt.Sprintf("%s above the empty line read as data (if it is a title, put # before it)", phrase.Count(n, "row")))
+	}
+	return 0
+}
+
 func hasLetter(text string) bool { return strings.ContainsFunc(text, unicode.IsLetter) }
 
 // commentedHeader returns the last comment above the first full row that names its
@@ -239,7 +263,7 @@ func (tab *table) commentedHeader(rows []sampled, width int, judge func([]string
 	for above = min(full, maxPreamble); above >= 0; above-- {
 		for _, comment := range slices.Backward(rows[above].comments) {
 			for _, d := range []dialect{tab.dialect, spaces, ','} {
-				if cells := d.cells([]byte(comment)); len(cells) == width && all(cells, hasLetter) && judge(cells) != unlikely {
+				if cells := d.cells([]byte(comment)); len(cells) == width && all(cells, hasLetter) && !strings.HasSuffix(cells[0], ":") && judge(cells) != unlikely {
 					return cells, above
 				}
 			}

@@ -72,7 +72,7 @@ func parseList[T any](src *source, encoding string, known func(string) bool, par
 
 // listText returns a list as text, which for Parquet is its columns with tabs between them.
 func listText(src *source, encoding string) (*text, error) {
-	if src.readBinary != nil || graph.IsSnapshot(src.head()) {
+	if graph.IsSnapshot(src.head()) {
 		return nil, errors.New("a list must be one table, as text, Parquet or an Excel sheet")
 	}
 	if !isParquet(src.head()) {
@@ -123,7 +123,9 @@ func labelDialect(head []byte, known func(string) bool) dialect {
 	isHeader := func(cells []string) bool {
 		return len(cells) > 1 && (cells[0] == "" || judgeLabelHeader(cells) == likely)
 	}
-	if _, declared := declaredIn(firstContent(head)); declared || d != spaces && slices.ContainsFunc(rows, isHeader) {
+	// Labels hold spaces so often that only the graph can show that they separate.
+	cut := d != spaces || known != nil && slices.ContainsFunc(slices.Concat(rows...), known)
+	if _, declared := declaredIn(firstContent(head)); declared || cut && slices.ContainsFunc(rows, isHeader) {
 		return d
 	}
 	return whole

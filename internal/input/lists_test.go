@@ -5,6 +5,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"golang.org/x/text/encoding/charmap"
 )
 
 func knownLabel(label string) bool {
@@ -53,6 +55,9 @@ func labelFixtures() []listFixture {
 		{file: "0\na\n", want: `["0" "a"]`},
 		{file: "rank;gene\n1;a\n2;b\n", want: `["a" "b"]`, says: `headed "gene"`},
 		{file: "a,\nb,\n,\n", want: `["a" "b"]`},
+		{file: parquetOf([]struct{ Thing string }{{"Jon Snow"}, {`5" disk`}}), want: `["Jon Snow" "5\" disk"]`, says: `headed "Thing"`},
+		{file: workbookOf("", "", "S", rowOf("gene", "rank")+rowOf("Doe, J", "1")), want: `["Doe, J"]`, says: `headed "gene"`},
+		{file: snapshotOf(plain), says: "a list must be one table"},
 		{file: "\n", says: "no labels"},
 	}
 }
@@ -89,8 +94,42 @@ func seedFixtures() []listFixture {
 		{file: "a,much\n", says: `line 1: the weight "much" is not a number`},
 		{file: "node,weight\na,0\n", says: "all zero"},
 		{file: "x,a,1\ny,a,0\n", says: `the set "y" are all zero`},
+		{file: "# Source: lab\nx\ta\ny\tb\n", want: "[{x [a] []} {y [b] []}]", says: "read as set, node"},
+		{file: "P1 typo\nP2 a\nP2 b\n", want: "[{P1 [typo] []} {P2 [a b] []}]", says: "read as set, node"},
+		{file: "P1\ttypo\nP2\ta\n", remote: true, want: "[{P1 [typo] []} {P2 [a] []}]", says: "read as set, node"},
+		{file: "x,7\ny,007\n", want: "[{x [7] []} {y [007] []}]", says: "read as set, node"},
+		{file: "a,3,0.01\nb,1,0.04\n", want: "[{ [a b] [3 1]}]", says: "--seed-columns 1,3"},
+		{file: ",logFC,padj\na,3,0.01\nb,1,0.04\n", want: "[{ [a b] [3 1]}]", says: "--seed-columns 1,3"},
+		{file: parquetOf([]struct {
+			Gene  string
+			Score float64
+		}{{"Doe, J", 0.5}, {"a", 2}}), want: "[{ [Doe, J a] [0.5 2]}]", says: "read as node, weight"},
 		{file: "x,a,1,2\n", says: "4 columns"},
 	}
+}
+
+func TestSeedColumns(t *testing.T) {
+	const table = "study,gene,change,p\nx,a,3,0.5\ny,b,1,0.25\n"
+	for columns, f := range map[string]listFixture{
+		"gene":      {want: "[{ [a b] []}]", says: "3 columns ignored"},
+		"gene,p":    {want: "[{ [a b] [0.5 0.25]}]", says: "read as node, weight"},
+		"1,2":       {want: "[{x [a] []} {y [b] []}]", says: "read as set, node"},
+		"study,2,3": {want: "[{x [a] [3]} {y [b] [1]}]", says: "1 column ignored"},
+		"gene,q":    {says: `asks for "q"`},
+		"2,5":       {says: `asks for "5"`},
+		"gene,2":    {says: "one column twice"},
+		"1,2,3,4":   {says: "want [SET,]NODE[,WEIGHT]"},
+	} {
+		f.file = table
+		checkList(t, Lists{SeedColumns: columns}.SeedSets, "%v", []listFixture{f})
+	}
+}
+
+func TestOneEncodingServesListsThatAreUTF8(t *testing.T) {
+	checkList(t, Lists{Encoding: "cp1251"}.Labels, "%v", []listFixture{
+		{file: encode(charmap.Windows1251, "Москва\n"), want: "[Москва]"},
+		{file: "Москва\n", want: "[Москва]"},
+	})
 }
 
 func TestReadLabels(t *testing.T)          { checkList(t, Lists{}.Labels, "%q", labelFixtures()) }

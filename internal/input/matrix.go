@@ -46,14 +46,13 @@ func surveyMatrix(t *text) (*matrix, *table, []sampled) {
 	for _, row := range rows[first:] {
 		width = max(width, len(row.cells))
 	}
-	header := none
-	if numbersHead(rows[first:], width, tab.dialect) {
+	// The header is the last row of words that is wide enough, unless that is a title above numbers.
+	header := first - 1
+	for header >= 0 && len(rows[header].cells) < max(width-1, 2) {
+		header--
+	}
+	if numbersHead(rows[first:], width, tab.dialect) && (header == none || rows[header].apart || rows[first].cells[0] == "") {
 		header = first
-	} else if above := slices.IndexFunc(rows[:first], func(row sampled) bool { return len(row.cells) >= max(width-1, 2) }); above >= 0 {
-		// Of a title and a header that are both wide enough, the header is the lower.
-		for header = first - 1; len(rows[header].cells) < max(width-1, 2); {
-			header--
-		}
 	}
 	if header == none {
 		rows = tab.skipRows(rows, first)
@@ -87,7 +86,7 @@ func numbersHead(rows []sampled, width int, d dialect) bool {
 		return true
 	case len(cells) == width-1:
 		return isNumber(cells[0]) && (d == spaces || len(rows) == width)
-	case !isEntry(cells[0]):
+	case !isEntry(cells[0]) && len(rows[1].cells) <= len(cells):
 		return isNumber(rows[1].cells[0]) || len(rows) != width-1 && !slices.ContainsFunc(rows[1:], func(row sampled) bool { return len(row.cells) > width })
 	}
 	return countsUp(cells) && len(rows) != width
@@ -126,6 +125,8 @@ func readMatrix(t *text, c *collector) error {
 	}
 	if m.width > maxColumns {
 		return errTooWide
+	} else if m.width == 0 && len(sample) > 0 {
+		return errors.New("no row is a label and numbers, or numbers alone, as in a matrix")
 	}
 	first := 0
 	if m.labelled {

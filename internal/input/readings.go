@@ -41,9 +41,12 @@ func (l *layout) columnsFlag(columns ...int) string {
 // unnamedColumns refuses a table of four or more columns with no names, whose edges would start at first.
 func (l *layout) unnamedColumns(first int) error {
 	problem := fmt.Sprintf("the file has %d columns and no header to name them", l.width)
+	if len(l.sample) == 0 {
+		return errors.New(problem)
+	}
 	from, to := l.likelyEnds(first)
 	var readings []string
-	if l.isSquare(first) {
+	if below := (layout{width: l.width, sample: l.sample[1:]}); l.isSquare(first) || l.isSquare(1) || below.isSquare(1) {
 		readings = append(readings, readAsMatrix)
 	}
 	if first == 0 && l.holdsRelations(1) && !l.numeric(1) {
@@ -143,7 +146,7 @@ func (c *collector) doubtMatrix(l *layout) error {
 	}
 	_, _, named := findEnds(l.names)
 	switch {
-	case l.width-first > 3 || l.width-first < 2 || named != unlikely || !l.holdsEntries(first):
+	case l.width-first > 3 || l.width-first < 2 || named == certain || !l.holdsEntries(first):
 	case l.names == nil:
 		if l.isSquare(0) && l.hasEmptyDiagonal(0) {
 			c.notes = append(c.notes, give("the rows are as many as the columns", readAsMatrix))
@@ -188,7 +191,7 @@ func (l *layout) isRagged() bool {
 // refuseLGL names the format in which "# a" starts the list of a's neighbours.
 func refuseLGL(head []byte) error {
 	headings, listed := map[string]bool{}, map[string]bool{}
-	heading, lines := "", 0
+	heading := ""
 	for line := range strings.Lines(string(head[:min(len(head), sourceBuffer)])) {
 		switch fields := strings.Fields(line); {
 		case len(fields) == 0:
@@ -197,11 +200,11 @@ func refuseLGL(head []byte) error {
 		case heading == "" || len(fields) > 2 || fields[0] == heading || len(fields) == 2 && !isFloat(fields[1]):
 			return nil
 		default:
-			listed[fields[0]], lines = true, lines+1
+			listed[fields[0]] = true
 		}
 	}
 	for name := range headings {
-		if listed[name] || len(headings) > 2 && lines >= len(headings) && !listed[name] && isWhole(name) {
+		if listed[name] {
 			return errors.New(give("the file looks like LGL, which pprflow does not read (igraph can save it as NCOL)", "--input-format edges if the lines with # are comments"))
 		}
 	}
