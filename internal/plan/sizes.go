@@ -15,7 +15,7 @@ type Sizes struct {
 	TileRows int
 	// ChunkRows is the most rows in one task of the stage that takes them first.
 	ChunkRows int
-	// Together is how many rows must stay in one task, since they change each other's scores.
+	// Together is how many rows cost no more than one, so that tasks hold multiples of it.
 	Together int
 	// FixedGroups says that Groups is the query's own number, or changes scores.
 	FixedGroups bool

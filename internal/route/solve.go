@@ -13,8 +13,7 @@ import (
 
 // This file has what the routes that sweep the whole graph have in common.
 
-// solveCost cuts the rows into whole solves, since the rows that share a solve
-// stop together, and so change each other's last digits.
+// solveCost cuts the rows into whole solves, since a solve costs as much with idle lanes.
 func solveCost(m *plan.Model, p *plan.Plan, tolerance float64) {
 	p.Seconds = float64(job.Pieces(m.Query.Rows, exact.Lanes)) * exact.Sweeps(p.Alpha(), tolerance) * m.SweepSeconds()
 	p.CutRows(m, plan.Load{Seconds: p.Seconds / float64(m.Query.Rows)})

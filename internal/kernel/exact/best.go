@@ -26,7 +26,9 @@ func (s *Solver) Best(ctx context.Context, seeds []sparse.Vector[float64], facto
 		done := true
 		for lane := range seeds {
 			allowed[lane] = max(s.tolerance, epsilon/(1+epsilon)*s.keepBest(lane, factors[lane], k))
-			done = done && s.off(lane) <= allowed[lane]*s.sum.total[lane]
+			if s.off(lane) > allowed[lane]*s.sum.total[lane] {
+				s.sum.held[lane], done = 0, false
+			}
 		}
 		if done {
 			return s.best[:len(seeds)], nil

@@ -1,5 +1,6 @@
 // Package exact solves for scores by Gauss–Seidel iteration, several sources or
-// targets at a time, one to a vector lane.
+// targets at a time, one to a vector lane. A lane's result does not depend on
+// what the other lanes hold.
 package exact
 
 import (

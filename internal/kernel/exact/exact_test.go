@@ -3,6 +3,7 @@ package exact
 import (
 	"math"
 	"math/rand/v2"
+	"reflect"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
@@ -105,6 +106,47 @@ func TestBestKeepsItsBoundAndStopsEarly(t *testing.T) {
 	}
 	if worst < 100*tolerance {
 		t.Errorf("no score was off by more than %g, so no solve stopped early", worst)
+	}
+}
+
+func TestALaneDoesNotDependOnTheOthers(t *testing.T) {
+	const nodes = 500
+	for seed := range uint64(12) {
+		s := New(graphtest.Random(seed, nodes).Graph, []float64{0.15, 0.03, 0.5}[seed%3], Tolerance)
+		solve := func(rows []uint32) [][3]sparse.Vector[float64] {
+			got := make([][3]sparse.Vector[float64], len(rows))
+			var seeds []sparse.Vector[float64]
+			for _, v := range rows {
+				seeds = append(seeds, sparse.Unit(v))
+			}
+			collect := func(kind int, err error) {
+				if err != nil {
+					t.Fatal(err)
+				}
+				for lane := range rows {
+					s.AppendScores(&got[lane][kind], lane, nil, nil)
+				}
+			}
+			collect(0, s.Forward(t.Context(), seeds))
+			collect(1, s.Backward(t.Context(), rows, 100))
+			best, err := s.Best(t.Context(), seeds, [Lanes]rank.Factor{}, 10, 0.1)
+			if err != nil {
+				t.Fatal(err)
+			}
+			for lane, top := range best {
+				got[lane][2] = sparse.Convert(got[lane][2], top)
+			}
+			return got
+		}
+		var rows []uint32
+		for lane := range uint32(Lanes) {
+			rows = append(rows, (uint32(seed)+71*lane)%nodes)
+		}
+		for lane, together := range solve(rows) {
+			if !reflect.DeepEqual(together, solve(rows[lane : lane+1])[0]) {
+				t.Errorf("seed %d: node %d has other scores alone", seed, rows[lane])
+			}
+		}
 	}
 }
 

@@ -18,6 +18,7 @@ func (s *Solver) forwardMode() mode {
 
 func (s *Solver) start(m mode, seeds []sparse.Vector[float64]) {
 	clear(s.y)
+	*s.sum = sums{}
 	s.mode, s.restarts, s.sweeps = m, s.restartsOf(seeds), 0
 	for lane := range s.strength {
 		s.strength[lane] = 1
@@ -45,7 +46,8 @@ func (s *Solver) off(lane int) float64 {
 // mostSweeps is where an iteration is given up.
 func mostSweeps(alpha, tolerance float64) int { return int(30*Sweeps(alpha, tolerance)) + 30 }
 
-// solve sweeps on, at least once, until no lane is off by more than it is allowed.
+// solve sweeps each lane that is not held, at least once, until it is off by no more than
+// it is allowed. It then holds it, so that no lane depends on how long the others take.
 func (s *Solver) solve(ctx context.Context, allowed func(lane int) float64) error {
 	for most := mostSweeps(s.alpha, s.tolerance*s.alpha); s.sweeps < most; {
 		if err := ctx.Err(); err != nil {
@@ -57,7 +59,10 @@ func (s *Solver) solve(ctx context.Context, allowed func(lane int) float64) erro
 		s.sweepAll()
 		done := true
 		for lane := range Lanes {
-			done = done && s.off(lane) <= allowed(lane)
+			if s.off(lane) <= allowed(lane) {
+				s.sum.held[lane] = -1
+			}
+			done = done && s.sum.held[lane] < 0
 		}
 		if done {
 			return nil
@@ -76,7 +81,7 @@ func (s *Solver) solve(ctx context.Context, allowed func(lane int) float64) erro
 func (s *Solver) balance() {
 	const leeway = 2
 	for lane, total := range s.sum.total {
-		if total == 0 {
+		if total == 0 || s.sum.held[lane] < 0 {
 			continue
 		}
 		off := s.off(lane) / total
@@ -101,7 +106,8 @@ func (s *Solver) sweepAll() {
 		y: s.y, offsets: edges.Offsets, nodes: edges.Nodes, weights: edges.Weights,
 		outOffsets: s.g.Out.Offsets, terms: termsOf(s.g, s.mode), damping: 1 - s.alpha,
 	}
-	*s.sum = sums{}
+	before := *s.sum
+	*s.sum = sums{held: before.held}
 	for i, r := range s.restarts {
 		end := len(s.y)
 		if i+1 < len(s.restarts) {
@@ -119,6 +125,11 @@ func (s *Solver) sweepAll() {
 			}
 			s.sweep(in, lo, hi, amount, s.sum)
 			lo, *amount = hi, noRestart
+		}
+	}
+	for lane, held := range before.held {
+		if sum := s.sum; held < 0 {
+			sum.net[lane], sum.rise[lane], sum.total[lane], sum.stuck[lane] = before.net[lane], before.rise[lane], before.total[lane], before.stuck[lane]
 		}
 	}
 	s.sweeps++

@@ -23,6 +23,8 @@ const (
 type sums struct {
 	net, rise    lanes // of lag times the change in y, and of that where y rose
 	total, stuck lanes // of d·y, and of that where the node dangles
+	// held is −1 for a lane that a sweep must leave as it is.
+	held lanes
 }
 
 // sweepFunc updates the nodes from lo up to hi, of which only the first has a
@@ -48,6 +50,9 @@ func sweepPlain(s *system, lo, hi int, restart *lanes, sum *sums) {
 		edges := float64(s.outOffsets[v+1] - s.outOffsets[v])
 		degree, loop := max(edges, 1), s.terms[v].loop
 		for lane, old := range s.y[v] {
+			if sum.held[lane] < 0 {
+				continue
+			}
 			y := (restart[lane]+s.damping*max(0, in[lane]-loop*old))/(degree-s.damping*loop) + flush - flush
 			s.y[v][lane] = y
 			change := s.terms[v].lag * (y - old)

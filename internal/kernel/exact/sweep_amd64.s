@@ -33,6 +33,8 @@ GLOBL one<>(SB), RODATA|NOPTR, $8
 	VBROADCASTSD flush<>(SB), Y3;              \
 	VFMADD213PD  Y3, Y5, in;                   \
 	VSUBPD       Y3, in, in;                   \
+	VMOVUPD      (sums_held+half)(DX), Y3;     \
+	VBLENDVPD    Y3, Y2, in, in;               \
 	VMOVUPD      in, half(DI)(AX*1);           \
 	VFMADD231PD  in, Y4, total;                \
 	VFMADD231PD  in, Y7, stuck;                \
