@@ -103,18 +103,42 @@ func TestOpenNamesTheOptionAtFault(t *testing.T) {
 		path    string
 		options []pprflow.Option
 	}{
-		"cores":      {text, []pprflow.Option{pprflow.Cores(-1)}},
-		"directed":   {text, []pprflow.Option{pprflow.Directed(), pprflow.Undirected()}},
-		"columns":    {text, []pprflow.Option{pprflow.Columns("1")}},
-		"encoding":   {text, []pprflow.Option{pprflow.Encoding("morse")}},
-		"decimal":    {text, []pprflow.Option{pprflow.Decimal("dash")}},
-		"undirected": {snapshot, []pprflow.Option{pprflow.Undirected()}},
+		"cores":        {text, []pprflow.Option{pprflow.Cores(-1)}},
+		"directed":     {text, []pprflow.Option{pprflow.Directed(), pprflow.Undirected()}},
+		"columns":      {text, []pprflow.Option{pprflow.Columns("1")}},
+		"encoding":     {text, []pprflow.Option{pprflow.Encoding("morse")}},
+		"decimal":      {text, []pprflow.Option{pprflow.Decimal("dash")}},
+		"kinds":        {text, []pprflow.Option{pprflow.Kinds("user", "user")}},
+		"negative":     {text, []pprflow.Option{pprflow.Negative("abs")}},
+		"input-format": {text, []pprflow.Option{pprflow.InputFormat("csv")}},
+		"undirected":   {snapshot, []pprflow.Option{pprflow.Undirected()}},
 	} {
 		_, err := pprflow.Open(c.path, c.options...)
 		wantError(t, err, pprflow.ErrBadGraph, "", parameter)
 	}
 	_, err := pprflow.Open(text, pprflow.Columns("1,3"))
 	wantError(t, err, pprflow.ErrBadGraph, "", "columns")
+}
+
+func TestOpenReadsKindsAndLayouts(t *testing.T) {
+	const ratings = "userId,movieId,weight\n1,1,5\n1,2,-5\n"
+	for _, c := range []struct {
+		file, labels string
+		edges        int
+		options      []pprflow.Option
+	}{
+		{ratings, "user:1 film:1 film:2", 1, []pprflow.Option{pprflow.Kinds("user", "film"), pprflow.Negative("drop")}},
+		{ratings, "1 2", 1, []pprflow.Option{pprflow.OneKind(), pprflow.Negative("drop")}},
+		{"a b c\nd\n", "a b c d", 2, []pprflow.Option{pprflow.InputFormat("adjacency")}},
+	} {
+		g, err := pprflow.Open(writeFile(t, c.file), c.options...)
+		check(t, err)
+		labels, err := g.Labels()
+		if got := strings.Join(labels, " "); err != nil || got != c.labels || g.Info().Edges-g.Info().ZeroWeights != c.edges {
+			t.Errorf("%q: got the labels %q, %+v and %v", c.file, got, g.Info(), err)
+		}
+		check(t, g.Close())
+	}
 }
 
 func TestOpenRefusesBadFiles(t *testing.T) {
