@@ -17,6 +17,7 @@ func readAdjacency(t *text, c *collector) error {
 		return c.refuseColumns()
 	}
 	tab, rows := freeRows(t, d)
+	rows = tab.skipRows(rows, preamble(rows, d))
 	if len(rows) > 1 && !shareWords(rows[:1], rows[1:]) && isAdjacencyHeader(rows) {
 		rows = tab.skipRows(rows, 1)
 	}
@@ -96,6 +97,7 @@ func readSIF(t *text, c *collector) error {
 		d = '\t' // one tab makes spaces part of the labels
 	}
 	tab, rows := freeRows(t, d)
+	rows = tab.skipRows(rows, preamble(rows, d))
 	if len(rows) > 1 && len(rows[0].cells) > 2 && isRelationName(rows[0].cells[1]) && !shareWords(rows[:1], rows[1:]) {
 		// Below a header, as Pathway Commons writes one, further columns are not targets.
 		c.opts.InputFormat = asTriples

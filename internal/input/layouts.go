@@ -64,13 +64,12 @@ func (c *collector) checkOptionsUsed() error {
 	return nil
 }
 
-// freeRows starts on text whose rows need not be of one width, and returns the first of them
-// that are no title.
+// freeRows starts on text whose rows need not be of one width, and returns the first of them.
 func freeRows(t *text, d dialect) (*table, []sampled) {
 	tab := &table{text: t, splitter: splitter{dialect: d}}
 	rows, above := tab.sampleOf(t.head())
 	tab.skip = above
-	return tab, tab.skipRows(rows, preamble(rows, d))
+	return tab, rows
 }
 
 // skipRows has the table pass over the first n rows as titles, and returns the rest.

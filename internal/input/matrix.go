@@ -38,7 +38,11 @@ func isEntry(cell string) bool { return cell == "" || isNumber(cell) || isMissin
 func surveyMatrix(t *text) (*matrix, *table, []sampled) {
 	m := &matrix{}
 	tab, rows := freeRows(t, detectDialect(t.head()))
-	first := slices.IndexFunc(rows, func(row sampled) bool { return len(row.cells) > 1 && all(row.cells[1:], isEntry) })
+	holdsEntries := func(row sampled) bool { return len(row.cells) > 1 && all(row.cells[1:], isEntry) }
+	if n := preamble(rows, tab.dialect); n > 0 && (len(rows[n-1].cells) < len(rows[n].cells)-1 || !holdsEntries(rows[n-1])) && len(rows[n-1].cells) != len(rows[n].cells) {
+		rows = tab.skipRows(rows, n)
+	}
+	first := slices.IndexFunc(rows, holdsEntries)
 	if first < 0 {
 		return m, tab, rows
 	}
@@ -46,14 +50,7 @@ func surveyMatrix(t *text) (*matrix, *table, []sampled) {
 	for _, row := range rows[first:] {
 		width = max(width, len(row.cells))
 	}
-	// The header is the last row of words that is wide enough, unless that is a title above numbers.
-	header := first - 1
-	for header >= 0 && len(rows[header].cells) < max(width-1, 2) {
-		header--
-	}
-	if numbersHead(rows[first:], width, tab.dialect) && (header == none || rows[header].apart || rows[first].cells[0] == "") {
-		header = first
-	}
+	header := findMatrixHeader(rows, first, width, tab.dialect)
 	if header == none {
 		rows = tab.skipRows(rows, first)
 		m.labelled = !isEntry(rows[0].cells[0])
@@ -74,6 +71,21 @@ func surveyMatrix(t *text) (*matrix, *table, []sampled) {
 		}
 	}
 	return m, tab, rows
+}
+
+// findMatrixHeader returns the row that labels the columns, given the first that holds numbers.
+func findMatrixHeader(rows []sampled, first, width int, d dialect) int {
+	header := none
+	for i, row := range rows[:first] {
+		// Rows that are wide enough are a title only if an empty row parts them from the next.
+		if len(row.cells) >= max(width-1, 2) && (header == none || rows[i-1].apart) {
+			header = i
+		}
+	}
+	if numbersHead(rows[first:], width, d) && (header == none || rows[first].cells[0] == "" || rows[first-1].apart && len(rows[header].cells) != width) {
+		return first
+	}
+	return header
 }
 
 // numbersHead reports whether a first row of numbers labels the columns.
@@ -125,7 +137,7 @@ func readMatrix(t *text, c *collector) error {
 	}
 	if m.width > maxColumns {
 		return errTooWide
-	} else if m.width == 0 && len(sample) > 0 {
+	} else if m.width == 0 {
 		return errors.New("no row is a label and numbers, or numbers alone, as in a matrix")
 	}
 	first := 0
@@ -212,6 +224,12 @@ func (m *matrix) addTo(c *collector) error {
 	for _, labels := range sides {
 		if label, ok := firstRepeat(slices.Values(labels)); ok {
 			return fmt.Errorf("two rows or two columns are labelled %s", show(label))
+		}
+	}
+	for _, labels := range sides {
+		if last := labels[len(labels)-1]; isAmong(squeeze(last), "total grandtotal sum all") {
+			c.notef("%s is a node, though it may be the totals", show(last))
+			break
 		}
 	}
 	shared := countIn(m.rows, setOf(m.columns))
