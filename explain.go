@@ -3,6 +3,7 @@ package pprflow
 import (
 	"context"
 
+	"github.com/pprflow/pprflow/internal/local"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -15,10 +16,8 @@ type Explanation = messages.Explanation
 //
 // All of the answer comes from one revision, which its Stats report.
 func (g *Graph) Explain(ctx context.Context, q Query) (x *Explanation, err error) {
-	err = g.revisions.use(ctx, func(v *version) error {
-		if x, err = v.direct.Explain(ctx, q); err == nil {
-			x.Stats.Revision = v.number
-		}
+	err = g.revisions.Use(ctx, func(v *local.Version) error {
+		x, err = v.Explain(ctx, q)
 		return err
 	})
 	return x, err

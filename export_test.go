@@ -1,6 +1,17 @@
 package pprflow
 
-import "weak"
+import (
+	"context"
+	"weak"
 
-// Newest points at the edges of the revision that g holds in memory.
-func Newest(g *Graph) weak.Pointer[uint32] { return weak.Make(&g.revisions.newest.graph.Out.Nodes[0]) }
+	"github.com/pprflow/pprflow/internal/local"
+)
+
+// Newest points at the edges of g's latest revision.
+func Newest(g *Graph) (edges weak.Pointer[uint32]) {
+	_ = g.revisions.Use(context.Background(), func(v *local.Version) error {
+		edges = weak.Make(&v.Graph.Out.Nodes[0])
+		return nil
+	})
+	return edges
+}

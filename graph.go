@@ -2,23 +2,21 @@ package pprflow
 
 import (
 	"context"
-	"errors"
 
 	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/internal/input"
-	"github.com/pprflow/pprflow/internal/output"
+	"github.com/pprflow/pprflow/internal/local"
 )
 
 // Graph is a graph that is ready for queries, from [Open], [Builder.Build] or [New]. It
 // is safe for concurrent use, and [Graph.Update] may change it while queries run.
 type Graph struct {
 	summary   string
-	revisions revisions
+	revisions local.Graph
 }
 
 func newGraph(g *graph.Graph, summary string, o options) *Graph {
 	made := &Graph{summary: summary}
-	made.revisions.start(g, o)
+	made.revisions.Start(g, local.Options{Window: o.window, Cores: o.cores})
 	return made
 }
 
@@ -39,38 +37,16 @@ func OpenContext(ctx context.Context, path string, options ...Option) (*Graph, e
 	if err != nil {
 		return nil, err
 	}
-	if err := ctx.Err(); err != nil {
+	file, err := local.Read(ctx, path, o.file)
+	if err != nil {
 		return nil, err
 	}
-	g, summary, err := input.ReadGraph(ctx, path, o.file)
-	switch {
-	case err == nil:
-		return newGraph(g, summary, o), nil
-	case ctx.Err() != nil:
-		return nil, ctx.Err()
-	}
-	failure := ErrBadGraph.Withf("%v", err)
-	if bad, ok := errors.AsType[*input.OptionError](err); ok {
-		failure.Parameter = bad.Option
-	}
-	return nil, causedError{failure, err}
+	return newGraph(file.Graph, file.Summary, o), nil
 }
-
-// causedError is a typed error that also unwraps to what caused it.
-type causedError struct {
-	typed *Error
-	cause error
-}
-
-func (e causedError) Error() string   { return e.typed.Error() }
-func (e causedError) Unwrap() []error { return []error{e.typed, e.cause} }
 
 // Info returns the counts of the latest revision. After Close, they are those of the
 // last that was read.
-func (g *Graph) Info() Info {
-	_ = g.revisions.use(context.Background(), func(*version) error { return nil })
-	return g.revisions.lastInfo()
-}
+func (g *Graph) Info() Info { return g.revisions.Info() }
 
 // Summary says in one line how the graph's file was understood: its format, its
 // columns and any guess that was made. It is empty for a graph that had no file.
@@ -79,10 +55,10 @@ func (g *Graph) Summary() string { return g.summary }
 // Labels returns every node's label, in the order that they first appeared. That
 // is the order of a Dense row.
 func (g *Graph) Labels() (labels []string, err error) {
-	err = g.revisions.use(context.Background(), func(v *version) error {
-		labels = make([]string, v.graph.Nodes())
+	err = g.revisions.Use(context.Background(), func(v *local.Version) error {
+		labels = make([]string, v.Graph.Nodes())
 		for i := range labels {
-			labels[i] = v.graph.Label(uint32(i))
+			labels[i] = v.Graph.Label(uint32(i))
 		}
 		return nil
 	})
@@ -95,20 +71,10 @@ func (g *Graph) Labels() (labels []string, err error) {
 //
 // If the file cannot be written, the error is the system's and not an [*Error].
 func (g *Graph) Save(path string) error {
-	return g.revisions.use(context.Background(), func(v *version) error {
-		file, err := output.Create(path)
-		if err != nil {
-			return err
-		}
-		defer file.Abort()
-		if _, err := v.graph.Permanent().WriteTo(file); err != nil {
-			return err
-		}
-		return file.Commit()
-	})
+	return g.revisions.Use(context.Background(), func(v *local.Version) error { return v.Save(path) })
 }
 
 // Close frees the graph's memory, once the calls that are under way have finished.
 // It does not wait for them. Later calls fail with [ErrUnknownGraph]. Rows that have
 // been returned stay valid.
-func (g *Graph) Close() error { return g.revisions.close() }
+func (g *Graph) Close() error { return g.revisions.Close() }

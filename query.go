@@ -5,10 +5,7 @@ import (
 	"errors"
 	"iter"
 
-	"github.com/pprflow/pprflow/internal/flow"
-	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/internal/index"
-	"github.com/pprflow/pprflow/internal/pipeline"
+	"github.com/pprflow/pprflow/internal/local"
 )
 
 // Query returns a whole answer, with its rows in order. Rows may share their list
@@ -61,24 +58,9 @@ func (g *Graph) Rows(ctx context.Context, q Query) iter.Seq2[Row, error] {
 }
 
 func (g *Graph) ask(ctx context.Context, q Query, each func(Row) error) (result *Result, err error) {
-	err = g.revisions.use(ctx, func(v *version) error {
-		direct := v.direct
-		if q.Index != "" {
-			x, err := index.Open(q.Index)
-			if err != nil {
-				return causedError{ErrUnknownIndex.Withf("%v", err).WithParameter("index"), err}
-			}
-			defer x.Close()
-			direct = newDirect(v.graph, pipeline.Options{Indexes: pipeline.Fixed(x)}, g.revisions.cores)
-		}
-		if result, err = direct.Ask(ctx, q, each); err == nil {
-			result.Stats.Revision = v.number
-		}
+	err = g.revisions.Use(ctx, func(v *local.Version) error {
+		result, err = v.Ask(ctx, q, nil, each)
 		return err
 	})
 	return result, err
-}
-
-func newDirect(g *graph.Graph, options pipeline.Options, cores int) *pipeline.Direct {
-	return pipeline.NewDirect(pipeline.New(pipeline.Fixed(g), options), flow.DirectOptions{Cores: cores})
 }

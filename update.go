@@ -1,11 +1,6 @@
 package pprflow
 
-import (
-	"context"
-
-	"github.com/pprflow/pprflow/internal/change"
-	"github.com/pprflow/pprflow/internal/graph"
-)
+import "github.com/pprflow/pprflow/internal/graph"
 
 // New returns a graph with no nodes, for [Graph.Update] to fill. It takes the options
 // that [Builder.Build] does.
@@ -27,18 +22,9 @@ func New(options ...Option) (*Graph, error) {
 // It fails with [ErrBadUpdate], and then changes nothing. The Parameter is the field at
 // fault, such as "changes[2].weights".
 func (g *Graph) Update(changes ...Change) (revision uint64, err error) {
-	packed, err := change.Pack(changes)
-	if err != nil {
-		return 0, err
-	}
-	revision, full, err := g.revisions.add(packed)
-	if full {
-		// The update stands either way, and the next reader is told of any failure.
-		_ = g.revisions.use(context.Background(), func(*version) error { return nil })
-	}
-	return revision, err
+	return g.revisions.Update(changes)
 }
 
 // Revision returns the number of the latest revision, which is 0 before any update.
 // With a [Window], taking away the adds that have expired makes a revision too.
-func (g *Graph) Revision() uint64 { return g.revisions.number() }
+func (g *Graph) Revision() uint64 { return g.revisions.Revision() }

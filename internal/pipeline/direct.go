@@ -28,7 +28,12 @@ func NewDirect(p flow.Pipeline, options flow.DirectOptions) *Direct {
 // Ask calls each with every row of the answer, in order, and stops at its first
 // error. It returns the end of the answer, which has no rows. An explanation comes
 // in that, with no call of each. Any other failure is a *messages.Error, or the error of ctx.
-func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.Row) error) (_ *messages.Result, err error) {
+func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.Row) error) (*messages.Result, error) {
+	return d.Stream(ctx, q, nil, each)
+}
+
+// Stream is Ask, and calls begin, unless that is nil, once the query has been accepted.
+func (d *Direct) Stream(ctx context.Context, q messages.Query, begin func(messages.Receipt), each func(messages.Row) error) (_ *messages.Result, err error) {
 	arrived := time.Now()
 	timeout, err := query.Timeout(&q)
 	if err != nil {
@@ -49,6 +54,9 @@ func (d *Direct) Ask(ctx context.Context, q messages.Query, each func(messages.R
 	accepted, err := d.accept(ctx, flow.Request{Query: q, ChunkBytes: math.MaxInt})
 	if err != nil {
 		return nil, coded(ctx, err)
+	}
+	if begin != nil {
+		begin(accepted.Receipt)
 	}
 	seconds := time.Since(arrived).Seconds()
 	start := flow.Start{Job: accepted.Job, Arrived: arrived, Spent: messages.StageStats{Seconds: seconds, SlowestSeconds: seconds, End: seconds}}
