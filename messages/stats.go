@@ -32,8 +32,8 @@ type Thresholds struct {
 }
 
 // Work counts what the kernels did. With one or two sampler processes it is the same
-// on every run. More of them share fewer walks, by which takes which task, and may
-// each repeat a few pushes.
+// on every run, but for the walks of over 4,000 rankings. More samplers share fewer walks,
+// by which takes which task, and may each repeat a few pushes.
 type Work struct {
 	Pushes int64 `json:"pushes"`
 	// Edges counts the edges that pushes and exact sweeps read.

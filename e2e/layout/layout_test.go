@@ -181,8 +181,10 @@ func routeVariables(t *testing.T, routes pkg) (names []string) {
 // The tools are a module of their own, and may name any route.
 func TestOnlyRoutesAndQueriesNameARoute(t *testing.T) {
 	allowed := map[string][]string{
-		"./internal/flow/flow.go":       {"forward"},                                                // the stage
-		"./internal/cli/query_flags.go": {"exact"},                                                  // the flag
+		"./internal/flow/flow.go":       {"forward"}, // the stage
+		"./internal/cli/query_flags.go": {"exact"},   // the flag
+		"./internal/cli/recommend.go":   {"exact"},
+		"./internal/input/dot.go":       {"forward"},                                                // a direction
 		"./internal/job/format1.go":     {"exact", "sweep", "backward", "matrix-max", "matrix-avg"}, // what a release stored
 	}
 	all := packages(t)

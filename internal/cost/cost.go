@@ -15,6 +15,7 @@ const (
 	Start     = 12e-9  // a node that a source starts walks from
 	Step      = 5e-9   // a step of a walk, on a graph that fits the cache
 	Tally     = 20e-9  // a walk that a source uses, up to its row of the residuals
+	Rank      = 9e-9   // an edge or a walk that a ranking reads, with its share of the tests
 	Multiply  = 1e-9   // a multiply-add of the sparse product
 	Score     = 8e-9   // a score of a matrix, from the product to the client
 	SweepEdge = 0.6e-9 // an edge that a sweep reads, on a graph that fits the cache

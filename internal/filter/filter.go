@@ -9,6 +9,7 @@ import (
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/rank"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
 
 // MaxDegreeExponent keeps every discounted score well inside the range of a float32.
@@ -35,6 +36,10 @@ type Filter struct {
 	g        *graph.Graph
 	byTarget bool
 	repeats  bool // the graph may list an edge several times
+
+	// Once reading labels has cost as much as reading them all, ofKind holds the answers.
+	labelsRead int
+	ofKind     sparse.Set
 
 	// Discounts are remembered: by number of in-edges, or for a hub by node.
 	byEdges [hubEdges]float64
@@ -68,13 +73,28 @@ func (f *Filter) Row(own []uint32) rank.Factor {
 	}
 	return func(v uint32) float64 {
 		switch {
-		case o.Kind != "" && !f.g.HasKind(v, o.Kind), has(sources, v), has(neighbours, v):
+		case o.Kind != "" && !f.hasKind(v), has(sources, v), has(neighbours, v):
 			return 0
 		case f.byTarget:
 			return ofTarget
 		}
 		return f.Discount(v)
 	}
+}
+
+type kindKey string
+
+func (f *Filter) hasKind(v uint32) bool {
+	if f.ofKind != nil {
+		return f.ofKind.Has(v)
+	}
+	if f.labelsRead++; f.labelsRead > f.g.Nodes()/8 {
+		f.ofKind = graph.Memo(f.g, kindKey(f.options.Kind), func() sparse.Set {
+			f.g.MemoBytes().Add(int64(f.g.Nodes() / 8))
+			return sparse.NewSet(f.g.Nodes(), f.g.OfKind(f.options.Kind, 0)...)
+		})
+	}
+	return f.g.HasKind(v, f.options.Kind)
 }
 
 func has(sorted []uint32, v uint32) bool {

@@ -139,6 +139,9 @@ type BlockWriter struct {
 	Block Block
 	// Factor returns a row's factors, by which its best scores are picked.
 	Factor func(row int) rank.Factor
+	// Normalised says that the rankings to come are scores already, though the tile has
+	// its rows' Z. They are multiplied by that, since the aggregator will divide.
+	Normalised bool
 
 	best   []rank.Entry
 	listed []float64
@@ -159,11 +162,14 @@ func AddRow[T float32 | float64](w *BlockWriter, row int, scores sparse.Vector[T
 			w.addValue(x)
 		}
 	case w.Tile.Top() > 0:
-		factor := w.Factor(row)
+		factor, z := w.Factor(row), 1.0
+		if w.Normalised {
+			z = w.Tile.Rows.Normaliser(row)
+		}
 		w.best = rank.Top(w.best, scores, w.Tile.Top(), factor)
 		for _, e := range w.best {
 			w.Block.Nodes = append(w.Block.Nodes, e.ID)
-			w.addValue(factor.Plain(e))
+			w.addValue(factor.Plain(e) * z)
 		}
 	default:
 		w.Block.Nodes = append(w.Block.Nodes, scores.Nodes...)

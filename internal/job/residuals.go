@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	"golang.org/x/sync/errgroup"
 
@@ -34,6 +35,13 @@ type Paused struct {
 	Level  int
 	Nodes  []uint32
 	Values wire.Float64s
+	// CutShort says that it passed the plan's MostWork instead, and was given up.
+	CutShort bool `json:",omitempty"`
+}
+
+// Pause returns a copy of a push's settled part.
+func Pause(level int, settled sparse.Vector[float64]) *Paused {
+	return &Paused{Level: level, Nodes: slices.Clone(settled.Nodes), Values: slices.Clone(settled.Values)}
 }
 
 // Settled returns pˢ.

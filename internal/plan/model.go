@@ -46,7 +46,7 @@ type Model struct {
 	Query    Query
 	// Sharing is γ such that k sources need k^γ times the walks of one.
 	Sharing float64
-	// Ranking is what the best few of one source cost, once a pilot has measured it.
+	// Ranking is what the best few of one row cost, once a pilot has measured it.
 	Ranking *Load
 
 	stored Stored

@@ -6,10 +6,8 @@ import (
 	"math"
 
 	"github.com/pprflow/pprflow/internal/cost"
-	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/random"
-	"github.com/pprflow/pprflow/internal/kernel/refine"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/kernel/walk"
 )
@@ -104,43 +102,6 @@ func (m *Model) PilotTargets(ctx context.Context, plan *Plan, decisive bool) err
 // source returns number i of n evenly spaced sources.
 func (m *Model) source(i, n int) sparse.Vector[float64] {
 	return m.Query.Seeds(int((float64(i) + m.offset(1)) / float64(n) * float64(m.Query.Rows)))
-}
-
-// PilotRankings begins a few rankings. How much further one must go follows from the
-// residual that it has left, since the walks answer only for that.
-func (m *Model) PilotRankings(ctx context.Context, plan *Plan) error {
-	const growthPerResidual = 16
-	n := pilots(m.Query.Rows, false)
-	if n == 0 || m.Ranking != nil {
-		return nil
-	}
-	p := push.New(m.Graph, m.Settings.Alpha())
-	defer p.Release()
-	schedule, mean := plan.Schedule(m.Settings.Top), new(Load)
-	var residual sparse.Vector[float32]
-	options := filter.New(m.Graph, m.Query.Filter, false)
-	for i := range n {
-		seeds := m.source(i, n)
-		source := refine.Source{Seeds: seeds, Z: 1, Factor: options.Row(seeds.Nodes)}
-		p.Counts, p.MaxEdges = push.Counts{}, mostEdges
-		level, err := schedule.Begin(ctx, p, source)
-		if err != nil && !errors.Is(err, push.ErrTooLong) {
-			return err
-		}
-		residual.Truncate(0)
-		push.AppendResidual(p, &residual)
-		left, begun := residual.Sum(), secondsOf(p.Counts)+float64(p.Touched())*cost.Touch
-		if err != nil {
-			begun = max(begun, m.pushEverywhereSeconds(plan.PerEdge/plan.Walks))
-		}
-		growth := min(max(1, growthPerResidual*left), math.Ldexp(1, level))
-		mean.Seconds += begun / float64(n)
-		mean.SamplerSeconds += growth * (begun + left*schedule.Walks(source, level)*cost.Tally) / float64(n)
-		mean.Walks += growth * left * schedule.Walks(source, level) / float64(n)
-		mean.Entries += float64(p.Settled().Len()) / float64(n)
-	}
-	m.Ranking = mean
-	return nil
 }
 
 // PilotSources measures the forward push, and how many walks the sources share.

@@ -9,7 +9,6 @@ package plan
 import (
 	"errors"
 
-	"github.com/pprflow/pprflow/internal/kernel/refine"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -51,6 +50,8 @@ type Plan struct {
 	Backward float64
 	// Walks is w, the walks for each unit of residual, of a source whose Z is 1.
 	Walks float64
+	// MostWork, unless it is 0, is the edges and walks after which a ranking goes to a sweep.
+	MostWork int64
 	// Stack is the matrix whose operator norm is bounded.
 	Stack Stack
 
@@ -67,12 +68,6 @@ type Stack struct{ Groups, Rows, Columns int }
 
 // TakesWalks reports whether the pushes leave anything to sample.
 func (p *Plan) TakesWalks() bool { return p.Walks > 0 }
-
-// Schedule returns the rounds in which forward pushes and walks find the best
-// top scores, or all of them if top is 0.
-func (p *Plan) Schedule(top int) refine.Schedule {
-	return refine.Schedule{Bound: p.NetBound(), Top: top, PerEdge: p.PerEdge, Budget: p.Walks}
-}
 
 // Summary returns the statistics that follow from the plan alone.
 func (p *Plan) Summary() *messages.Stats {
@@ -95,7 +90,7 @@ func (p *Plan) Check() error {
 	b := p.Bound
 	if !within(p.Damping, 0, 0.9999) || !within(b.Epsilon, 1e-9, 1) || !within(b.Delta, 1e-15, 1) || !within(b.FailProb, 1e-30, 1) ||
 		!within(p.Backward, 0, 1) || !within(p.Walks, 0, 1e40) || !within(p.PerEdge, 0, 1e40) || !within(p.Left, 0, 1) ||
-		p.Top < 0 || p.Promise > OperatorNorm || p.Push > PushUntilLeft {
+		!within(p.Floor, 0, 1) || p.MostWork < 0 || p.Top < 0 || p.Promise > OperatorNorm || p.Push > PushUntilLeft {
 		return errors.New("a parameter is out of range")
 	}
 	if p.Push == PushPerEdge && p.TakesWalks() && p.PerEdge == 0 || p.Push == PushUntilLeft && p.Left == 0 ||

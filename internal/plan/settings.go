@@ -50,9 +50,11 @@ type Settings struct {
 	Bound      bound.Bound
 	RandomSeed uint64
 	Top        int
-	Method     Method
-	Partition  Partition
-	Merge      push.Merge
+	// Floor, unless it is 0, is the score below δ down to which a ranking goes on.
+	Floor     float64
+	Method    Method
+	Partition Partition
+	Merge     push.Merge
 	// Groups is how many groups each tile of sources is split into.
 	Groups int
 }

@@ -29,6 +29,9 @@ func Settings(q *messages.Query, n int, name Spelling) (plan.Settings, error) {
 		Partition:  choice(&r, "partition", q.Partition, plan.Partitions),
 		Merge:      choice(&r, "merge", q.Merge, plan.Merges),
 	}
+	if shape := plan.ShapeOf(q); q.Top > 0 && q.Delta == nil && (shape == plan.SourcesAlone || shape == plan.TargetsAlone) {
+		s.Floor = plan.DefaultFloor
+	}
 	if q.Top < 0 {
 		r.fail("top", "%s is %d, want 1 or more", name("top"), q.Top)
 	}

@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/refine"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/step"
@@ -15,20 +16,37 @@ var Backward = &Route{
 	Name:   "backward",
 	Shapes: []plan.Shape{plan.TargetsAlone},
 	Auto:   true,
-	Cost: func(m *plan.Model, p *plan.Plan) {
-		p.Backward = p.WalklessThreshold()
-		each := m.TargetLoad(p.Backward).Seconds
-		p.Seconds, p.FirstSeconds = each*float64(m.Query.Rows), m.NormaliserSeconds()
-		p.CutRows(m, plan.Load{Seconds: each})
+	Cost:   backwardCost,
+	Pilot: func(ctx context.Context, m *plan.Model, p *plan.Plan) error {
+		if p.Top > 0 {
+			return m.PilotSourceRankings(ctx, p, solveSeconds(Exact, m))
+		}
+		return m.PilotTargets(ctx, p, true)
 	},
-	Pilot: func(ctx context.Context, m *plan.Model, p *plan.Plan) error { return m.PilotTargets(ctx, p, true) },
 	Steps: step.Steps{Target: pushTargets},
+}
+
+func backwardCost(m *plan.Model, p *plan.Plan) {
+	p.Backward = p.WalklessThreshold()
+	each := m.TargetLoad(p.Backward).Seconds
+	if p.Top > 0 {
+		// A ranking stops by its last score, which is seldom under 1/(50k).
+		p.Backward *= p.RankingBound().Delta / p.Bound.Delta
+		if each = m.TargetLoad(max(p.Backward, p.Bound.Epsilon/float64(100*p.Top))).Seconds; m.Ranking != nil {
+			each = m.Ranking.Seconds
+		}
+	}
+	p.Seconds, p.FirstSeconds = each*float64(m.Query.Rows), m.NormaliserSeconds()
+	p.CutRows(m, plan.Load{Seconds: each})
 }
 
 func pushTargets(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter) error {
 	z, err := env.Plan().Normaliser(ctx, env.Graph, len(g.Rows) == env.Tile.AnswerRows)
 	if err != nil {
 		return err
+	}
+	if env.Tile.Top() > 0 {
+		return rankSources(ctx, env, env.Plan().Ranker(env.Pusher(), z.At), g, out)
 	}
 	pusher := env.Pusher()
 	var scores sparse.Vector[float64]
@@ -40,6 +58,17 @@ func pushTargets(ctx context.Context, env *step.Env, g *step.Group, out *job.Blo
 		scores = sparse.Convert(scores, pusher.Settled())
 		for i, s := range scores.Nodes {
 			scores.Values[i] /= z.At(s)
+		}
+		job.AddRow(out, int(row), scores)
+	}
+	return nil
+}
+
+func rankSources(ctx context.Context, env *step.Env, ranker *refine.Ranker, g *step.Group, out *job.BlockWriter) error {
+	for _, row := range g.Rows {
+		scores, err := ranker.Sources(ctx, env.Tile.Rows.Nodes[row], env.Factor(int(row)))
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return err
 		}
 		job.AddRow(out, int(row), scores)
 	}

@@ -18,7 +18,7 @@ var Sweep = &Route{
 	Shapes: []plan.Shape{plan.Matrix, plan.SourcesAlone, plan.Pairs},
 	Auto:   true,
 	Cost: func(m *plan.Model, p *plan.Plan) {
-		tolerance := sweepEpsilon(p) * p.Bound.Delta
+		tolerance := sweepEpsilon(p) * p.RankingBound().Delta
 		if top := ranked(m); top > 0 {
 			tolerance = max(tolerance, sweepEpsilon(p)/float64(20*top)) // a k-th score is seldom under 1/(20k)
 		}
@@ -30,7 +30,7 @@ var Sweep = &Route{
 			if env.Tile.Top() > 0 {
 				lanes = (*solve).best
 			}
-			return solveRows(ctx, env, g, out, sweepEpsilon(env.Plan())*env.Plan().Bound.Delta, lanes)
+			return solveRows(ctx, env, g, out, sweepEpsilon(env.Plan())*env.Plan().RankingBound().Delta, lanes)
 		},
 	},
 }

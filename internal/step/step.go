@@ -49,7 +49,7 @@ type (
 	Walks func(ctx context.Context, env *Env, g *Group) (Tally, error)
 	// Tally appends to y the estimate of the group's source i.
 	Tally func(y *sparse.Vector[float32], i int) error
-	// Score adds each of a group's rows to out, in order.
+	// Score adds each of a group's rows to out.
 	Score func(ctx context.Context, env *Env, g *Group, out *job.BlockWriter) error
 )
 
@@ -139,9 +139,17 @@ func (e *Env) Pusher() *push.Pusher {
 // Pool returns the task's pool of walks.
 func (e *Env) Pool() *walk.Pool {
 	if e.pool == nil {
-		e.pool = Borrow(e, walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed))
+		e.pool = Borrow(e, e.newPool())
 	}
 	return e.pool
+}
+
+func (e *Env) newPool() *walk.Pool {
+	pool := walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed)
+	if e.Tile.Top() > 0 {
+		pool.Onward()
+	}
+	return pool
 }
 
 // keptPools are a batch's idle pools in this process.
@@ -169,9 +177,9 @@ func (e *Env) WithKeptPool(ctx context.Context, use func(*walk.Pool) error) erro
 	if err != nil {
 		return err
 	}
-	pool := kept.Take(func() *walk.Pool { return walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed) })
+	pool := kept.Take(e.newPool)
 	if pool.Graph() != e.Graph { // the graph has been closed and opened again since
-		pool = walk.NewPool(e.Graph, e.Plan().Alpha(), e.Plan().RandomSeed)
+		pool = e.newPool()
 	}
 	if pool.Len() == 0 && e.Tile.Cut.Tables > 0 {
 		tables, err := e.Tile.LoadTables(ctx, e.Blobs)

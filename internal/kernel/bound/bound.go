@@ -23,24 +23,6 @@ func (b Bound) Less(fraction float64) Bound {
 	return b
 }
 
-// Interval bounds the mean of a count of walks by the count that was seen.
-type Interval struct{ log float64 }
-
-// NewInterval returns the Interval that is wrong with probability at most failProb.
-func NewInterval(failProb float64) Interval { return Interval{math.Log(2 / failProb)} }
-
-// Above returns how far the mean may lie above count, by Chernoff's bound on the
-// lower tail. It is never less than Below.
-func (c Interval) Above(count float64) float64 {
-	return c.log + math.Sqrt(c.log*c.log+2*c.log*count)
-}
-
-// Below returns how far the mean may lie below count, by Bernstein's bound on
-// the upper tail.
-func (c Interval) Below(count float64) float64 {
-	return min(count, math.Sqrt(4*c.log*c.log/9+2*c.log*count)-2*c.log/3)
-}
-
 // MatrixWalks returns how many walks keep the error of a rows × columns matrix Π
 // under ε·max(‖Π‖₂, 1) in operator norm, for each unit of the sampling weights,
 // if no entry of R exceeds limit. The weights must be at least every source's

@@ -1,12 +1,3 @@
-// Package refine estimates a source's scores at every node, or its best few, by
-// forward push and walks alone.
-//
-// Every score takes the full budget of walks. The best k seldom do: they are far
-// above δ, and the push has already settled most of them. So the work goes in
-// rounds, each with twice the walks and half the threshold of the last, and
-// stops when the walks' own confidence intervals show that the promise is kept.
-// The rounds are fixed in advance and share the failure probability, which is
-// what makes it sound to stop at one chosen by looking.
 package refine
 
 import (
@@ -20,130 +11,96 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/walk"
 )
 
-// Schedule is the rounds of one query. A round is named by its level: level 0
-// has the full budget, and level j has 2⁻ʲ of it.
-type Schedule struct {
-	Bound bound.Bound
-	// Top is how many scores are wanted, or 0 for all.
-	Top int
-	// PerEdge is the most walks that a push leaves at a node, for each out-edge.
-	PerEdge float64
-	// Budget is the walks of level 0, for each unit of residual at Z = 1.
-	Budget float64
-}
-
-// Budget returns the walks that keep the promise without looking. With rounds,
-// half of the failure probability goes to the others.
-func Budget(b bound.Bound, top int) float64 {
-	if top > 0 {
-		b.FailProb /= 2
-	}
-	return b.Walks(1)
-}
-
-// Source is what a Schedule needs to know of one source.
-type Source struct {
-	Seeds sparse.Vector[float64]
-	Z     float64
-	// Factor discounts nodes in the ranking, or leaves them out.
-	Factor rank.Factor
-}
-
-// Walks returns the walks for each unit of residual at a level.
-func (s Schedule) Walks(source Source, level int) float64 {
-	return math.Ldexp(s.Budget/source.Z, -level)
-}
-
-// Begin pushes from the source through the rounds that are too coarse to be
-// worth any walks, and returns the level of the first that may not be.
-func (s Schedule) Begin(ctx context.Context, p *push.Pusher, source Source) (int, error) {
-	// No round can end before the k-th score is worth about 20/ε walks. What is
-	// settled understates that score, and a round that comes too early is cheap.
-	const leastWalks = 12
-	p.Forward(source.Seeds)
-	level := 0
-	if s.Top > 0 {
-		level = max(0, math.Ilogb(s.Budget*s.Bound.Epsilon/(4*leastWalks*float64(s.Top))))
-	}
-	var best []rank.Entry
-	for ; ; level-- {
-		w := s.Walks(source, level)
-		if err := p.Run(ctx, s.PerEdge/w); err != nil || level == 0 {
-			return level, err
-		}
-		best = rank.Top(best, p.Settled(), s.Top, source.Factor)
-		if w*s.Bound.Epsilon*max(s.kth(best), s.Bound.Delta*source.Z) >= leastWalks {
-			return level, nil
-		}
-	}
-}
-
-func (s Schedule) kth(best []rank.Entry) float64 {
-	if len(best) < s.Top {
-		return 0
-	}
-	return best[s.Top-1].Score
-}
-
-// Refiner finishes what Begin began. Its sources share the walks in Pool.
+// Refiner finishes what Begin began. Its sources share the walks in Pool, and the
+// backward pushes in Targets.
 type Refiner struct {
 	Schedule
 	Pusher  *push.Pusher
 	Pool    *walk.Pool
 	Rounder *walk.Rounder
+	Targets *Targets
 
 	settled, residual, y sparse.Vector[float32]
-	best                 []rank.Entry
+	high                 []uint32
+	// leaders are the estimates of the nodes that are near enough to the top to need a
+	// test of their own.
+	leaders sparse.Vector[float32]
+	spans   []span // of the leaders
+	best    []rank.Entry
+
+	interval bound.Interval
+}
+
+// span is how far a leader's true value may lie from its estimate.
+type span struct {
+	below, above float64
+	factor       float64
+	pushed       bool // its estimate is from a backward push
+}
+
+// round is what the tests of one level need.
+type round struct {
+	Source
+	w          float64
+	failProb   float64
+	last       bool
+	reachedAll bool
+	kth        float64
 }
 
 // Finish takes up a source from the level and the settled part that Begin left,
 // and returns its estimate of x_s, which is valid until the next call.
 //
-// With Top set, the promise holds for the Top highest entries. For any other
-// node it is that, with the same probability, the true value is at most
-// max(y/(1−ε), y + εδZ), where y is the lowest of those. Both of those
-// values are multiplied by their factors; the estimate that it returns is not.
+// With Top set, it holds at least the Top highest entries, and the promise holds for
+// those. For any other node it is that, with the same probability, the true value is at
+// most max(y/(1−ε), y + εδZ), where y is the lowest of them. Both of those values are
+// multiplied by their factors; the estimate that it returns is not.
 func (r *Refiner) Finish(ctx context.Context, source Source, level int, settled sparse.Vector[float64]) (sparse.Vector[float32], error) {
-	const poolWalks, longestJump = 1 << 25, 3
+	const poolWalks, longestJump = 1 << 25, 4
 	if r.Pool.Len() > poolWalks {
 		r.Pool.Forget()
 	}
-	interval := bound.NewInterval(r.Bound.FailProb / 2 / float64(max(level, 1)))
 	// Resuming leaves rounding at the settled nodes, which a tiny threshold can see.
 	r.Pusher.Resume(source.Seeds, settled)
-	if err := r.Pusher.Run(ctx, r.PerEdge/r.Walks(source, level)); err != nil {
-		return r.y, err
-	}
-	for {
+	work, first := newMeter(r.MostWork, r.Pusher), level
+	for next := level; ; level-- {
+		// A round that is passed over is still pushed, so that each round's residual is
+		// the same however it is reached.
 		w := r.Walks(source, level)
-		if err := r.estimate(ctx, w); err != nil || level == 0 {
+		if err := work.push(ctx, r.threshold(w)); err != nil {
 			return r.y, err
 		}
-		r.best = rank.Top(r.best, r.y, r.Top, source.Factor)
-		if r.keepsPromise(source, interval, w) {
-			return r.y, nil
+		if level > max(next, 0) {
+			continue
 		}
-		// Pass over the rounds that these estimates would fail too. Their pushes
-		// still happen, so that a round's residual is the same however it is reached.
-		for jump := 1; ; jump++ {
-			level--
-			w = r.Walks(source, level)
-			if err := r.Pusher.Run(ctx, r.PerEdge/w); err != nil {
-				return r.y, err
-			}
-			if level == 0 || jump == longestJump || r.keepsPromise(source, interval, 1.5*w) {
-				break
-			}
+		if r.Top == 0 {
+			err := r.estimateAll(ctx, w, &work)
+			return r.y, err
 		}
+		// Half of the round's failure probability is for each of its two estimates.
+		short, err := r.rank(ctx, &round{Source: source, w: w, failProb: r.failProb(first-level) / 2, last: level == 0}, &work)
+		if err != nil || short <= 1 {
+			return r.leaders, err
+		}
+		next = level - int(min(math.Ceil(math.Log2(short)), longestJump))
 	}
 }
 
-func (r *Refiner) estimate(ctx context.Context, w float64) error {
+// walk takes the walks that the residual needs.
+func (r *Refiner) walk(ctx context.Context, w float64, work *meter) (walk.Starts, error) {
+	starts := r.Rounder.Round(r.residual, w)
+	if err := work.spend(int64(starts.Walks())); err != nil {
+		return starts, err
+	}
+	r.Pool.Need(starts)
+	return starts, r.Pool.Walk(ctx)
+}
+
+func (r *Refiner) estimateAll(ctx context.Context, w float64, work *meter) error {
 	r.residual.Truncate(0)
 	push.AppendResidual(r.Pusher, &r.residual)
-	starts := r.Rounder.Round(r.residual, w)
-	r.Pool.Need(starts)
-	if err := r.Pool.Walk(ctx); err != nil {
+	starts, err := r.walk(ctx, w, work)
+	if err != nil {
 		return err
 	}
 	r.settled = sparse.Convert(r.settled, r.Pusher.Settled())
@@ -152,36 +109,39 @@ func (r *Refiner) estimate(ctx context.Context, w float64) error {
 	return nil
 }
 
-// keepsPromise reports whether the estimates, had they come from w walks for
-// each unit of residual, would be sure enough.
-func (r *Refiner) keepsPromise(source Source, interval bound.Interval, w float64) bool {
-	epsilon, floor, kth := r.Bound.Epsilon, r.Bound.Delta*source.Z, r.kth(r.best)
-	ceiling := max(kth/(1-epsilon), kth+epsilon*floor)
-	// One test covers every node that is well out of the running, or unseen.
-	low := kth / 3
-	if low+interval.Above(w*low)/w > ceiling {
-		return false
+// A node is no leader if it was not pushed, and neither part of its estimate is worth
+// more than fewWalks.
+const fewWalks = 2
+
+// rank takes a round's walks and finds its leaders. It returns at most 1 if they keep the
+// promise, and otherwise how many times more walks that is likely to take.
+func (r *Refiner) rank(ctx context.Context, at *round, work *meter) (short float64, err error) {
+	half := float64(fewWalks)
+	if at.reachedAll = r.Pusher.ReachedAll(); at.last {
+		half = 0
 	}
-	for i, value := range r.y.Values {
-		y := float64(value)
-		if y <= low {
-			continue
-		}
-		factor := source.Factor.At(r.y.Nodes[i])
-		if factor == 0 {
-			continue
-		}
-		walks := w * y
-		if i < r.settled.Len() {
-			walks = w * max(0, y-float64(r.settled.Values[i]))
-		}
-		allowed := ceiling/factor - y
-		if y*factor >= kth {
-			allowed = epsilon * max(y-interval.Below(walks)/w, floor)
-		}
-		if interval.Above(walks)/w > allowed {
-			return false
+	r.Pusher.Split(&r.residual, &r.high, half/at.w)
+	starts, err := r.walk(ctx, at.w, work)
+	if err != nil {
+		return 0, err
+	}
+	reached := r.Pool.Count(starts)
+	defer r.Pool.Uncount(reached)
+	r.leaders.Truncate(0)
+	for _, v := range r.high {
+		r.lead(v, at.w)
+	}
+	for _, v := range reached {
+		if float64(r.Pool.Visits(v)) > half && !r.Pusher.High(v, half/at.w) {
+			r.lead(v, at.w)
 		}
 	}
-	return true
+	if at.last {
+		return 0, nil
+	}
+	return r.judge(ctx, at, work)
+}
+
+func (r *Refiner) lead(v uint32, w float64) {
+	r.leaders.Append(v, float32(r.Pusher.Least(v)+float64(r.Pool.Visits(v))/w))
 }

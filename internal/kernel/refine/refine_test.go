@@ -39,16 +39,20 @@ type fixture struct {
 
 func newFixture(t *testing.T, seed uint64, top int, perEdge float64) fixture {
 	g := graphtest.Random(seed, n)
+	pool := walk.NewPool(g.Graph, alpha, seed)
+	if top > 0 {
+		pool.Onward()
+	}
 	return fixture{t, g.Stops(alpha), &Refiner{
-		Schedule: Schedule{Bound: promise, Top: top, PerEdge: perEdge, Budget: Budget(promise, top)},
-		Pusher:   push.New(g.Graph, alpha), Pool: walk.NewPool(g.Graph, alpha, seed), Rounder: walk.NewRounder(seed),
+		Schedule: Schedule{Bound: promise, Damping: 1 - alpha, Top: top, PerEdge: perEdge, Budget: Budget(promise, top)},
+		Pusher:   push.New(g.Graph, alpha), Pool: pool, Rounder: walk.NewRounder(seed), Targets: NewTargets(g.Graph, alpha),
 	}}
 }
 
 // sources returns single nodes, a seed set, and nodes that leave the hubs and
 // themselves out of their rankings.
 func (f fixture) sources() []Source {
-	all := []Source{{Seeds: sparse.Vector[float64]{Nodes: []uint32{150, 3, 77}, Values: []float64{0.5, 0.3, 0.2}}}}
+	all := []Source{{Seeds: sparse.Vector[float64]{Nodes: []uint32{3, 77, 150}, Values: []float64{0.3, 0.2, 0.5}}}}
 	for v := uint32(0); v < n; v += 37 {
 		all = append(all, Source{Seeds: sparse.Unit(v)}, Source{Seeds: sparse.Unit(v + 1), Factor: func(u uint32) float64 {
 			if u < 3 || u == v+1 {

@@ -29,6 +29,8 @@ type walker struct {
 	g     *graph.Graph
 	key   random.Key
 	alpha uint64 // as a fraction of 2⁶⁴
+	// onward makes each walk take its first step for certain.
+	onward bool
 
 	active int
 	at     [tileSize]uint32
@@ -48,7 +50,7 @@ type chooseFunc func(w *walker, dead uint32) (live int)
 
 func (w *walker) configure(alpha float64, randomSeed uint64) {
 	w.key, w.alpha, w.active = random.NewKey(randomSeed, random.Walks), math.MaxUint64, 0
-	w.choose = fastestChoose()
+	w.choose, w.onward = fastestChoose(), false
 	if alpha < 1 {
 		w.alpha = uint64(alpha * 0x1p64)
 	}
@@ -59,9 +61,29 @@ func (w *walker) dead() uint32 { return uint32(w.g.Nodes()) }
 
 func (w *walker) firstState(v, i uint32) uint64 { return w.key.At(uint64(v)<<32 | uint64(i)) }
 
+// start returns where walk i from v is once it may stop, and its state there.
+func (w *walker) start(v, i uint32) (uint32, uint64) {
+	state := w.firstState(v, i)
+	if !w.onward {
+		return v, state
+	}
+	state, x := random.Next(state)
+	pick, _ := bits.Mul64(x, uint64(w.g.Out.Degree(v)))
+	edge := w.g.Out.Offsets[v] + pick
+	if alias := w.g.Alias; alias != nil {
+		if state, x = random.Next(state); uint32(x) >= alias[edge].Keep {
+			return alias[edge].Other, state
+		}
+	}
+	return w.g.Out.Nodes[edge], state
+}
+
 // walkPlain returns the end of walk i from v. It is the reference for the tile.
 func (w *walker) walkPlain(v, i uint32) uint32 {
-	for state := w.firstState(v, i); ; {
+	if w.onward && w.g.Out.Degree(v) == 0 {
+		return w.dead()
+	}
+	for v, state := w.start(v, i); ; {
 		var x uint64
 		state, x = random.Next(state)
 		degree := uint64(w.g.Out.Degree(v))
@@ -87,11 +109,17 @@ func (w *walker) walkPlain(v, i uint32) uint32 {
 // ends[base+i], at the latest when finish returns.
 func (w *walker) add(ends []uint32, v, from, to, base uint32) {
 	for i := from; i < to; i++ {
+		if w.onward && w.g.Out.Degree(v) == 0 {
+			ends[base+i] = w.dead()
+			continue
+		}
 		for w.active == tileSize {
 			w.step(ends)
 		}
 		k := w.active % tileSize
-		w.at[k], w.state[k], w.place[k] = v, w.firstState(v, i), base+i
+		if w.at[k], w.state[k], w.place[k] = v, w.firstState(v, i), base+i; w.onward {
+			w.at[k], w.state[k] = w.start(v, i)
+		}
 		w.active++
 	}
 }

@@ -145,7 +145,7 @@ func WithPushes(t *job.Tile) Blobs {
 			s.Starts = walk.NewRounder(p.RandomSeed).Round(s.Residual, t.Walks(row))
 			if len(t.Pushed) == 0 {
 				level := Must(p.Schedule(t.Top()).Begin(ctx, pusher, refine.Source{Seeds: t.Rows.Seeds(row), Z: t.Rows.Normaliser(row)}))
-				s.Paused = &job.Paused{Level: level, Nodes: slices.Clone(pusher.Settled().Nodes), Values: slices.Clone(pusher.Settled().Values)}
+				s.Paused = job.Pause(level, pusher.Settled())
 			}
 			sources.List = append(sources.List, s)
 		}
