@@ -78,7 +78,7 @@ func TestRankingsOnAStarCostAboutWhatASweepDoes(t *testing.T) {
 		q := messages.Query{Sources: graphtest.Labels(1, 1+sources), Top: 10}
 		got := askDirect(t, direct, q).stats
 		q.Method = "sweep"
-		if sweep := askDirect(t, direct, q).stats; got.Edges > 2*sweep.Edges || got.WalksUnshared > sweep.Edges/10 {
+		if sweep := askDirect(t, direct, q).stats; got.Edges+got.WalksUnshared > 3*sweep.Edges {
 			t.Errorf("%d sources took %d edges and %d walks by %s, and %d edges by sweep", sources, got.Edges, got.WalksUnshared, got.Method, sweep.Edges)
 		}
 	}

@@ -158,13 +158,14 @@ func (p *Pusher) Run(ctx context.Context, threshold float64) error {
 			p.kernels.fetch(p.edges.Offsets, p.edges.Nodes, part(i+1), part(i+2))
 			p.pushAll(part(i), threshold)
 		}
+		if p.Edges > p.MaxEdges {
+			return ErrTooLong
+		}
 		if p.Edges-checked > 1<<20 {
 			if err := ctx.Err(); err != nil {
 				return err
 			}
-			if checked = p.Edges; checked > p.MaxEdges {
-				return ErrTooLong
-			}
+			checked = p.Edges
 		}
 	}
 	return nil

@@ -61,8 +61,10 @@ func (r *Refiner) Finish(ctx context.Context, source Source, level int, settled 
 		r.Pool.Forget()
 	}
 	// Resuming leaves rounding at the settled nodes, which a tiny threshold can see.
+	before := r.Pusher.Edges
 	r.Pusher.Resume(source.Seeds, settled)
 	work, first := newMeter(r.MostWork, r.Pusher), level
+	work.left -= 2 * (r.Pusher.Edges - before) // Begin read those edges at least once too
 	for next := level; ; level-- {
 		// A round that is passed over is still pushed, so that each round's residual is
 		// the same however it is reached.

@@ -94,8 +94,8 @@ func (s Schedule) Begin(ctx context.Context, p *push.Pusher, source Source) (int
 	if s.Top > 0 {
 		level = max(0, math.Ilogb(s.Budget/(4*leastWalks*float64(s.Top))))
 	}
-	var best []rank.Entry
-	var least sparse.Vector[float64]
+	const usual = 256
+	best, least := make([]rank.Entry, 0, usual), sparse.Vector[float64]{Nodes: make([]uint32, usual), Values: make([]float64, usual)}
 	for ; ; level-- {
 		w := s.Walks(source, level)
 		if err := work.push(ctx, s.threshold(w)); err != nil || level == 0 {
