@@ -91,7 +91,7 @@ func mismatch(e example, output string, same func(got, shown string) bool) error
 	if e.matches(output, same) {
 		return nil
 	}
-	return fmt.Errorf("$ %s\nprinted\n%s\nand docs/tutorial.md shows\n%s", e.command, output, e.shown)
+	return fmt.Errorf("$ %s\nprinted\n%s\nand the page shows\n%s", e.command, output, e.shown)
 }
 
 // run returns both of a command's outputs, as a terminal shows them.
