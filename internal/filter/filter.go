@@ -82,6 +82,10 @@ func (f *Filter) Row(own []uint32) rank.Factor {
 	}
 }
 
+// Among returns the nodes of the kind that rows hold, or nil. It has them only once it has
+// been asked of many.
+func (f *Filter) Among() sparse.Set { return f.ofKind }
+
 type kindKey string
 
 func (f *Filter) hasKind(v uint32) bool {

@@ -35,8 +35,6 @@ type Paused struct {
 	Level  int
 	Nodes  []uint32
 	Values wire.Float64s
-	// CutShort says that it passed the plan's MostWork instead, and was given up.
-	CutShort bool `json:",omitempty"`
 }
 
 // Pause returns a copy of a push's settled part.

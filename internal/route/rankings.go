@@ -41,6 +41,9 @@ func rankingCost(m *plan.Model, p *plan.Plan) {
 	)
 	top, rows := ranked(m), m.Query.Rows
 	p.Push, p.PerEdge, p.Walks = plan.PushPerEdge, perEdge, refine.Budget(p.RankingBound(), top)
+	if p.Partition == plan.Clustered { // the first round shows too little of where the walks will start
+		p.Partition = plan.Even
+	}
 	if m.Settings.Method == plan.Auto {
 		// If every row is cut short, they share solves. With a pilot that is unlikely,
 		// and the few that are will have a solve each.
@@ -51,7 +54,7 @@ func rankingCost(m *plan.Model, p *plan.Plan) {
 		p.MostWork = int64(min(max(leastWork, solveSeconds(Sweep, m)/float64(sharing)/cost.Rank), mostWalks))
 	}
 	work := usualWork * float64(min(top, m.Graph.Nodes())) * plan.DefaultEpsilon / p.Bound.Epsilon * (1 - plan.DefaultDamping) / p.Alpha()
-	each := plan.Load{Seconds: work * cost.Rank / 8, SamplerSeconds: work * cost.Rank, Entries: work / 50, Walks: work / 2}
+	each := plan.Load{Seconds: work * cost.Rank / 32, SamplerSeconds: work * cost.Rank, Entries: work / 50, Walks: work / 2}
 	if m.Ranking != nil {
 		each = *m.Ranking
 	}
@@ -70,17 +73,13 @@ func pilotRankings(ctx context.Context, m *plan.Model, p *plan.Plan) error {
 
 func sourceOf(env *step.Env, row int) refine.Source {
 	rows := &env.Tile.Rows
-	return refine.Source{Seeds: rows.Seeds(row), Z: rows.Normaliser(row), Factor: env.Factor(row)}
+	return refine.Source{Seeds: rows.Seeds(row), Z: rows.Normaliser(row), Factor: env.Factor(row), Among: env.Filter().Among()}
 }
 
-// beginRounds pushes through the rounds that are too coarse for any walks.
+// beginRounds pushes for the first round.
 func beginRounds(ctx context.Context, env *step.Env, row int, out *job.Source) (step.Residual, error) {
 	schedule, source, pusher := env.Plan().Schedule(env.Tile.Top()), sourceOf(env, row), env.Pusher()
 	level, err := schedule.Begin(ctx, pusher, source)
-	if errors.Is(err, refine.ErrTooLong) {
-		out.Paused = &job.Paused{CutShort: true}
-		return step.Residual{}, nil
-	}
 	out.Paused = job.Pause(level, pusher.Settled())
 	if !env.Tile.Cut.Sketched {
 		return step.Residual{}, err
@@ -108,10 +107,6 @@ func finishWith(ctx context.Context, env *step.Env, pool *walk.Pool, g *step.Gro
 		paused := g.Sources[i].Paused
 		if paused == nil {
 			return messages.ErrBadMessage.Withf("row %d has no push to go on from", row)
-		}
-		if paused.CutShort {
-			cutShort.Rows = append(cutShort.Rows, row)
-			continue
 		}
 		y, err := r.Finish(ctx, sourceOf(env, int(row)), paused.Level, paused.Settled())
 		switch err = cmp.Or(ctx.Err(), err); {

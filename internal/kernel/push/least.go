@@ -18,40 +18,54 @@ func (p *Pusher) Least(v uint32) float64 {
 	return least
 }
 
-// AppendLeast appends to dst the entries of p + α·r that are above bar.
-func (p *Pusher) AppendLeast(dst *sparse.Vector[float64], bar float64) {
-	for _, v := range p.touched {
-		// The cell's value is at least r, and this one test passes over most.
-		if c := &p.cells[v]; sparse.Count(p.alpha*c.value > bar)|sparse.Count(c.slot != 0) == 0 {
-			continue
-		}
-		if least := p.Least(v); least > bar {
-			dst.Append(v, least)
-		}
+// AppendLeast appends to dst the entries of p + α·r at some nodes.
+func (p *Pusher) AppendLeast(dst *sparse.Vector[float64], nodes []uint32) {
+	out := dst.Extend(len(nodes))
+	for i, v := range nodes {
+		out.Nodes[i], out.Values[i] = v, p.Least(v)
 	}
 }
 
-// Split is for a forward push. It sets onward to the (1 − α)·r that is not sure, and high
-// to the nodes that have been pushed or whose α·r is above bar.
-func (p *Pusher) Split(onward *sparse.Vector[float32], high *[]uint32, bar float64) {
+// high is 1 for a cell that has been pushed or that holds more than most, and otherwise 0.
+// Which it is is close to random, so the loops below do not branch on it.
+func (c *cell) high(most float64) int {
+	return sparse.Count(c.value > most) | sparse.Count(c.slot != 0)
+}
+
+// High lists, in dst's memory, nodes among which are all whose p + α·r is above bar.
+func (p *Pusher) High(dst []uint32, bar float64) []uint32 {
+	list, count, most := sparse.Resize(dst[:0], len(p.touched)), 0, bar/p.alpha
+	for _, v := range p.touched {
+		list[count] = v
+		count += p.cells[v].high(most)
+	}
+	return list[:count]
+}
+
+// AppendLow appends to dst those of some nodes that High does not list.
+func (p *Pusher) AppendLow(dst, nodes []uint32, bar float64) []uint32 {
+	list, count, most := sparse.Resize(dst, len(dst)+len(nodes)), len(dst), bar/p.alpha
+	for _, v := range nodes {
+		list[count] = v
+		count += 1 - p.cells[v].high(most)
+	}
+	return list[:count]
+}
+
+// Split is High for a forward push, and also sets onward to the (1 − α)·r that is not sure.
+func (p *Pusher) Split(onward *sparse.Vector[float32], dst []uint32, bar float64) []uint32 {
 	onward.Truncate(0)
-	out, list := onward.Extend(len(p.touched)), sparse.Resize((*high)[:0], len(p.touched))
-	moving, count, damping := 0, 0, 1-p.alpha
-	bar /= p.alpha
+	out, list := onward.Extend(len(p.touched)), sparse.Resize(dst[:0], len(p.touched))
+	moving, count, damping, most := 0, 0, 1-p.alpha, bar/p.alpha
 	for _, v := range p.touched {
 		c := &p.cells[v]
 		r := float32(damping * c.value)
 		out.Nodes[moving], out.Values[moving], list[count] = v, r, v
 		moving += sparse.Count(r > 0)
-		count += sparse.Count(c.value > bar) | sparse.Count(c.slot != 0)
+		count += c.high(most)
 	}
 	onward.Truncate(moving)
-	*high = list[:count]
-}
-
-// High reports whether Split lists v.
-func (p *Pusher) High(v uint32, bar float64) bool {
-	return p.cells[v].value > bar/p.alpha || p.cells[v].slot != 0
+	return list[:count]
 }
 
 // ReachedAll reports whether every node that the push has reached has been pushed, so

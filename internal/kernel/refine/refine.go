@@ -21,7 +21,8 @@ type Refiner struct {
 	Targets *Targets
 
 	settled, residual, y sparse.Vector[float32]
-	high                 []uint32
+	least                sparse.Vector[float64]
+	high, often          []uint32
 	// leaders are the estimates of the nodes that are near enough to the top to need a
 	// test of their own.
 	leaders sparse.Vector[float32]
@@ -63,18 +64,19 @@ func (r *Refiner) Finish(ctx context.Context, source Source, level int, settled 
 	// Resuming leaves rounding at the settled nodes, which a tiny threshold can see.
 	before := r.Pusher.Edges
 	r.Pusher.Resume(source.Seeds, settled)
-	work, first := newMeter(r.MostWork, r.Pusher), level
+	work := newMeter(r.MostWork, r.Pusher)
 	work.left -= 2 * (r.Pusher.Edges - before) // Begin read those edges at least once too
-	for next := level; ; level-- {
+	for first, next := -1, level; ; level-- {
 		// A round that is passed over is still pushed, so that each round's residual is
 		// the same however it is reached.
 		w := r.Walks(source, level)
 		if err := work.push(ctx, r.threshold(w)); err != nil {
 			return r.y, err
 		}
-		if level > max(next, 0) {
+		if level > 0 && (level > next || first < 0 && !r.worthWalks(source, w)) {
 			continue
 		}
+		first = max(first, level)
 		if r.Top == 0 {
 			err := r.estimateAll(ctx, w, &work)
 			return r.y, err
@@ -86,6 +88,15 @@ func (r *Refiner) Finish(ctx context.Context, source Source, level int, settled 
 		}
 		next = level - int(min(math.Ceil(math.Log2(short)), longestJump))
 	}
+}
+
+// worthWalks reports whether a round could end. It looks only at the push.
+func (r *Refiner) worthWalks(source Source, w float64) bool {
+	r.least.Truncate(0)
+	r.high = source.Among.Keep(r.Pusher.High(r.high, leastWalks/w))
+	r.Pusher.AppendLeast(&r.least, r.high)
+	r.best = rank.Top(r.best, r.least, r.Top, source.Factor)
+	return w*max(r.kth(r.best, false), r.Bound.Delta*source.Z) >= leastWalks || r.Pusher.ReachedAll()
 }
 
 // walk takes the walks that the residual needs.
@@ -122,28 +133,22 @@ func (r *Refiner) rank(ctx context.Context, at *round, work *meter) (short float
 	if at.reachedAll = r.Pusher.ReachedAll(); at.last {
 		half = 0
 	}
-	r.Pusher.Split(&r.residual, &r.high, half/at.w)
+	r.high = at.Among.Keep(r.Pusher.Split(&r.residual, r.high, half/at.w))
 	starts, err := r.walk(ctx, at.w, work)
 	if err != nil {
 		return 0, err
 	}
 	reached := r.Pool.Count(starts)
 	defer r.Pool.Uncount(reached)
+	r.often = at.Among.Keep(r.Pool.Often(r.often, reached, uint32(half)))
+	r.high = r.Pusher.AppendLow(r.high, r.often, half/at.w)
 	r.leaders.Truncate(0)
-	for _, v := range r.high {
-		r.lead(v, at.w)
-	}
-	for _, v := range reached {
-		if float64(r.Pool.Visits(v)) > half && !r.Pusher.High(v, half/at.w) {
-			r.lead(v, at.w)
-		}
+	y, walk := r.leaders.Extend(len(r.high)), 1/at.w
+	for i, v := range r.high {
+		y.Nodes[i], y.Values[i] = v, float32(r.Pusher.Least(v)+walk*float64(r.Pool.Visits(v)))
 	}
 	if at.last {
 		return 0, nil
 	}
 	return r.judge(ctx, at, work)
-}
-
-func (r *Refiner) lead(v uint32, w float64) {
-	r.leaders.Append(v, float32(r.Pusher.Least(v)+float64(r.Pool.Visits(v))/w))
 }

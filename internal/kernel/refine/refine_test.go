@@ -132,7 +132,9 @@ func TestEstimatesKeepThePromise(t *testing.T) {
 			for _, perEdge := range []float64{mostlyPush, mostlyWalks} {
 				f := newFixture(t, seed, top, perEdge)
 				for i, source := range f.sources() {
-					if i%3 == 1 {
+					if i%3 == 0 {
+						source.Factor, source.Among = func(u uint32) float64 { return float64(u % 2) }, slices.Repeat(sparse.Set{0xAAAAAAAAAAAAAAAA}, 4)
+					} else if i%3 == 1 {
 						source.Factor = func(u uint32) float64 { return 1 / float64(1+5*(u%7)) }
 					}
 					if err := f.check(source, f.estimate(source)); err != nil {
@@ -252,5 +254,21 @@ func TestFinishStopsWhenCancelled(t *testing.T) {
 	f.refiner.Budget = 1 << 22
 	if _, err := f.refiner.Finish(ctx, f.sources()[0], 0, sparse.Vector[float64]{}); !errors.Is(err, context.Canceled) {
 		t.Errorf("got %v, want it cancelled", err)
+	}
+}
+
+// Among only saves time, and the backward pushes that are kept only save work.
+func TestAnEstimateIsTheSameWithAndWithoutAmong(t *testing.T) {
+	f, odd := newFixture(t, 3, 5, mostlyWalks), func(u uint32) float64 { return float64(u % 2) }
+	for i, source := range f.sources() {
+		source.Factor = odd
+		want := rank.Top(nil, f.estimate(source), 5, odd)
+		source.Among = slices.Repeat(sparse.Set{0xAAAAAAAAAAAAAAAA}, 4)
+		if got := rank.Top(nil, f.estimate(source), 5, odd); !slices.Equal(got, want) {
+			t.Errorf("source %d: got %v, want %v", i, got, want)
+		}
+	}
+	if f.refiner.Targets.Edges == 0 {
+		t.Error("no node had a backward push")
 	}
 }

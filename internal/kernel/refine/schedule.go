@@ -58,6 +58,8 @@ type Source struct {
 	Z     float64
 	// Factor discounts nodes in the ranking, or leaves them out.
 	Factor rank.Factor
+	// Among, unless it is nil, holds every node whose Factor is not 0. It only saves time.
+	Among sparse.Set
 }
 
 // Walks returns the walks for each unit of residual at a level.
@@ -83,31 +85,22 @@ func (s Schedule) failProb(later int) float64 {
 	return s.Bound.FailProb / 2 / 4 / float64((later-usual+1)*(later-usual+2))
 }
 
-// Begin pushes from the source through the rounds that are too coarse to be
-// worth any walks, and returns the level of the first that may not be.
-func (s Schedule) Begin(ctx context.Context, p *push.Pusher, source Source) (int, error) {
-	// No round can end before the k-th score is worth about twice so many walks.
-	// The push alone understates that score, and a round that comes too early is cheap.
-	const leastWalks = 12
-	p.Forward(source.Seeds)
-	level, work := 0, newMeter(s.MostWork, p)
+// No round can end before the k-th score is worth about twice leastWalks. The push
+// alone understates that score, and a round that comes too early is cheap.
+const leastWalks = 12
+
+// Begin pushes from the source for the coarsest round that could end, and returns its
+// level. It goes no further, since Finish must read the same edges again to take it up.
+func (s Schedule) Begin(ctx context.Context, p *push.Pusher, source Source) (level int, err error) {
 	if s.Top > 0 {
 		level = max(0, math.Ilogb(s.Budget/(4*leastWalks*float64(s.Top))))
 	}
-	const usual = 256
-	best, least := make([]rank.Entry, 0, usual), sparse.Vector[float64]{Nodes: make([]uint32, usual), Values: make([]float64, usual)}
-	for ; ; level-- {
-		w := s.Walks(source, level)
-		if err := work.push(ctx, s.threshold(w)); err != nil || level == 0 {
-			return level, err
-		}
-		least.Truncate(0)
-		p.AppendLeast(&least, leastWalks/w)
-		best = rank.Top(best, least, s.Top, source.Factor)
-		if w*max(s.kth(best, false), s.Bound.Delta*source.Z) >= leastWalks || p.ReachedAll() {
-			return level, nil
-		}
+	p.Forward(source.Seeds)
+	work := newMeter(s.MostWork, p)
+	if err = work.push(ctx, s.threshold(s.Walks(source, level))); errors.Is(err, ErrTooLong) {
+		err = nil // Finish can go on from any push
 	}
+	return level, err
 }
 
 // kth returns the score that a node must have to be listed. If all are known that the

@@ -18,8 +18,9 @@ type Ranker struct {
 	// Normaliser returns a source's Z.
 	Normaliser func(source uint32) float64
 
-	scores sparse.Vector[float64]
-	best   []rank.Entry
+	reached []uint32
+	scores  sparse.Vector[float64]
+	best    []rank.Entry
 }
 
 // Sources returns scores of a target among which are its Top highest, valid until the
@@ -36,7 +37,8 @@ func (r *Ranker) Sources(ctx context.Context, target uint32, factor rank.Factor)
 			return r.scores, err
 		}
 		r.scores.Truncate(0)
-		r.Pusher.AppendLeast(&r.scores, 0)
+		r.reached = r.Pusher.High(r.reached, 0)
+		r.Pusher.AppendLeast(&r.scores, r.reached)
 		for i, s := range r.scores.Nodes {
 			r.scores.Values[i] /= r.Normaliser(s)
 		}

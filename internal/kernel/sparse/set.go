@@ -29,6 +29,19 @@ func (s Set) Remove(nodes ...uint32) {
 // Has reports whether v is in the set.
 func (s Set) Has(v uint32) bool { return s[v/64]>>(v%64)&1 != 0 }
 
+// Keep drops from a list the nodes that are not in the set. A nil Set keeps them all.
+func (s Set) Keep(nodes []uint32) []uint32 {
+	if s == nil {
+		return nodes
+	}
+	count := 0
+	for _, v := range nodes {
+		nodes[count] = v
+		count += Count(s.Has(v))
+	}
+	return nodes[:count]
+}
+
 // Drain empties the set, and returns its members in rising order.
 func (s Set) Drain() []uint32 {
 	size := 0

@@ -31,6 +31,16 @@ func Tally[T float32 | float64](p *Pool, y *sparse.Vector[T], settled sparse.Vec
 // Visits returns how many of the walks that were counted ended at v.
 func (p *Pool) Visits(v uint32) uint32 { return p.visits[v] }
 
+// Often lists, in dst's memory, those of some nodes that have more than so many Visits.
+func (p *Pool) Often(dst, nodes []uint32, visits uint32) []uint32 {
+	list, count := sparse.Resize(dst[:0], len(nodes)), 0
+	for _, v := range nodes {
+		list[count] = v
+		count += sparse.Count(p.visits[v] > visits)
+	}
+	return list[:count]
+}
+
 // Uncount takes back a Count, given what that returned.
 func (p *Pool) Uncount(reached []uint32) {
 	for _, v := range reached {
