@@ -38,6 +38,9 @@ func TestTiledWalksEqualPlainOnesHoweverThePoolGrows(t *testing.T) {
 		if seed/4%2 == 0 {
 			p.walker.choose = choosePlain
 		}
+		if seed%3 == 0 {
+			p.Onward()
+		}
 		most, used := make([]uint32, n), int64(0)
 		for range 4 {
 			group := []Starts{randomStarts(rng, n), randomStarts(rng, n)}
@@ -134,6 +137,26 @@ func TestAbsurdCountsAreRefused(t *testing.T) {
 		p.Need(NewRounder(0).Round(sparse.Vector[float32]{Nodes: []uint32{1}, Values: []float32{1}}, w))
 		if err := p.Walk(t.Context()); !errors.Is(err, ErrTooManyWalks) {
 			t.Errorf("%g walks: got %v", w, err)
+		}
+	}
+}
+
+func TestOnwardWalksEndWhereTheOthersDoAfterAStep(t *testing.T) {
+	const n, walks, alpha = 30, 100_000, 0.4
+	for seed := range uint64(2) {
+		g := graphtest.Random(seed, n)
+		stops, p := g.Stops(alpha), NewPool(g.Graph, alpha, seed).Onward()
+		for v := range uint32(8) {
+			starts := Starts{Nodes: []uint32{v}, Counts: []uint32{walks}}
+			take(t, p, starts)
+			reached := p.Count(starts)
+			for u := range uint32(n) {
+				want := (stops.At(int(v), int(u)) - alpha*float64(sparse.Count(u == v))) / (1 - alpha) * walks
+				if got := float64(p.Visits(u)); !(math.Abs(got-want) <= 5*math.Sqrt(math.Abs(want))+1e-6) {
+					t.Errorf("seed %d: %g walks from %d ended at %d, want %g", seed, got, v, u, want)
+				}
+			}
+			p.Uncount(reached)
 		}
 	}
 }
