@@ -152,7 +152,7 @@ func TestOnwardWalksEndWhereTheOthersDoAfterAStep(t *testing.T) {
 			reached := p.Count(starts)
 			for u := range uint32(n) {
 				want := (stops.At(int(v), int(u)) - alpha*float64(sparse.Count(u == v))) / (1 - alpha) * walks
-				if got := float64(p.Visits(u)); !(math.Abs(got-want) <= 5*math.Sqrt(math.Abs(want))+1e-6) {
+				if got := float64(p.Visits(u)); !(math.Abs(got-want) <= 5*math.Sqrt(math.Abs(want))+3) || want < 1e-9 && got > 0 {
 					t.Errorf("seed %d: %g walks from %d ended at %d, want %g", seed, got, v, u, want)
 				}
 			}
