@@ -8,12 +8,12 @@ import "github.com/pprflow/pprflow/internal/kernel/simd"
 func supported() []kernels {
 	var all []kernels
 	if simd.AVX512 {
-		all = append(all, kernels{"avx512", denseAVX512, sparseFMA})
+		all = append(all, kernels{"avx512", expandHalves, denseAVX512, sparseFMA, 12})
 	}
 	if simd.AVX2 {
-		all = append(all, kernels{"avx2", denseAVX2, sparseFMA})
+		all = append(all, kernels{"avx2", expandHalves, denseAVX2, sparseFMA, 16})
 	}
-	return append(all, kernels{"plain", densePlain, sparsePlain})
+	return append(all, plain)
 }
 
 //go:noescape

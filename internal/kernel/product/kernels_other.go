@@ -1,5 +1,5 @@
-//go:build !amd64 || purego
+//go:build !(amd64 || arm64) || purego
 
 package product
 
-func supported() []kernels { return []kernels{{"plain", densePlain, sparsePlain}} }
+func supported() []kernels { return []kernels{plain} }

@@ -8,12 +8,7 @@ const (
 	// panelRows of one block take 256 KB, which stays in a core's own cache while
 	// every source of a group passes over it.
 	panelRows = 512
-	// A row is dense if it has this many entries for each block.
-	denseEntries = 12
 )
-
-// panel is one block of some dense rows, as 16-bit floats.
-type panel [panelRows][blockColumns]uint16
 
 // Matrix is R for up to Columns targets. It is safe for concurrent use.
 type Matrix struct {
@@ -37,6 +32,11 @@ type row struct{ start, length uint32 }
 
 // NewMatrix joins strips that were made with the same n and limit.
 func NewMatrix(n int, strips []*Strip, columns int, limit float64) *Matrix {
+	return newMatrix(n, strips, columns, limit, supported()[0].denseEntries)
+}
+
+// newMatrix makes a row dense if it has denseEntries for each block.
+func newMatrix(n int, strips []*Strip, columns int, limit float64, denseEntries int) *Matrix {
 	m := &Matrix{columns: columns, blocks: (columns + blockColumns - 1) / blockColumns, limit: limit}
 	lists := make([][]uint32, len(strips))
 	for i, s := range strips {
@@ -124,13 +124,10 @@ func (m *Matrix) fill(s *Strip, nextCell []uint32) {
 	}
 }
 
-// expand writes one block of a panel.
-func (m *Matrix) expand(into *panel, number, block int) {
-	clear(into[:min(panelRows, m.dense-number*panelRows)])
-	list := number*m.blocks + block
-	for _, cell := range m.cells[m.cellEnds[list]:m.cellEnds[list+1]] {
-		into[cell>>23][cell>>15%blockColumns] = uint16(cell) &^ (1 << 15)
-	}
+// block returns how many rows a panel has, and the cells of one of its blocks.
+func (m *Matrix) block(panel, block int) (rows int, cells []uint32) {
+	list := panel*m.blocks + block
+	return min(panelRows, m.dense-panel*panelRows), m.cells[m.cellEnds[list]:m.cellEnds[list+1]]
 }
 
 // Bytes returns the memory that m takes.

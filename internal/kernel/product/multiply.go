@@ -2,7 +2,6 @@ package product
 
 import (
 	"context"
-	"math"
 
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
@@ -23,42 +22,15 @@ type sparseTerm struct {
 	y float32
 }
 
-// kernels are the two inner loops. Each adds its terms to sum.
-type kernels struct {
-	name   string
-	dense  func(sum *[blockColumns]float32, rows *panel, terms []term)
-	sparse func(sum *[Columns]float32, entries []uint32, terms []sparseTerm)
-}
-
-func densePlain(sum *[blockColumns]float32, rows *panel, terms []term) {
-	var part [blockColumns]float32
-	for _, t := range terms {
-		for j, h := range &rows[t.row] {
-			part[j] += t.y * fromHalf(h)
-		}
-	}
-	for j, x := range &part {
-		sum[j] += x
-	}
-}
-
-func sparsePlain(sum *[Columns]float32, entries []uint32, terms []sparseTerm) {
-	for _, t := range terms {
-		for _, e := range entries[t.start:][:t.length] {
-			sum[e&columnMask] += t.y * math.Float32frombits(e)
-		}
-	}
-}
-
 // Multiplier is scratch space for Multiply. Its zero value is ready to use. It
 // is not safe for concurrent use.
 type Multiplier struct {
+	panel   panel // first, where it starts on a cache line
 	kernels kernels
 	sums    [][Columns]float32
 	terms   []term   // every source's dense terms, by source and then by panel
 	ends    []uint32 // where each of those lists ends
 	loose   []term
-	panel   panel
 	sparse  []sparseTerm
 }
 
@@ -95,7 +67,8 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 					continue
 				}
 				if !expanded {
-					m.expand(&mu.panel, number, block)
+					rows, cells := m.block(number, block)
+					mu.kernels.expand(&mu.panel, rows, cells)
 					expanded = true
 				}
 				mu.kernels.dense((*[blockColumns]float32)(mu.sums[i][block*blockColumns:]), &mu.panel, terms)

@@ -35,7 +35,8 @@ func matrixOf(tb testing.TB, n int, columns []sparse.Vector[float32]) *Matrix {
 		}
 		strips = append(strips, &s)
 	}
-	return NewMatrix(n, strips, len(columns), limit)
+	const denseEntries = 12 // whatever suits this processor
+	return newMatrix(n, strips, len(columns), limit, denseEntries)
 }
 
 func TestEveryKernelKeepsTheRoundingBound(t *testing.T) {
@@ -98,11 +99,9 @@ func TestCheckRefusesDamagedStrips(t *testing.T) {
 
 func BenchmarkDense(b *testing.B) {
 	rng := rand.New(rand.NewPCG(0, 0))
-	rows, terms := new(panel), make([]term, 1<<12)
-	for i := range rows {
-		for j := range rows[i] {
-			rows[i][j] = toHalf(math.Float32bits(rng.Float32()))
-		}
+	rows, cells, terms := new(panel), make([]uint32, panelRows*blockColumns), make([]term, 1<<12)
+	for i := range cells {
+		cells[i] = uint32(i)<<15 | uint32(toHalf(math.Float32bits(rng.Float32())))
 	}
 	for i := range terms {
 		terms[i] = term{rng.Uint32N(panelRows), rng.Float32()}
@@ -110,6 +109,7 @@ func BenchmarkDense(b *testing.B) {
 	for _, k := range supported() {
 		b.Run(k.name, func(b *testing.B) {
 			var sum [blockColumns]float32
+			k.expand(rows, panelRows, cells)
 			for b.Loop() {
 				k.dense(&sum, rows, terms)
 			}

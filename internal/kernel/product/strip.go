@@ -114,8 +114,3 @@ func (s *Strip) Check(n int) error {
 func toHalf(entry uint32) uint16 {
 	return uint16((max(entry, 113<<23) - 112<<23 + 1<<12) >> 13)
 }
-
-// fromHalf widens zero or a normal, positive 16-bit float.
-func fromHalf(h uint16) float32 {
-	return math.Float32frombits((uint32(h)<<13 + 112<<23) & -uint32(sparse.Count(h != 0)))
-}

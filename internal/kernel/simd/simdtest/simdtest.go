@@ -32,8 +32,10 @@ func Main(m *testing.M, available bool, instructions, kernels string) {
 // set up its kernel anew, and no other test may run meanwhile.
 func Both[T any](run func() T) (plain, tuned T) {
 	func() {
-		defer func(avx2, avx512 bool) { simd.AVX2, simd.AVX512 = avx2, avx512 }(simd.AVX2, simd.AVX512)
-		simd.AVX2, simd.AVX512 = false, false
+		for _, set := range []*bool{&simd.AVX2, &simd.AVX512, &simd.NEON} {
+			defer func(was bool) { *set = was }(*set)
+			*set = false
+		}
 		plain = run()
 	}()
 	return plain, run()

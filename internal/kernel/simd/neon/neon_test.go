@@ -1,0 +1,12 @@
+package neon
+
+import (
+	"testing"
+
+	"github.com/pprflow/pprflow/internal/kernel/simd"
+	"github.com/pprflow/pprflow/internal/kernel/simd/simdtest"
+)
+
+func TestMain(m *testing.M) { simdtest.Main(m, simd.NEON, "NEON", "product") }
+
+func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }
