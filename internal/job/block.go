@@ -180,6 +180,22 @@ func AddRow[T float32 | float64](w *BlockWriter, row int, scores sparse.Vector[T
 	w.Block.EndRow(row)
 }
 
+// AddTargets is AddRow for a row that has a score at each of the Spec's Targets.
+func AddTargets[T float32 | float64](w *BlockWriter, row int, scores []T) {
+	if spec := &w.Tile.Spec; spec.Shape == plan.Matrix {
+		for _, x := range scores {
+			w.addValue(float64(x))
+		}
+	} else {
+		columns, _ := w.Tile.Columns(row)
+		for _, target := range columns {
+			at, _ := slices.BinarySearch(spec.Targets, target)
+			w.addValue(float64(scores[at]))
+		}
+	}
+	w.Block.EndRow(row)
+}
+
 func (w *BlockWriter) addValue(x float64) {
 	if b := &w.Block; w.Tile.Spec.Plan.Promise == plan.L1 {
 		b.Wide = append(b.Wide, x)

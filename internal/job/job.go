@@ -37,13 +37,17 @@ type Spec struct {
 	Plan                       plan.Plan
 	Answer                     Answer
 	// A Matrix has Listed, its targets as they were asked for, and Targets, the same
-	// nodes once each in rising order, which puts neighbours together.
+	// nodes once each in rising order, which puts neighbours together. Pairs have
+	// them too, both in that order, if all tiles share the work on their targets.
 	Listed, Targets []uint32
 	// Banded says that Targets rise only within each band of product.Columns, which
 	// holds the same nodes as that part of Listed. A band's scores are then one
 	// piece of a row, which a sampler can compute and send by itself.
 	Banded bool
 }
+
+// OwnTargets reports whether each tile has targets of its own, and shares none.
+func (s *Spec) OwnTargets() bool { return s.Shape == plan.Pairs && len(s.Targets) == 0 }
 
 // Order returns what Targets must hold.
 func (s *Spec) Order() []uint32 {
@@ -132,8 +136,8 @@ func (j *Job) check() error {
 }
 
 func (s *Spec) check() error {
-	if !slices.Contains(plan.Shapes, s.Shape) || (s.Shape == plan.Matrix) != (len(s.Listed) > 0) ||
-		!slices.Equal(s.Targets, s.Order()) || s.Answer.ChunkBytes < 1 {
+	if !slices.Contains(plan.Shapes, s.Shape) || s.Shape != plan.Pairs && (s.Shape == plan.Matrix) != (len(s.Listed) > 0) ||
+		s.Banded && s.Shape != plan.Matrix || !slices.Equal(s.Targets, s.Order()) || s.Answer.ChunkBytes < 1 {
 		return errors.New("its lists do not agree with its shape")
 	}
 	if beta := s.Answer.DegreeExponent; !(beta >= 0 && beta <= filter.MaxDegreeExponent) {

@@ -12,7 +12,6 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/kernel/walk"
-	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/wire"
 )
 
@@ -100,19 +99,19 @@ func (t *Tile) LoadSketches(ctx context.Context, blobs flow.Blobs) ([]sparse.Vec
 }
 
 // Targets is what the target stage found for a chunk of targets: each pᵗ, at the
-// sources only, and the rᵗ. Those come as a strip for a Matrix, and one by one
-// for Pairs.
+// sources only, and the rᵗ. Those come as a strip, or one by one where each tile has
+// its own targets.
 type Targets struct {
 	Settled   Vectors
 	Strip     product.Strip
 	Residuals Vectors
 }
 
-// TargetsBlob names a chunk's Targets in one range of nodes. All tiles of a Matrix
-// share it. The settled parts go with the first range.
+// TargetsBlob names a chunk's Targets in one range of nodes. Tiles that have the
+// same targets share it. The settled parts go with the first range.
 func (t *Tile) TargetsBlob(chunk, r int) flow.BlobName {
 	name := numbered("targets", chunk, r)
-	name.Shared = t.Spec.Shape == plan.Matrix
+	name.Shared = !t.Spec.OwnTargets()
 	return name
 }
 
@@ -123,7 +122,7 @@ func (t *Tile) LoadTargets(ctx context.Context, blobs flow.Blobs, first, count, 
 	return loadAll(ctx, Pieces(count, size), func(ctx context.Context, i int) (*Targets, error) {
 		return flow.Load(ctx, blobs, t.TargetsBlob(first/size+i, r), func(c *Targets) error {
 			switch held := min(size, count-i*size); {
-			case t.Spec.Shape == plan.Pairs:
+			case t.Spec.OwnTargets():
 				return errors.Join(c.Settled.check(held, n), c.Residuals.check(held, n))
 			case r > 0:
 				return errors.Join(c.Settled.check(0, n), c.Strip.Check(n))

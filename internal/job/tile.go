@@ -19,12 +19,14 @@ type Tile struct {
 	// Index is its place among the job's tiles, and First that of its first row
 	// among the job's.
 	Index, First int
+	// FirstNode is the place of the first of Rows.Nodes among the job's.
+	FirstNode int
 	// AnswerRows is how many rows the whole answer has.
 	AnswerRows int
 	Cut        Cut
 	// Pushed lists the targets that this tile pushes from, and
-	// Sources the nodes at which their settled parts are wanted. All tiles of a
-	// Matrix have the same targets, so the first pushes for them all.
+	// Sources the nodes at which their settled parts are wanted. Unless each tile
+	// has its own targets, the first pushes for them all.
 	Pushed, Sources []uint32
 
 	before, after int // see Margins
@@ -100,8 +102,22 @@ func (t *Tile) ChunkRows(chunk int) (lo, hi int) {
 	return lo, min(t.Rows.Len(), lo+t.Cut.ChunkRows)
 }
 
+// ToPush returns what Pushed must hold, in a tile that pushes.
+func (t *Tile) ToPush() []uint32 {
+	if t.Spec.OwnTargets() {
+		return Distinct(t.Rows.PairTargets)
+	}
+	return t.Spec.Targets
+}
+
 // TargetChunks returns how many chunks the pushed targets make.
 func (t *Tile) TargetChunks() int { return Pieces(len(t.Pushed), t.Spec.Plan.ChunkTargets) }
+
+// ChunkTargets returns those of a chunk.
+func (t *Tile) ChunkTargets(chunk int) []uint32 {
+	size := t.Spec.Plan.ChunkTargets
+	return t.Pushed[chunk*size : min(len(t.Pushed), (chunk+1)*size)]
+}
 
 // Walks returns w for a source.
 func (t *Tile) Walks(row int) float64 { return t.Spec.Plan.Walks / t.Rows.Normaliser(row) }
@@ -133,14 +149,17 @@ func (t *Tile) check() error {
 		return err
 	}
 	c, rows, matrix := &t.Cut, t.Rows.Len(), t.Spec.Shape == plan.Matrix
-	ok := below(t.First, t.AnswerRows-rows+1) && rising(c.Ends, rows) && (!c.Measured || matrix && c.Forwarded) &&
+	ok := below(t.FirstNode, 1<<31-1) && below(t.First, t.AnswerRows-rows+1) && rising(c.Ends, rows) && (!c.Measured || matrix && c.Forwarded) &&
 		(!c.Forwarded || c.ChunkRows >= 1 && c.ChunkRows <= plan.MaxTileRows && c.Clusters >= 1 && c.Clusters <= t.Groups()) &&
 		(c.Tables == 0 || below(c.Tables, 1<<10) && !c.Forwarded && len(t.Pushed) == 0) &&
 		(!c.ByRange || matrix && !c.Forwarded && c.Slabs == 1) &&
 		(c.Slabs == 1 || t.Spec.Banded && t.Spec.Answer.Full && below(c.SlabBands-1, len(t.Spec.Listed)) &&
 			c.Slabs == Pieces(len(t.Spec.Listed), c.SlabBands*product.Columns))
 	if len(t.Pushed) > 0 {
-		ok = ok && len(t.Sources) >= len(t.Rows.Nodes) && (matrix && slices.Equal(t.Pushed, t.Spec.Targets) || !matrix && slices.Equal(t.Pushed, Distinct(t.Rows.PairTargets)))
+		ok = ok && len(t.Sources) >= len(t.Rows.Nodes) && slices.Equal(t.Pushed, t.ToPush())
+	}
+	for i := 0; ok && len(t.Spec.Targets) > 0 && i < len(t.Rows.PairTargets); i++ {
+		_, ok = slices.BinarySearch(t.Spec.Targets, t.Rows.PairTargets[i])
 	}
 	if !ok {
 		return errors.New("its tasks do not fit its rows")

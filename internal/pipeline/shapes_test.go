@@ -37,29 +37,33 @@ func shapes() map[string]messages.Query {
 		{Name: "repeats", Nodes: []string{"n5", "n200", "n5", "n9"}, Weights: []float64{1, 4, 2, 0}},
 		{Name: "everything", Nodes: graphtest.Labels(0, nodes), Weights: slices.Repeat([]float64{1e300}, nodes)},
 	}
-	var pairs [][]string
+	var pairs, apart, toFew [][]string
 	for i := range 90 {
 		pairs = append(pairs, []string{graphtest.Label(i * 7 % 31), graphtest.Label(i * i % 40)})
+		apart = append(apart, []string{graphtest.Label(i * 7 % 31), graphtest.Label(i)})
+		toFew = append(toFew, []string{graphtest.Label(i), graphtest.Label(i % 3)})
 	}
 	return map[string]messages.Query{
-		"matrix":                {Sources: sources, Targets: targets},
-		"matrix without own":    {Sources: sources, Targets: targets, ExcludeSources: true},
-		"top of targets":        {Sources: sources, Targets: targets, Top: 5, ExcludeSources: true},
-		"every score":           {Sources: sources},
-		"every score, dense":    {Sources: sources, Dense: true},
-		"top":                   {Sources: sources, Top: 10},
-		"top without own":       {Sources: sources, Top: 3, ExcludeSources: true},
-		"all sources, top":      {AllSources: true, Top: 2},
-		"all sources, targets":  {AllSources: true, Targets: []string{"n4", "n100"}},
-		"targets alone":         {Targets: targets},
-		"targets alone, dense":  {Targets: targets, Dense: true},
-		"targets alone, top":    {Targets: targets, Top: 4, ExcludeSources: true},
-		"all targets, top":      {AllTargets: true, Top: 3},
-		"sources, all targets":  {Sources: sources, AllTargets: true},
-		"pairs":                 {Pairs: pairs},
-		"sets":                  {Personalization: sets},
-		"sets, top without own": {Personalization: sets, Top: 6, ExcludeSources: true},
-		"sets and targets":      {Personalization: sets, Targets: targets},
+		"matrix":                 {Sources: sources, Targets: targets},
+		"matrix without own":     {Sources: sources, Targets: targets, ExcludeSources: true},
+		"top of targets":         {Sources: sources, Targets: targets, Top: 5, ExcludeSources: true},
+		"every score":            {Sources: sources},
+		"every score, dense":     {Sources: sources, Dense: true},
+		"top":                    {Sources: sources, Top: 10},
+		"top without own":        {Sources: sources, Top: 3, ExcludeSources: true},
+		"all sources, top":       {AllSources: true, Top: 2},
+		"all sources, targets":   {AllSources: true, Targets: []string{"n4", "n100"}},
+		"targets alone":          {Targets: targets},
+		"targets alone, dense":   {Targets: targets, Dense: true},
+		"targets alone, top":     {Targets: targets, Top: 4, ExcludeSources: true},
+		"all targets, top":       {AllTargets: true, Top: 3},
+		"sources, all targets":   {Sources: sources, AllTargets: true},
+		"pairs":                  {Pairs: pairs},
+		"pairs, no target twice": {Pairs: apart},
+		"pairs, few targets":     {Pairs: toFew},
+		"sets":                   {Personalization: sets},
+		"sets, top without own":  {Personalization: sets, Top: 6, ExcludeSources: true},
+		"sets and targets":       {Personalization: sets, Targets: targets},
 	}
 }
 

@@ -12,43 +12,39 @@ import (
 type curve struct {
 	points      []point // by rising x
 	least, most float64
-	measured    bool
 }
 
-type point struct{ x, y float64 }
+// point has the power of the curve on its way there.
+type point struct{ x, y, power float64 }
 
 // guess returns the curve y·x^most, to stand until something is measured.
 func guess(y, least, most float64) curve {
-	return curve{points: []point{{1, y}}, least: least, most: most}
+	return curve{points: []point{{1, y, most}}, least: least, most: most}
 }
 
-func (c *curve) add(x, y float64) {
-	if !c.measured {
-		c.points, c.measured = nil, true
-	}
-	if i, found := c.search(x); !found {
-		c.points = slices.Insert(c.points, i, point{x, y})
+// set replaces the points with those that a pilot has measured.
+func (c *curve) set(rungs []rung, y func(rung) float64) {
+	c.points = make([]point, len(rungs))
+	for i, r := range rungs {
+		c.points[i] = point{r.x, y(r), c.most}
+		if before := c.points[max(i-1, 0)]; i > 0 && before.y > 0 && y(r) > 0 {
+			c.points[i].power = max(c.least, min(c.most, math.Log(y(r)/before.y)/math.Log(r.x/before.x)))
+		}
 	}
 }
 
-func (c *curve) search(x float64) (int, bool) {
-	return slices.BinarySearchFunc(c.points, x, func(p point, x float64) int { return cmp.Compare(p.x, x) })
-}
-
-func (c *curve) at(x float64) float64 {
-	i, _ := c.search(x)
-	i = min(max(i, 1), len(c.points)-1)
-	from, power := c.points[i], c.most
-	if before := c.points[max(i-1, 0)]; i > 0 && before.y > 0 && from.y > 0 {
-		power = max(c.least, min(c.most, math.Log(from.y/before.y)/math.Log(from.x/before.x)))
+// at returns the count at x. Past the last point it errs high or, if hopeful, low.
+func (c *curve) at(x float64, hopeful bool) float64 {
+	const rounding = 1 - 1e-9
+	i, _ := slices.BinarySearchFunc(c.points, x*rounding, func(p point, x float64) int { return cmp.Compare(p.x, x) })
+	if i < len(c.points) {
+		return c.points[i].y * math.Pow(x/c.points[i].x, c.points[i].power)
 	}
-	if x > from.x { // a few nodes cannot show that growth has stopped for all
-		power = (2*power + c.most) / 3
+	last := c.points[i-1]
+	// A few nodes cannot show that growth has stopped for all, or that it never will.
+	power := (2*last.power + c.most) / 3
+	if hopeful {
+		power = (last.power + c.least) / 2
 	}
-	return from.y * math.Pow(x/from.x, power)
-}
-
-// near reports whether x is within a factor of two of what was measured.
-func (c *curve) near(x float64) bool {
-	return c.measured && x >= c.points[0].x/2 && x <= 2*c.points[len(c.points)-1].x
+	return last.y * math.Pow(x/last.x, power)
 }

@@ -21,8 +21,15 @@ type Query struct {
 	// Rows counts the sources or, with TargetsAlone, the targets. Seeds returns a source.
 	Rows  int
 	Seeds func(row int) sparse.Vector[float64]
-	// Targets lists those that a backward push would start from.
+	// SeedNodes counts the nodes of all the sources.
+	SeedNodes int
+	// Targets lists those that a backward push would start from, as often as it would.
 	Targets []uint32
+	// Columns counts the different targets of a Matrix or of Pairs.
+	Columns int
+	// Crossed says that Pairs share so many ends that they are picked from the matrix of
+	// all their sources and targets.
+	Crossed bool
 	// Width is the most scores that one row can have on its way to the aggregator.
 	Width int
 	// Filter holds the ranking options.
@@ -30,6 +37,9 @@ type Query struct {
 	// Index is nil if the query names none.
 	Index *Stored
 }
+
+// OwnTargets reports whether each tile pushes from targets of its own.
+func (q *Query) OwnTargets() bool { return q.Shape == Pairs && !q.Crossed }
 
 // Stored is what an index offers a query.
 type Stored struct {
@@ -49,29 +59,50 @@ type Model struct {
 	// Ranking is what the best few of one row cost, once a pilot has measured it.
 	Ranking *Load
 
+	// Budget is the seconds of counted work that the next pilot may take, and Pilots
+	// counts those that have run.
+	Budget float64
+	Pilots int
+
 	stored Stored
-	// For one target, by the reciprocal of the threshold.
-	targetSeconds, targetEntries curve
-	// For one source, by w/PerEdge, the reciprocal of the threshold.
-	sourceSeconds, sourceEntries, sourceResidual curve
+	// targetEdges counts the in-edges of all the targets.
+	targetEdges float64
+	// A source's x is w/PerEdge, and its residual is over its Z.
+	targets, sources side
+	sourceResidual   curve
+	// lasting is the share of the walks that stop, and do not die.
+	lasting float64
+	hopeful bool
 }
 
 // NewModel starts from guesses that are right for a graph with no locality.
 func NewModel(g *graph.Graph, s Settings, q Query) *Model {
-	m := &Model{Graph: g, Settings: s, Query: q, Sharing: 1}
+	m := &Model{Graph: g, Settings: s, Query: q, Sharing: 1, lasting: 1}
 	if q.Index != nil {
 		m.stored = *q.Index
 	}
-	popularity := 0.0 // a target costs in proportion to its in-edges
 	for _, t := range q.Targets {
-		popularity += float64(g.In.Degree(t)+1) / (m.degree() + 1) / float64(len(q.Targets))
+		m.targetEdges += float64(g.In.Degree(t))
 	}
+	// A target costs in proportion to its in-edges.
+	popularity := (m.targetEdges/float64(max(1, len(q.Targets))) + 1) / (m.degree() + 1)
 	target, source := 0.07*m.degree()*popularity/s.Alpha(), 0.1/s.Alpha()
-	m.targetEntries, m.targetSeconds = guess(target, 0, 1), guess(target*2*cost.Edge, 0.1, 1)
-	m.sourceEntries, m.sourceSeconds = guess(source, 0, 1), guess(source*(2*cost.Edge+cost.Touch), 0.1, 1)
+	m.targets.entries, m.targets.seconds = guess(target, 0, 1), guess(target*2*cost.Edge, 0.1, 1)
+	m.sources.entries, m.sources.seconds = guess(source, 0, 1), guess(source*(2*cost.Edge+cost.Touch), 0.1, 1)
 	m.sourceResidual = guess(0.6, -1, 0)
 	return m
 }
+
+// Hopeful returns a copy that expects little growth beyond what the pilots have measured.
+// It tells which plans are worth a longer pilot.
+func (m *Model) Hopeful() *Model {
+	hopeful := *m
+	hopeful.hopeful = true
+	return &hopeful
+}
+
+// CutShort reports whether a larger Budget could tell more.
+func (m *Model) CutShort() bool { return m.targets.spent > m.Budget/3 || m.sources.spent > m.Budget/3 }
 
 // IgnorePushes makes pushes cost nothing, as if an index held them all.
 func (m *Model) IgnorePushes() { m.stored = Stored{Sources: 1, Targets: 1} }
@@ -94,31 +125,42 @@ func (m *Model) SweepSeconds() float64 {
 func (m *Model) walkSeconds() float64 {
 	const cached, slowest = 4 << 20, 5
 	bytes := float64(8*m.Graph.Nodes() + 4*m.Graph.Edges())
-	return cost.Step * min(slowest, math.Pow(max(1, bytes/cached), 0.4)) / m.Settings.Alpha()
+	return cost.Step * min(slowest, math.Pow(max(1, bytes/cached), 0.4)) * m.lasting / m.Settings.Alpha()
 }
 
-// pushEverywhereSeconds stands for a push that was too long to measure: one that
+// pushEverywhereSeconds is about the most that a push can cost: that of one which
 // sweeps the graph until its mass has decayed to the threshold.
 func (m *Model) pushEverywhereSeconds(threshold float64) float64 {
-	return float64(m.Graph.Edges()) * cost.Edge * math.Log(threshold) / math.Log1p(-m.Settings.Alpha()) / 2
+	pass := float64(m.Graph.Edges())*cost.Edge + float64(m.Graph.Nodes())*cost.Push
+	return pass * (1 + math.Log(min(threshold, 1))/math.Log1p(-m.Settings.Alpha())/2)
 }
 
-// NormaliserSeconds is what solving for Z costs, the first time.
-func (m *Model) NormaliserSeconds() float64 {
+// NormaliserSeconds is what solving for a plan's Z costs, the first time.
+func (m *Model) NormaliserSeconds(p *Plan) float64 {
 	if m.Graph.Dangling == 0 {
 		return 0
 	}
-	return exact.Sweeps(m.Settings.Alpha(), m.Settings.normaliserTolerance()) * float64(m.Graph.Edges()) * cost.Edge
+	return exact.Sweeps(m.Settings.Alpha(), p.neededTolerance()) * float64(m.Graph.Edges()) * cost.Edge
 }
 
-// TargetLoad is what one target costs at a backward threshold.
+// TargetLoad is what one target costs at a backward threshold, with its residual sent on.
 func (m *Model) TargetLoad(threshold float64) Load {
-	entries := min(m.targetEntries.at(1/threshold), float64(m.Graph.Nodes()))
-	return Load{Seconds: (1-m.stored.Targets)*m.targetSeconds.at(1/threshold) + entries*cost.Residual, Entries: entries}
+	entries := min(m.targets.entries.at(1/threshold, m.hopeful), float64(m.Graph.Nodes()))
+	seconds := min(m.targets.seconds.at(1/threshold, m.hopeful), m.pushEverywhereSeconds(threshold))
+	return Load{Seconds: (1-m.stored.Targets)*seconds + entries*cost.Residual, Entries: entries}
+}
+
+// WalklessLoad is TargetLoad where only the settled part at the sources is sent.
+func (m *Model) WalklessLoad(threshold float64) Load {
+	load := m.TargetLoad(threshold)
+	sent := load.Entries * min(1, float64(m.Query.SeedNodes)/float64(m.Graph.Nodes()))
+	return Load{Seconds: load.Seconds - (load.Entries-sent)*(cost.Residual-cost.Touch), Entries: sent}
 }
 
 // ResidualLeft is the ℓ1 norm that a plan's PerEdge leaves of the average source.
-func (m *Model) ResidualLeft(p *Plan) float64 { return m.sourceResidual.at(p.Walks / p.PerEdge) }
+func (m *Model) ResidualLeft(p *Plan) float64 {
+	return m.sourceResidual.at(p.Walks/p.PerEdge, m.hopeful)
+}
 
 // SourceLoad is what one source costs under a plan's forward push, if it uses w
 // walks for each unit of residual.
@@ -128,14 +170,14 @@ func (m *Model) SourceLoad(p *Plan, w float64) Load {
 		return Load{Seconds: cost.Push, SamplerSeconds: w * (walkSeconds + cost.Tally), Entries: 1, Walks: w}
 	}
 	x := w / perEdge
-	walks := w * min(1, m.sourceResidual.at(x))
-	entries := min(m.sourceEntries.at(x), walks, float64(m.Graph.Nodes()))
+	walks := w * min(1, m.sourceResidual.at(x, m.hopeful))
+	entries := min(m.sources.entries.at(x, m.hopeful), walks, float64(m.Graph.Nodes()))
 
 	group := min(float64(m.Query.Rows), 256)
 	room := perEdge*float64(m.Graph.Edges())/2 + float64(m.Graph.Nodes())/2
 	taken := -room * math.Expm1(-walks*math.Pow(group, m.Sharing)/room)
 	return Load{
-		Seconds:        (1-m.stored.Sources)*m.sourceSeconds.at(x) + entries*cost.Start,
+		Seconds:        (1-m.stored.Sources)*min(m.sources.seconds.at(x, m.hopeful), m.pushEverywhereSeconds(1/x)) + entries*cost.Start,
 		SamplerSeconds: taken/group*walkSeconds + walks*cost.Tally,
 		Entries:        entries,
 		Walks:          walks,

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/pprflow/pprflow/internal/cost"
 	"github.com/pprflow/pprflow/internal/kernel/push"
@@ -12,91 +13,85 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/walk"
 )
 
-const (
-	// pilotSpan is the ratio of the two thresholds at which a pilot measures.
-	pilotSpan = 4
-	// mostEdges is where a pilot gives up a push.
-	mostEdges = 1 << 22
-)
+// A pilot pushes from a few of the query's own nodes, down a ladder of thresholds to a
+// plan's, or as far as the model's Budget takes it.
 
-// A pilot pushes from a few of the query's own nodes to a plan's thresholds, unless
-// the model has been measured near them. It leaves a short list to the guess, since
-// even one push would be a good part of that job, except where it is decisive: where
-// the whole plan hangs on it, against a solve.
-func pilots(count int, decisive bool) int {
-	return min(8, max(count/64, min(count, 4)*sparse.Count(decisive)))
+// rungRatio is that of one threshold of a ladder to the next.
+const rungRatio = 4
+
+// side is what the pilots have found of the pushes in one direction. Its curves are for one
+// node, by x, the reciprocal of the threshold.
+type side struct {
+	seconds, entries curve
+
+	draws []draw
+	// reached is the last pilot's x. spent is its seconds, or its budget if that stopped it.
+	reached, spent float64
 }
 
-// finest is the reciprocal of the lowest threshold that a pilot pushes to, which
-// bounds its work.
-func (m *Model) finest() float64 { return 4e5 * m.Settings.Alpha() }
+// wants reports whether a pilot to x would go far enough past the last to be worth it.
+func (s *side) wants(x, budget float64) bool { return x > 2*s.reached && budget >= 3*s.spent }
+
+// rung is what a pilot measured at one x, as a mean over the list.
+type rung struct {
+	x, seconds, entries float64
+	// left is a source's residual over its Z, and lasting the part of that whose walks do not die.
+	left, lasting float64
+}
+
+// ladder is one pilot. All its pushes stop at the rung where the first ran out of budget.
+type ladder struct {
+	rungs []rung
+	// allowed is the seconds that one push may take.
+	budget, allowed, spent float64
+	short                  bool
+}
+
+func (m *Model) newLadder(x float64, pushes int) *ladder {
+	l := &ladder{budget: m.Budget, allowed: m.Budget / math.Sqrt(float64(pushes))} // they are seldom all as dear
+	for l.rungs = []rung{{x: x}}; x > 2; l.rungs = append(l.rungs, rung{x: x}) {
+		x /= rungRatio
+	}
+	slices.Reverse(l.rungs)
+	return l
+}
+
+// stop makes rung i the last.
+func (l *ladder) stop(i int) {
+	if i+1 < len(l.rungs) {
+		l.rungs, l.short = l.rungs[:i+1], true
+	}
+}
+
+// run pushes to rung i, which is at that threshold, and returns the seconds of the push so far.
+// It gives up one that runs far past its allowance, which then stands for a push everywhere.
+func (l *ladder) run(ctx context.Context, m *Model, p *push.Pusher, i int, threshold float64) (float64, error) {
+	const overrun, leastEdges = 8, 1 << 20
+	p.MaxEdges = int64(min(max(leastEdges, overrun*l.allowed/cost.Edge), 1<<60))
+	err := p.Run(ctx, threshold)
+	seconds := secondsOf(p.Counts)
+	if l.spent += float64(p.Touched()) * cost.Touch; 2*seconds > l.allowed && i > 0 {
+		l.stop(i)
+	}
+	if errors.Is(err, push.ErrTooLong) {
+		l.stop(i)
+		return max(seconds, min(overrun*seconds, m.pushEverywhereSeconds(threshold))), nil
+	}
+	return seconds, err
+}
+
+// record gives a side what the ladder has measured.
+func (l *ladder) record(s *side) {
+	s.seconds.set(l.rungs, func(r rung) float64 { return r.seconds })
+	s.entries.set(l.rungs, func(r rung) float64 { return r.entries })
+	if s.reached, s.spent = l.rungs[len(l.rungs)-1].x, l.spent; l.short {
+		s.spent = max(l.spent, l.budget)
+	}
+}
 
 // offset draws where a pilot starts among the targets (0) or the sources (1).
 func (m *Model) offset(side uint64) float64 {
 	return random.NewKey(m.Settings.RandomSeed, random.Pilot).Uniform(side)
-}
-
-// record adds to a curve what a pilot at x measured.
-func record(c *curve, x float64, y [2]float64) {
-	c.add(x/pilotSpan, y[0])
-	c.add(x, y[1])
-}
-
-// measure pushes to the two thresholds of a pilot at x, and calls each with the
-// seconds that the push has cost so far.
-func (m *Model) measure(ctx context.Context, p *push.Pusher, x float64, each func(rung int, seconds float64)) error {
-	p.Counts, p.MaxEdges = push.Counts{}, mostEdges
-	for rung, threshold := range []float64{pilotSpan / x, 1 / x} {
-		err := p.Run(ctx, threshold)
-		seconds := secondsOf(p.Counts)
-		if errors.Is(err, push.ErrTooLong) {
-			seconds = max(seconds, m.pushEverywhereSeconds(threshold))
-		} else if err != nil {
-			return err
-		}
-		each(rung, seconds)
-	}
-	return nil
-}
-
-// PilotTargets measures the backward push. It draws targets evenly spaced by weight:
-// a few popular ones can cost more than all the rest, so they are drawn more often
-// and count less.
-func (m *Model) PilotTargets(ctx context.Context, plan *Plan, decisive bool) error {
-	n, x := pilots(len(m.Query.Targets), decisive), max(pilotSpan, min(1/plan.Backward, 4*m.finest()/m.degree()))
-	if n == 0 || plan.Backward == 0 || m.targetSeconds.near(x) {
-		return nil
-	}
-	p := push.New(m.Graph, m.Settings.Alpha())
-	defer p.Release()
-	offset := m.offset(0)
-	weight := func(t uint32) float64 { return math.Pow(float64(m.Graph.In.Degree(t)+1), 0.75) }
-	total := 0.0
-	for _, t := range m.Query.Targets {
-		total += weight(t)
-	}
-	var seconds, entries [2]float64
-	step, drawn, sum := total/float64(n), 0.0, 0.0
-	for _, t := range m.Query.Targets {
-		sum += weight(t)
-		draws := math.Ceil(sum/step-offset) - drawn
-		if draws < 1 {
-			continue
-		}
-		drawn += draws
-		share := draws * step / weight(t) / float64(len(m.Query.Targets))
-		p.Backward(t)
-		err := m.measure(ctx, p, x, func(rung int, s float64) {
-			seconds[rung] += share * s
-			entries[rung] += share * float64(p.Touched())
-		})
-		if err != nil {
-			return err
-		}
-	}
-	record(&m.targetSeconds, x, seconds)
-	record(&m.targetEntries, x, entries)
-	return nil
 }
 
 // source returns number i of n evenly spaced sources.
@@ -104,43 +99,138 @@ func (m *Model) source(i, n int) sparse.Vector[float64] {
 	return m.Query.Seeds(int((float64(i) + m.offset(1)) / float64(n) * float64(m.Query.Rows)))
 }
 
-// PilotSources measures the forward push, and how many walks the sources share.
-func (m *Model) PilotSources(ctx context.Context, plan *Plan, decisive bool) error {
-	n, x := pilots(m.Query.Rows, decisive), max(pilotSpan, min(plan.Walks/plan.PerEdge, m.finest()/4))
-	if n == 0 || plan.Push == NoPush || plan.PerEdge == 0 || m.sourceSeconds.near(x) {
+// pilots returns how many of a list's nodes a pilot pushes from.
+func pilots(count int) int { return min(max(8, count/128), 16) }
+
+// slight reports whether a plan for a list of so many nodes is best left to the guess.
+func slight(p *Plan, count int) bool {
+	const shortList = 64
+	return count < shortList && p.Seconds < QuickSeconds
+}
+
+// PilotTargets measures the backward push.
+func (m *Model) PilotTargets(ctx context.Context, plan *Plan) error {
+	s, targets := &m.targets, m.Query.Targets
+	if plan.Backward == 0 || !s.wants(1/plan.Backward, m.Budget) {
 		return nil
+	}
+	if s.draws == nil {
+		probes := m.newProbes(len(targets), func(i int) uint32 { return targets[i] }, true, plan.Backward/rungRatio)
+		if slight(plan, len(targets)) && probes.edges()*cost.Residual < max(plan.Seconds, QuickSeconds/4) {
+			return nil
+		}
+		s.draws = probes.draw(pilots(len(targets)), m.offset(0))
 	}
 	p := push.New(m.Graph, m.Settings.Alpha())
 	defer p.Release()
-	pool := walk.NewPool(m.Graph, m.Settings.Alpha(), 0)
-	defer pool.Release()
-	rounder := walk.NewRounder(0)
-	var seconds, entries, left [2]float64
+	l := m.newLadder(1/plan.Backward, len(s.draws))
 	var residual sparse.Vector[float32]
-	walks := 0
-	for i := range n {
-		p.Forward(m.source(i, n))
-		err := m.measure(ctx, p, x, func(rung int, s float64) {
-			residual.Truncate(0)
-			push.AppendResidual(p, &residual)
-			starts := rounder.Round(residual, PerEdgeMatrix*x*math.Pow(pilotSpan, float64(rung-1)))
-			seconds[rung] += (s + float64(p.Touched())*cost.Touch) / float64(n)
-			entries[rung] += float64(len(starts.Nodes)) / float64(n)
-			left[rung] += residual.Sum() / float64(n)
-			if rung == 1 {
-				pool.Need(starts)
-				walks += starts.Walks()
+	for _, d := range s.draws {
+		p.Counts = push.Counts{}
+		p.Backward(targets[d.member])
+		for i := 0; i < len(l.rungs); i++ {
+			r := &l.rungs[i]
+			// One node with very many in-edges makes a step in the cost. That can be seen
+			// without paying for it.
+			if due := m.dueEdges(p, &residual, 1/r.x); due*cost.Edge > rungRatio*l.allowed {
+				r.seconds += d.share * (secondsOf(p.Counts) + due*(cost.Edge+cost.Touch))
+				r.entries += d.share * min(float64(p.Touched())+due, float64(m.Graph.Nodes()))
+				l.stop(i)
+				break
 			}
-		})
-		if err != nil {
-			return err
+			seconds, err := l.run(ctx, m, p, i, 1/r.x)
+			if err != nil {
+				return err
+			}
+			r.seconds, r.entries = r.seconds+d.share*seconds, r.entries+d.share*float64(p.Touched())
+		}
+		l.spent += secondsOf(p.Counts)
+	}
+	l.record(s)
+	m.Pilots++
+	return nil
+}
+
+// dueEdges counts the in-edges of the nodes at which a backward push is above a threshold.
+func (m *Model) dueEdges(p *push.Pusher, residual *sparse.Vector[float32], threshold float64) (edges float64) {
+	residual.Truncate(0)
+	push.AppendResidual(p, residual)
+	for i, r := range residual.Values {
+		if float64(r) > threshold {
+			edges += float64(m.Graph.In.Degree(residual.Nodes[i]))
 		}
 	}
-	record(&m.sourceSeconds, x, seconds)
-	record(&m.sourceEntries, x, entries)
-	record(&m.sourceResidual, x, left)
-	if n > 1 && walks > 0 {
-		m.Sharing = math.Log(float64(pool.Needed()*n)/float64(walks)) / math.Log(float64(n))
+	return edges
+}
+
+// PilotSources measures the forward push, and how many walks the sources share.
+func (m *Model) PilotSources(ctx context.Context, plan *Plan) error {
+	s, rows := &m.sources, m.Query.Rows
+	if plan.Push == NoPush || plan.PerEdge == 0 || !plan.TakesWalks() || math.IsInf(plan.Walks, 1) {
+		return nil
 	}
+	x := plan.Walks / plan.PerEdge
+	if !s.wants(x, m.Budget) || slight(plan, rows) {
+		return nil
+	}
+	if s.draws == nil {
+		probes := m.newProbes(rows, func(row int) uint32 { return m.Query.Seeds(row).Nodes[0] }, false, 1/x)
+		s.draws = probes.draw(pilots(rows), m.offset(1))
+	}
+	p := push.New(m.Graph, m.Settings.Alpha())
+	defer p.Release()
+	l, rounder := m.newLadder(x, len(s.draws)), walk.NewRounder(0)
+	starts := make([]walk.Starts, len(s.draws))
+	var residual sparse.Vector[float32]
+	for k, d := range s.draws {
+		p.Counts = push.Counts{}
+		p.Forward(m.Query.Seeds(d.member))
+		// Z is at most what has not died, and a source's threshold falls with it.
+		settled, left, lasting := 0.0, 1.0, 1.0
+		for i := 0; i < len(l.rungs); i++ {
+			r, z := &l.rungs[i], settled+left
+			seconds, err := l.run(ctx, m, p, i, z/r.x)
+			if err != nil {
+				return err
+			}
+			residual.Truncate(0)
+			push.AppendResidual(p, &residual)
+			nowSettled, nowLeft := p.Settled().Sum(), residual.Sum()
+			if nowLeft < 0.99*left {
+				lasting = min(1, (nowSettled-settled)/(left-nowLeft))
+			}
+			settled, left, starts[k] = nowSettled, nowLeft, rounder.Round(residual, PerEdgeMatrix*r.x/z)
+			r.seconds += d.share * (seconds + float64(p.Touched())*cost.Touch)
+			r.entries += d.share * float64(len(starts[k].Nodes))
+			r.left += d.share * left / (settled + left)
+			r.lasting += d.share * left / (settled + left) * lasting
+		}
+		starts[k] = starts[k].Clone()
+		l.spent += secondsOf(p.Counts)
+	}
+	l.record(s)
+	m.sourceResidual.set(l.rungs, func(r rung) float64 { return r.left })
+	if last := l.rungs[len(l.rungs)-1]; last.left > 0 {
+		m.lasting = max(m.Settings.Alpha(), last.lasting/last.left)
+	}
+	m.measureSharing(starts)
+	m.Pilots++
 	return nil
+}
+
+// measureSharing sets Sharing from the walks that a few sources would take.
+func (m *Model) measureSharing(starts []walk.Starts) {
+	walks, n := 0, 0
+	for _, s := range starts {
+		walks, n = walks+s.Walks(), n+sparse.Count(len(s.Nodes) > 0)
+	}
+	if n < 2 {
+		return
+	}
+	pool := walk.NewPool(m.Graph, m.Settings.Alpha(), 0)
+	defer pool.Release()
+	for _, s := range starts {
+		pool.Need(s)
+	}
+	m.Sharing = math.Log(float64(pool.Needed()*n)/float64(walks)) / math.Log(float64(n))
 }

@@ -52,6 +52,10 @@ type Plan struct {
 	Walks float64
 	// MostWork, unless it is 0, is the edges and walks after which a ranking goes to a sweep.
 	MostWork int64
+	// Room limits the backward pushes of a route that pushes both ways.
+	Room Room
+	// ByColumns says that a route which solves does so for each target, not each source.
+	ByColumns bool
 	// Stack is the matrix whose operator norm is bounded.
 	Stack Stack
 
@@ -90,7 +94,7 @@ func (p *Plan) Check() error {
 	b := p.Bound
 	if !within(p.Damping, 0, 0.9999) || !within(b.Epsilon, 1e-9, 1) || !within(b.Delta, 1e-15, 1) || !within(b.FailProb, 1e-30, 1) ||
 		!within(p.Backward, 0, 1) || !within(p.Walks, 0, 1e40) || !within(p.PerEdge, 0, 1e40) || !within(p.Left, 0, 1) ||
-		!within(p.Floor, 0, 1) || p.MostWork < 0 || p.Top < 0 || p.Promise > OperatorNorm || p.Push > PushUntilLeft {
+		!within(p.Floor, 0, 1) || p.MostWork < 0 || !p.Room.valid() || p.Top < 0 || p.Promise > OperatorNorm || p.Push > PushUntilLeft {
 		return errors.New("a parameter is out of range")
 	}
 	if p.Push == PushPerEdge && p.TakesWalks() && p.PerEdge == 0 || p.Push == PushUntilLeft && p.Left == 0 ||

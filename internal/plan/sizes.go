@@ -80,7 +80,7 @@ func (m *Model) TileRowsByScores() int { return fit(tileScores, float64(m.Query.
 func (p *Plan) CutRows(m *Model, each Load) {
 	if p.TileRows == 0 {
 		p.TileRows = fit(tileEntries, each.Entries, m.TileRowsByScores())
-		if p.Groups == 0 && m.Query.Shape != Pairs { // a tile of pairs pays for its own targets
+		if p.Groups == 0 && !m.Query.OwnTargets() { // a tile of pairs pays for its own targets
 			const fewest = 64 // to share walks among
 			p.TileRows = min(p.TileRows, max(fewest, fit(tileSeconds, each.Seconds+each.SamplerSeconds, MaxTileRows)))
 		}
@@ -118,6 +118,12 @@ func (p *Plan) CutTargets(m *Model, each Load) {
 	}
 	const fewest = 8 // Merge needs neighbours
 	p.ChunkTargets = powerOfTwoBelow(max(fewest, fit(8*chunkSeconds, each.Seconds, product.StripColumns)))
+}
+
+// CutSolvedTargets is CutTargets for targets that are solved for, so many to a solve of so
+// many seconds.
+func (p *Plan) CutSolvedTargets(lanes int, seconds float64) {
+	p.ChunkTargets = lanes * powerOfTwoBelow(fit(chunkSeconds, seconds, product.StripColumns/lanes))
 }
 
 func (p *Plan) checkSizes() error {

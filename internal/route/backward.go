@@ -21,7 +21,7 @@ var Backward = &Route{
 		if p.Top > 0 {
 			return m.PilotSourceRankings(ctx, p, solveSeconds(Exact, m))
 		}
-		return m.PilotTargets(ctx, p, true)
+		return m.PilotTargets(ctx, p)
 	},
 	Steps: step.Steps{Target: pushTargets},
 }
@@ -36,7 +36,7 @@ func backwardCost(m *plan.Model, p *plan.Plan) {
 			each = m.Ranking.Seconds
 		}
 	}
-	p.Seconds, p.FirstSeconds = each*float64(m.Query.Rows), m.NormaliserSeconds()
+	p.Seconds, p.FirstSeconds = each*float64(m.Query.Rows), m.NormaliserSeconds(p)
 	p.CutRows(m, plan.Load{Seconds: each})
 }
 

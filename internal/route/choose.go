@@ -4,6 +4,7 @@ import (
 	"context"
 	"math"
 
+	"github.com/pprflow/pprflow/internal/cost"
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/messages"
@@ -13,38 +14,53 @@ import (
 // the cheapest.
 func Choose(ctx context.Context, g *graph.Graph, s plan.Settings, q plan.Query) (plan.Plan, error) {
 	m := plan.NewModel(g, s, q)
-	tooTight := s.Bound.Epsilon < plan.LeastEpsilon
-	var candidates []*Route
-	if s.Method != plan.Auto {
-		candidates = append(candidates, Named(s.Method).For(q.Shape))
-	} else if solve := Exact.plan(m); tooTight || solve.Seconds <= plan.QuickSeconds {
-		return solve, nil // a quick solve is always worth its accuracy
-	}
-	for _, r := range All {
-		if s.Method == plan.Auto && r.Auto && r.Applies(q.Shape) {
-			candidates = append(candidates, r)
-		}
-	}
-	if tooTight && candidates[0].Promise != plan.L1 {
-		return plan.Plan{}, messages.ErrTooLarge.Withf("method %s needs an epsilon of at least %g: ask for an exact answer", s.Method, plan.LeastEpsilon).WithParameter("epsilon")
-	}
-
-	best, err := candidates[0].piloted(ctx, m)
+	candidates, err := candidatesFor(m)
 	if err != nil {
 		return plan.Plan{}, err
 	}
-	for _, r := range candidates[1:] {
-		if p := r.plan(m); p.Seconds < best.Seconds {
-			best = p
-		}
-	}
+	best, err := piloted(ctx, m, candidates)
 	switch {
+	case err != nil:
+		return plan.Plan{}, err
 	case !math.IsInf(best.Seconds, 1):
+		if q.Shape == plan.Matrix { // which is the same by every route
+			best.Seconds += float64(q.Rows) * float64(q.Columns) * cost.Score
+		}
 		return best, nil
 	case q.Index != nil:
 		return plan.Plan{}, messages.ErrTooLarge.Withf("the index's thresholds do not suit this bound and this many targets: leave the index out, or build one for this epsilon and delta").WithParameter("index")
 	}
 	return plan.Plan{}, messages.ErrTooLarge.Withf("method %s needs too many walks for this bound: raise epsilon or delta, or ask for an exact answer", s.Method).WithParameter("method")
+}
+
+// candidatesFor returns the routes, in each of their forms, that may answer a query.
+func candidatesFor(m *plan.Model) (candidates []*Route, err error) {
+	s, tooTight := &m.Settings, m.Settings.Bound.Epsilon < plan.LeastEpsilon
+	if s.Method != plan.Auto {
+		named := Named(s.Method).For(m.Query.Shape)
+		if tooTight && named.Promise != plan.L1 {
+			return nil, messages.ErrTooLarge.Withf("method %s needs an epsilon of at least %g: ask for an exact answer", s.Method, plan.LeastEpsilon).WithParameter("epsilon")
+		}
+		return named.appendForms(nil, m), nil
+	}
+	solves := Exact.appendForms(nil, m)
+	if solve, p := cheapest(m, solves); tooTight || p.Seconds+p.FirstSeconds <= plan.QuickSeconds {
+		return []*Route{solve}, nil // a quick solve is always worth its accuracy
+	}
+	for _, r := range All {
+		if r.Auto && r.Applies(m.Query.Shape) {
+			candidates = r.appendForms(candidates, m)
+		}
+	}
+	return candidates, nil
+}
+
+// appendForms appends the route and, for a query with fewer targets than sources, its form by columns.
+func (r *Route) appendForms(routes []*Route, m *plan.Model) []*Route {
+	if q := &m.Query; r.ByColumns != nil && 0 < q.Columns && q.Columns < q.Rows {
+		return append(routes, r, r.ByColumns)
+	}
+	return append(routes, r)
 }
 
 // plan returns the route's plan, by the model as it stands.
@@ -55,15 +71,64 @@ func (r *Route) plan(m *plan.Model) plan.Plan {
 	return p
 }
 
-// piloted is plan, once the model has been measured near the thresholds chosen.
-func (r *Route) piloted(ctx context.Context, m *plan.Model) (plan.Plan, error) {
-	const rounds = 2
-	p := r.plan(m)
-	for round := 0; round < rounds && r.Pilot != nil; round++ {
-		if err := r.Pilot(ctx, m, &p); err != nil {
-			return plan.Plan{}, err
+// price is what plans are compared by. A plan must not depend on whether this process has Z
+// already. The geometric mean of its costs with and without is off by the least factor,
+// whichever is true.
+func price(p *plan.Plan) float64 { return math.Sqrt(p.Seconds * (p.Seconds + p.FirstSeconds)) }
+
+// cheapest returns the route of the least price, and its plan. The earlier wins a tie.
+func cheapest(m *plan.Model, routes []*Route) (best *Route, p plan.Plan) {
+	for _, r := range routes {
+		if next := r.plan(m); best == nil || price(&next) < price(&p) {
+			best, p = r, next
 		}
-		p = r.plan(m)
+	}
+	return best, p
+}
+
+// piloted returns the cheapest plan, once pilots have tested it and any that might beat it.
+// They start short and grow fourfold, since the first guess of what a plan costs, and so of
+// what a pilot may, can be far off either way.
+func piloted(ctx context.Context, m *plan.Model, routes []*Route) (plan.Plan, error) {
+	const (
+		firstBudget, growth, mostRounds = 1e-3, 4, 12
+		// The shares of a plan's seconds that a pilot may take to tune it, and to test a rival.
+		tuning, testing = 1.0 / 32, 1.0 / 8
+		// A rival is tested if it might be this many times cheaper.
+		gain = 1.5
+	)
+	best, p := cheapest(m, routes)
+	for round, budget := 0, firstBudget; round < mostRounds; round, budget = round+1, budget*growth {
+		pilots := m.Pilots
+		for i, r := range routes {
+			if r.Pilot == nil {
+				continue
+			}
+			tried, share := p, tuning
+			if p.Seconds > plan.QuickSeconds {
+				if hope := r.plan(m.Hopeful()); price(&hope)*gain < price(&p) {
+					tried, share = hope, testing
+				}
+			}
+			if share == tuning && r != best {
+				if round > 0 || i > 0 {
+					continue
+				}
+				tried = r.plan(m) // a guess alone must not rule out the usual route
+			}
+			m.Budget = min(budget, share*p.Seconds)
+			before, ranking := m.Pilots, m.Ranking
+			if err := r.Pilot(ctx, m, &tried); err != nil {
+				return plan.Plan{}, err
+			}
+			if m.Pilots > before || m.Ranking != ranking {
+				best, p = cheapest(m, routes)
+				pilots = -1
+			}
+		}
+		if m.Pilots == pilots && (budget >= testing*p.Seconds || !m.CutShort()) {
+			break
+		}
 	}
 	return p, nil
 }

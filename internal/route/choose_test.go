@@ -70,9 +70,23 @@ func TestEveryRoutePlansWhenAPushLeavesNothing(t *testing.T) {
 	g := graphtest.Random(0, 20000).Graph
 	for _, method := range []string{"fwbw", "fwbw-l1", "bidirectional", "matrix-max", "matrix-avg", "forward", "sweep"} {
 		for _, damping := range []float64{0, 1e-300, 1e-9} {
-			if p := planOf(t, g, messages.Query{Method: method, Damping: &damping}, 300, 300); p.Push == plan.PushUntilLeft && p.Left*p.Walks < 0.5 {
+			if p := planOf(t, g, messages.Query{Method: method, Damping: &damping}, 300, 300); p.Push == plan.PushUntilLeft && p.Left*max(p.Walks, 1) < 0.5 {
 				t.Errorf("%s at damping %g pushes until %g is left, which is less than one walk", method, damping, p.Left)
 			}
+		}
+	}
+}
+
+func TestTheTargetsRoomsAddUpToTheLimit(t *testing.T) {
+	const limit = 64 << 20
+	g := graphtest.Random(0, 100000).Graph
+	for _, count := range []int{1, 300, 30000} {
+		p, total := planOf(t, g, messages.Query{Method: "fwbw"}, 1, count), int64(0)
+		for i := range count {
+			total += p.Room.Limit(g, []uint32{uint32((1000 + 37*i) % g.Nodes())}).Entries
+		}
+		if !p.TakesWalks() || total < limit/2 || total > limit+int64(count) {
+			t.Errorf("%d targets, with %g walks, have room for %d entries", count, p.Walks, total)
 		}
 	}
 }

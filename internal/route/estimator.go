@@ -13,60 +13,96 @@ import (
 
 // This file has what the routes that push both ways have in common.
 
-const (
-	// mostResiduals bounds the entries of R, which samplers hold all at once.
-	mostResiduals = 32 << 20
-	// mostWalks bounds w, so that a source's walks fit a pool whatever its Z.
-	mostWalks = 1 << 28
-)
+// mostWalks bounds a source's walks, so that they fit a pool.
+const mostWalks = 1 << 28
 
 // balance searches for the backward threshold, from lowest up, at which the two
 // sides cost least together. crowding is how many times more walks a source reads
-// than it would alone.
+// than it would alone. If no threshold keeps within the limits, the plan has the
+// one that is nearest to them, for a pilot to test.
 func balance(m *plan.Model, p *plan.Plan, lowest, crowding float64) {
-	rows, targets := float64(m.Query.Rows), float64(len(m.Query.Targets))
-	held, highest := targets, 1.0
-	if m.Query.Shape == plan.Pairs {
-		held = min(targets, plan.MaxTileRows) // a tile has targets of its own
-	}
+	highest := 1.0
 	if stored := m.Query.Index; stored != nil {
 		lowest, highest = stored.Backward, stored.Backward
 		if p.Push == plan.PushPerEdge {
 			p.PerEdge = stored.Forward * p.WalksAt(highest)
 		}
 	}
-
-	p.Seconds, p.FirstSeconds = math.Inf(1), m.NormaliserSeconds()
-	var source, target plan.Load
-	for next := lowest; next < highest*math.Sqrt2; next *= math.Sqrt2 {
-		threshold := min(next, highest)
-		w := p.WalksAt(threshold)
-		s, t := m.SourceLoad(p, w*crowding), m.TargetLoad(threshold)
-		seconds := rows*(s.Seconds+s.SamplerSeconds) + targets*t.Seconds
-		if seconds < p.Seconds && w <= mostWalks*p.Alpha() && (held*t.Entries <= mostResiduals || threshold == 1) {
-			p.SetBackward(threshold)
-			p.Seconds, source, target = seconds, s, t
+	best := costAt(m, p, lowest, crowding)
+	// Powers of √2 take in the thresholds that a pilot has measured.
+	for k := int(math.Floor(2*math.Log2(lowest))) + 1; lowest < highest && k <= 0; k++ {
+		next := costAt(m, p, math.Ldexp(1+float64(k&1)*(math.Sqrt2-1), k>>1), crowding)
+		if next.excess < best.excess || next.excess == best.excess && next.seconds < best.seconds {
+			best = next
 		}
 	}
-	if m.Query.Shape == plan.Pairs {
-		source.Entries += target.Entries
+	p.SetBackward(best.threshold)
+	if p.Seconds, p.FirstSeconds = best.seconds, m.NormaliserSeconds(p); best.excess > 1 {
+		p.Seconds = math.Inf(1)
+	}
+	if rows := float64(m.Query.Rows); p.Partition.BySurrogate() { // each source meets every other of its tile
+		p.Seconds += rows * min(rows, plan.MaxTileRows) * float64(len(m.Query.Targets)+plan.MaxTileRows) * cost.Multiply
+	}
+	p.CutRows(m, best.source)
+	p.CutTargets(m, best.target)
+	p.ShareRoom(m, solveSeconds(Sweep, m))
+}
+
+// bothWays is what a query costs at one backward threshold.
+type bothWays struct {
+	threshold, seconds float64
+	source, target     plan.Load
+	// excess is the factor by which it passes a limit on memory, or 1.
+	excess float64
+}
+
+func costAt(m *plan.Model, p *plan.Plan, threshold, crowding float64) bothWays {
+	q, w := &m.Query, p.WalksAt(threshold)
+	if math.IsInf(w, 1) {
+		return bothWays{threshold: threshold, seconds: w, excess: w}
+	}
+	rows, targets, nodes := float64(q.Rows), float64(len(q.Targets)), float64(m.Graph.Nodes())
+	c := bothWays{threshold: threshold, source: m.SourceLoad(p, w*crowding)}
+	if w > 0 {
+		c.target = m.TargetLoad(threshold)
 	} else {
-		multiply := targets * (cost.Score + cost.Multiply*source.Entries*target.Entries/float64(m.Graph.Nodes()))
-		source.SamplerSeconds, source.ProductSeconds = source.SamplerSeconds+multiply, multiply
-		p.Seconds += rows * multiply
+		c.target = m.WalklessLoad(threshold)
 	}
-	if p.Partition.BySurrogate() { // each source meets every other of its tile
-		p.Seconds += rows * min(rows, plan.MaxTileRows) * (targets + plan.MaxTileRows) * cost.Multiply
+
+	walks := w / p.Alpha() // whatever the source's Z
+	if p.Push == plan.PushPerEdge && p.Promise == plan.EachScore {
+		walks = min(walks, p.PerEdge*(float64(m.Graph.Edges())+nodes))
 	}
-	p.CutRows(m, source)
-	p.CutTargets(m, target)
+	if c.excess = max(1, walks/mostWalks); threshold < 1 {
+		c.excess = max(c.excess, float64(m.HeldTargets())*c.target.Entries/plan.PlannedResiduals)
+	}
+
+	if q.OwnTargets() { // a pair reads its target's whole residual
+		c.source.ProductSeconds = float64(q.Width) * c.target.Entries * cost.Multiply
+	} else {
+		const denseGain = 32 // of a row of residuals that is multiplied by vector instructions
+		c.source.ProductSeconds = targets * cost.Multiply * c.source.Entries * min(c.target.Entries/nodes, 1.0/denseGain)
+	}
+	if q.Crossed {
+		c.source.ProductSeconds += targets * cost.Multiply
+	}
+	c.source.SamplerSeconds += c.source.ProductSeconds
+	c.seconds = rows*(c.source.Seconds+c.source.SamplerSeconds) + targets*c.target.Seconds
+
+	// The rest only sizes the tasks.
+	if q.OwnTargets() {
+		c.source.Entries += c.target.Entries
+	} else if q.Shape == plan.Matrix {
+		c.source.SamplerSeconds, c.source.ProductSeconds = c.source.SamplerSeconds+targets*cost.Score, c.source.ProductSeconds+targets*cost.Score
+	}
+	return c
 }
 
 func pilotBothWays(ctx context.Context, m *plan.Model, p *plan.Plan) error {
-	if err := m.PilotTargets(ctx, p, false); err != nil {
+	if err := m.PilotTargets(ctx, p); err != nil {
 		return err
 	}
-	return m.PilotSources(ctx, p, false)
+	return m.PilotSources(ctx, p)
 }
 
 // pushSource pushes as far as the plan's rule asks, or finds that done in the index.

@@ -15,10 +15,13 @@ var Exact = &Route{
 	Promise: plan.L1,
 	Shapes:  plan.Shapes,
 	Auto:    true,
+
+	ByColumns: byColumns("exact", plan.L1, exactTolerance),
+
 	Cost: func(m *plan.Model, p *plan.Plan) {
 		solveCost(m, p, exactTolerance(p))
 		if m.Query.Shape == plan.TargetsAlone {
-			p.FirstSeconds = m.NormaliserSeconds()
+			p.FirstSeconds = m.NormaliserSeconds(p)
 		}
 	},
 	Steps: step.Steps{

@@ -14,14 +14,14 @@ import (
 // ranking it goes in rounds, and stops when the best few are sure.
 var Forward = &Route{
 	Name:   "forward",
-	Shapes: []plan.Shape{plan.Matrix, plan.SourcesAlone},
+	Shapes: []plan.Shape{plan.Matrix, plan.SourcesAlone, plan.Pairs},
 	Auto:   true,
 	Cost:   forwardCost,
 	Pilot: func(ctx context.Context, m *plan.Model, p *plan.Plan) error {
 		if ranked(m) > 0 {
 			return pilotRankings(ctx, m, p)
 		}
-		return m.PilotSources(ctx, p, true)
+		return m.PilotSources(ctx, p)
 	},
 	Steps: step.Steps{Forward: beginRounds, Sampler: finishRounds, KeepsWalks: true},
 }
@@ -39,7 +39,7 @@ func forwardCost(m *plan.Model, p *plan.Plan) {
 	}
 	p.Push, p.PerEdge, p.Walks = plan.PushPerEdge, perEdge, refine.Budget(p.NetBound(), 0)
 	each := m.SourceLoad(p, p.Walks)
-	p.Seconds, p.FirstSeconds = (each.Seconds+each.SamplerSeconds)*float64(m.Query.Rows), m.NormaliserSeconds()
+	p.Seconds, p.FirstSeconds = (each.Seconds+each.SamplerSeconds)*float64(m.Query.Rows), m.NormaliserSeconds(p)
 	if min(p.Walks, p.PerEdge*float64(m.Graph.Edges()+m.Graph.Nodes())) > mostWalks {
 		p.Seconds = math.Inf(1)
 	}

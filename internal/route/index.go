@@ -19,11 +19,11 @@ func ForIndex(ctx context.Context, g *graph.Graph, s plan.Settings, nodes []uint
 		sample[i] = nodes[i*len(nodes)/batch]
 	}
 	m := plan.NewModel(g, s, plan.Query{
-		Shape: plan.Matrix, Rows: batch, Targets: sample, Width: batch,
+		Shape: plan.Matrix, Rows: batch, SeedNodes: batch, Targets: sample, Columns: batch, Width: batch,
 		Seeds: func(i int) sparse.Vector[float64] { return sparse.Unit(sample[i]) },
 	})
 	m.IgnorePushes()
-	p, err := FwBw.piloted(ctx, m)
+	p, err := piloted(ctx, m, []*Route{FwBw})
 	if err != nil {
 		return messages.Thresholds{}, err
 	}

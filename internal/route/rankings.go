@@ -58,7 +58,7 @@ func rankingCost(m *plan.Model, p *plan.Plan) {
 	if m.Ranking != nil {
 		each = *m.Ranking
 	}
-	p.Seconds, p.FirstSeconds = (each.Seconds+each.SamplerSeconds)*float64(rows), m.NormaliserSeconds()
+	p.Seconds, p.FirstSeconds = (each.Seconds+each.SamplerSeconds)*float64(rows), m.NormaliserSeconds(p)
 	p.CutRows(m, each)
 	p.TableWalks = walk.TableSize(m.Graph.Nodes(), m.Graph.Edges(), p.PerEdge)
 }

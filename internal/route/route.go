@@ -13,8 +13,8 @@ import (
 	"github.com/pprflow/pprflow/internal/step"
 )
 
-// All lists the routes. Of those that the planner may pick for a shape, it pilots
-// the first, and the earlier wins a tie.
+// All lists the routes. Of those that the planner may pick for a shape, it always
+// pilots the first, and the earlier wins a tie.
 var All = []*Route{
 	FwBw,
 	FwBwL1,
@@ -37,6 +37,9 @@ type Route struct {
 	Otherwise []*Route
 	// Auto lets the planner pick it for a query that names no route.
 	Auto bool
+	// ByColumns, if set, is a second form of the route, which the planner takes where that
+	// is cheaper.
+	ByColumns *Route
 
 	// Cost completes a plan that has only its settings: its thresholds, its sizes
 	// and its seconds, as the model predicts them.
@@ -83,9 +86,15 @@ func (r *Route) For(shape plan.Shape) *Route {
 // the targets' residuals.
 func (r *Route) PushesBothWays() bool { return r.Steps.Walks != nil }
 
+// StartsAtTargets reports whether the target stage prepares what the route's samplers read.
+func (r *Route) StartsAtTargets() bool { return r.PushesBothWays() || r.Steps.Columns != nil }
+
 // Of returns a plan's route, unless no route can have made that plan for the shape.
 func Of(p *plan.Plan, shape plan.Shape) (*Route, error) {
 	r := Named(p.Method)
+	if r != nil && p.ByColumns {
+		r = r.ByColumns
+	}
 	if r == nil || !r.Applies(shape) || r.Promise != p.Promise {
 		return nil, fmt.Errorf("its route %.40q is unknown to this release, or does not apply", p.Method)
 	}

@@ -17,6 +17,9 @@ var Sweep = &Route{
 	Name:   "sweep",
 	Shapes: []plan.Shape{plan.Matrix, plan.SourcesAlone, plan.Pairs},
 	Auto:   true,
+
+	ByColumns: byColumns("sweep", plan.EachScore, (*plan.Plan).WalklessThreshold),
+
 	Cost: func(m *plan.Model, p *plan.Plan) {
 		tolerance := sweepEpsilon(p) * p.RankingBound().Delta
 		if top := ranked(m); top > 0 {

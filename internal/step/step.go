@@ -25,11 +25,12 @@ import (
 //
 //	Forward and Walks     forward and target → partitioner → sampler → aggregator
 //	Forward and Sampler   forward → partitioner → sampler → aggregator
+//	Columns and Sampler   target → partitioner → sampler → aggregator
 //	Sampler               sampler → aggregator
 //	Target                target → aggregator
 //
 // Where there are many samplers, they run the Forward step themselves.
-// With a Forward step the rows are estimates of x, which the aggregator divides
+// With a Forward or a Columns step the rows hold x, which the aggregator divides
 // by Z. Without one they are scores already.
 type Steps struct {
 	Forward Forward
@@ -37,6 +38,8 @@ type Steps struct {
 	Walks Walks
 	// Sampler and Target score whole rows, in the stage of that name.
 	Sampler, Target Score
+	// Columns finds x at a chunk of the targets for all of the job's rows, in the target stage.
+	Columns func(ctx context.Context, env *Env, targets []uint32) ([]job.Columns, error)
 	// KeepsWalks says that the Sampler step takes its walks from Env.WithKeptPool, and at
 	// most the plan's PerEdge for each out-edge. They can then be taken once for all samplers.
 	KeepsWalks bool
@@ -60,6 +63,8 @@ func (s Steps) Stages() []flow.Stage {
 		return flow.Stages
 	case s.Forward != nil:
 		return []flow.Stage{flow.Intake, flow.Forward, flow.Partitioner, flow.Sampler, flow.Aggregator}
+	case s.Columns != nil:
+		return []flow.Stage{flow.Intake, flow.Target, flow.Partitioner, flow.Sampler, flow.Aggregator}
 	case s.Target != nil:
 		return []flow.Stage{flow.Intake, flow.Target, flow.Aggregator}
 	}

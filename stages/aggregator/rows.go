@@ -28,12 +28,13 @@ type aggregation struct {
 func (a *aggregation) scores(i int) []float64 {
 	lo, hi := job.Span(a.block.Ends, i)
 	a.values = sparse.Resize(a.values[:0], hi-lo)
+	z := a.tile.Rows.Normaliser(int(a.block.Rows[i]))
 	if len(a.block.Wide) > 0 {
 		for k, x := range a.block.Wide[lo:hi] {
-			a.values[k] = min(x, 1)
+			a.values[k] = min(x/z, 1)
 		}
 	} else if len(a.block.Narrow) > 0 {
-		scale, cut := 1/a.tile.Rows.Normaliser(int(a.block.Rows[i])), a.tile.Spec.Plan.Promise != plan.OperatorNorm
+		scale, cut := 1/z, a.tile.Spec.Plan.Promise != plan.OperatorNorm
 		for k, x := range a.block.Narrow[lo:hi] {
 			if x = float32(float64(x) * scale); x > 1 && cut {
 				x = 1

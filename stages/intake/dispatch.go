@@ -5,7 +5,6 @@ import (
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/job"
-	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/internal/step"
 	"github.com/pprflow/pprflow/messages"
@@ -45,15 +44,18 @@ func dispatch(j *job.Job, in flow.Tile) (dispatched, error) {
 	}
 	lo, hi := job.Span(j.TileEnds, in.Index)
 	t := &job.Tile{Spec: j.Spec, Rows: j.Rows.Slice(j.Spec.Shape, lo, hi), Index: in.Index, First: lo, AnswerRows: j.AnswerRows()}
+	if t.FirstNode = lo; j.Rows.Sets {
+		t.FirstNode, _ = job.Span(j.Rows.SetEnds, lo)
+	}
 
 	c := newCutter(j, r.Steps, in)
 	t.Cut = c.cut(lo, hi)
 	switch {
-	case !r.PushesBothWays():
-	case j.Spec.Shape == plan.Pairs:
-		t.Pushed, t.Sources = job.Distinct(t.Rows.PairTargets), t.Rows.Nodes
+	case !r.StartsAtTargets():
+	case j.Spec.OwnTargets():
+		t.Pushed, t.Sources = t.ToPush(), t.Rows.Nodes
 	case in.Index == 0:
-		t.Pushed, t.Sources = j.Spec.Targets, j.Rows.Nodes
+		t.Pushed, t.Sources = t.ToPush(), j.Rows.Nodes
 	}
 	return dispatched{t, r.Steps, c.tiling()}, nil
 }
@@ -81,6 +83,6 @@ func (d dispatched) send() flow.Output {
 	if len(out.Tasks) == 0 || t.Cut.ByRange {
 		out.Tasks = append(out.Tasks, t.ToSamplers()...)
 	}
-	out.SharedStored = t.TableTasks() == 0 && (t.Spec.Shape != plan.Matrix || len(t.Pushed) == 0)
+	out.SharedStored = t.TableTasks() == 0 && (t.Spec.OwnTargets() || len(t.Pushed) == 0)
 	return out
 }

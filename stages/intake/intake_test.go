@@ -117,7 +117,7 @@ func checkTasks(t *testing.T, tile *job.Tile, out flow.Output, first flow.Stage)
 		want = append(want, flow.Task{Stage: flow.Target, Key: chunk, Body: job.TargetChunk{Chunk: chunk}})
 	}
 	tasks := tile.Groups()
-	if first == flow.Forward {
+	if first == flow.Forward || len(tile.Pushed) > 0 {
 		tasks = tile.Chunks()
 	}
 	for chunk := range tasks {
@@ -125,7 +125,7 @@ func checkTasks(t *testing.T, tile *job.Tile, out flow.Output, first flow.Stage)
 		want = append(want, flow.Task{Stage: first, Key: chunk, Body: bodies[first]})
 	}
 	stagetest.Sends(t, out, want...)
-	if out.SharedStored == (tile.Spec.Shape == plan.Matrix && len(tile.Pushed) > 0) || (out.Summary != nil) != (tile.Index == 0) {
+	if out.SharedStored == (len(tile.Spec.Targets) > 0 && len(tile.Pushed) > 0) || (out.Summary != nil) != (tile.Index == 0) {
 		t.Errorf("tile %d has SharedStored %v and the summary %v", tile.Index, out.SharedStored, out.Summary)
 	}
 }
@@ -146,7 +146,7 @@ func TestTilesHoldEachRowOnceInBothFormats(t *testing.T) {
 					tiles = out.Tiling.Tiles
 					describe(got, tile)
 					checkTasks(t, tile, out, c.first)
-					checkPushes(t, tile, c.first == flow.Forward)
+					checkPushes(t, tile, c.first == flow.Forward || tile.Spec.Plan.ByColumns)
 				}
 				if !slices.Equal(got, want) {
 					t.Errorf("the tiles hold %q, want %q", got, want)
@@ -162,8 +162,10 @@ func checkPushes(t *testing.T, tile *job.Tile, estimates bool) {
 	var pushed, wanted []string
 	switch {
 	case !estimates:
-	case tile.Spec.Shape == plan.Pairs:
+	case tile.Spec.OwnTargets():
 		pushed, wanted = labels(job.Distinct(tile.Rows.PairTargets)), labels(tile.Rows.Nodes)
+	case tile.Spec.Shape == plan.Pairs && tile.Index == 0:
+		pushed, wanted = []string{"n0", "n1", "n2", "n4", "n8"}, []string{"n3", "n7", "n8", "n9"}
 	case tile.Spec.Shape == plan.Matrix && tile.Index == 0:
 		pushed, wanted = []string{"n2", "n5", "n40"}, sources // for every tile
 	}

@@ -1,7 +1,6 @@
 package intake
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 
@@ -76,28 +75,4 @@ func addSet(rows *job.Rows, f *query.Finder, set messages.SeedSet, name string) 
 		rows.Nodes, rows.Weights = append(rows.Nodes, v), append(rows.Weights, weights[v]/total)
 	}
 	rows.SetEnds, rows.SetNames = append(rows.SetEnds, uint32(len(rows.Nodes))), append(rows.SetNames, name)
-}
-
-// addPairs gathers pairs by source, so that a source is pushed and walked from
-// once. One with more targets than a tile should hold gets several rows.
-func addPairs(rows *job.Rows, f *query.Finder, labels [][]string) {
-	type pair struct{ source, target, place uint32 }
-	var pairs []pair
-	for _, l := range labels {
-		source, okSource := f.Find("pairs", l[0])
-		target, okTarget := f.Find("pairs", l[1])
-		if okSource && okTarget {
-			pairs = append(pairs, pair{source, target, uint32(len(pairs))})
-		}
-	}
-	slices.SortFunc(pairs, func(a, b pair) int {
-		return cmp.Or(cmp.Compare(a.source, b.source), cmp.Compare(a.target, b.target), cmp.Compare(a.place, b.place))
-	})
-	start := 0
-	for i, p := range pairs {
-		rows.PairTargets, rows.PairPlaces = append(rows.PairTargets, p.target), append(rows.PairPlaces, p.place)
-		if i+1 == len(pairs) || pairs[i+1].source != p.source || i+1-start == plan.MaxTileRows {
-			rows.Nodes, rows.PairEnds, start = append(rows.Nodes, p.source), append(rows.PairEnds, uint32(i+1)), i+1
-		}
-	}
 }

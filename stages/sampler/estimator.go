@@ -103,6 +103,22 @@ func multiplyRange(ctx context.Context, env *step.Env, r int) (*job.Block, error
 	return job.MatrixBlock(rows, s.scores), nil
 }
 
+// crossedPairs scores every target, and keeps each source's own.
+func (e *estimator) crossedPairs(ctx context.Context) (*job.Block, error) {
+	out, width := &job.BlockWriter{Tile: e.env.Tile}, len(e.env.Tile.Spec.Targets)
+	return &out.Block, e.estimate(ctx, func(first int, ys []sparse.Vector[float32]) error {
+		rows := e.group.Rows[first:][:len(ys)]
+		e.scratch.scores = sparse.Resize(e.scratch.scores[:0], len(rows)*width)
+		if err := e.env.Multiply(ctx, rows, ys, e.scratch.scores); err != nil {
+			return err
+		}
+		for i, row := range rows {
+			job.AddTargets(out, int(row), e.scratch.scores[i*width:][:width])
+		}
+		return nil
+	})
+}
+
 // pairs scores each source's own targets only.
 func (e *estimator) pairs(ctx context.Context) (*job.Block, error) {
 	t := e.env.Tile

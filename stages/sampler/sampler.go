@@ -60,8 +60,10 @@ func (s *sampled) fromGroup(ctx context.Context, env *step.Env, steps step.Steps
 		s.scores, err = stage.Score(ctx, env, steps.Sampler, g)
 	case s.task.Kind == job.Estimate:
 		s.estimates, err = newEstimator(env, steps.Walks, g).byRange(ctx)
-	case env.Tile.Spec.Shape == plan.Pairs:
+	case env.Tile.Spec.OwnTargets():
 		s.scores, err = newEstimator(env, steps.Walks, g).pairs(ctx)
+	case env.Tile.Spec.Shape == plan.Pairs:
+		s.scores, err = newEstimator(env, steps.Walks, g).crossedPairs(ctx)
 	default:
 		s.scores, err = newEstimator(env, steps.Walks, g).matrix(ctx, s.task.Group)
 	}

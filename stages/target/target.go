@@ -1,6 +1,6 @@
 // Package target is the stage that pushes backward from the targets. It stores
-// their residuals for the samplers or, where that push is the whole answer, their
-// scores for the aggregator.
+// their residuals or solved columns for the samplers or, where that push is the whole
+// answer, their scores for the aggregator.
 package target
 
 import (
@@ -17,10 +17,12 @@ func Handler(graphs step.Graphs, indexes step.Indexes) flow.Handler {
 	return stage.Handler(graphs, indexes, pushChunk)
 }
 
-// pushed is a chunk of targets after their pushes. It has residuals, by range of nodes, or scores.
+// pushed is a chunk of targets after their pushes. It has residuals, by range of nodes,
+// or columns, by part, or scores.
 type pushed struct {
 	chunk     int
 	residuals []job.Targets
+	columns   []job.Columns
 	scores    *job.Block
 }
 
@@ -30,6 +32,8 @@ func pushChunk(ctx context.Context, env *step.Env, steps step.Steps, in job.Targ
 		out.scores, err = stage.Score(ctx, env, steps.Target, &step.Group{Rows: job.Run(job.Span(env.Tile.Cut.Ends, in.Chunk))})
 	case steps.Walks != nil:
 		out.residuals, err = residuals(ctx, env, in.Chunk)
+	case steps.Columns != nil:
+		out.columns, err = steps.Columns(ctx, env, env.Tile.ChunkTargets(in.Chunk))
 	default:
 		err = stage.Misfit(in)
 	}
@@ -43,6 +47,9 @@ func (p pushed) Send(t *job.Tile) flow.Output {
 	out := flow.Output{Tasks: []flow.Task{t.AfterPush(t.RowParts() + p.chunk)}}
 	for r := range p.residuals {
 		out.Blobs = append(out.Blobs, flow.Blob{Name: t.TargetsBlob(p.chunk, r), Value: &p.residuals[r]})
+	}
+	for part := range p.columns {
+		out.Blobs = append(out.Blobs, flow.Blob{Name: job.ColumnsBlob(p.chunk, part), Value: &p.columns[part]})
 	}
 	return out
 }

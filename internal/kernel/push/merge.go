@@ -2,6 +2,8 @@ package push
 
 import (
 	"context"
+	"errors"
+	"math"
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -24,6 +26,8 @@ const mergeCost = 1.5
 type Pushed struct {
 	Settled  sparse.Vector[float64]
 	Residual sparse.Vector[float32]
+	// GivenUp says that it passed its Limit instead, and holds nothing.
+	GivenUp bool
 }
 
 // Targets pushes backward from several targets in turn, with the paper's Merge:
@@ -32,6 +36,9 @@ type Pushed struct {
 //
 // A target's result thus depends on those before it, and on nothing else.
 type Targets struct {
+	// Limit is for the next call of Push, which uses it up.
+	Limit Limit
+
 	pool     *sparse.Pool[Targets]
 	finished sparse.Set
 	place    map[uint32]int
@@ -47,6 +54,7 @@ type Targets struct {
 type span struct {
 	settled, residual int
 	edges             int64
+	givenUp           bool
 }
 
 // NewTargets returns scratch space for g, which Release gives back.
@@ -69,7 +77,7 @@ func (t *Targets) Push(ctx context.Context, p *Pusher, targets []uint32, thresho
 	defer func() {
 		t.finished.Remove(targets...)
 		clear(t.place)
-		p.finished = nil
+		p.finished, p.MaxEdges, t.Limit = nil, math.MaxInt64, Limit{}
 	}()
 
 	if t.merge = merge; merge != MergeNever {
@@ -78,17 +86,16 @@ func (t *Targets) Push(ctx context.Context, p *Pusher, targets []uint32, thresho
 	for i, target := range targets {
 		before := p.Edges
 		t.saved = 0
-		p.Backward(target)
-		// With the large residuals gone first, fewer nodes need a second push.
-		for _, factor := range []float64{36, 6, 1} {
-			if err := p.Run(ctx, factor*threshold); err != nil {
-				return nil, err
-			}
+		if kept, err := t.run(ctx, p, target, threshold, len(targets)-i-1); err != nil {
+			return nil, err
+		} else if !kept {
+			t.spans = append(t.spans, span{t.settled.Len(), t.residual.Len(), 0, true})
+			continue
 		}
 		t.settled.Nodes = append(t.settled.Nodes, p.settled.Nodes...)
 		t.settled.Values = append(t.settled.Values, p.settled.Values...)
 		AppendResidual(p, &t.residual)
-		t.spans = append(t.spans, span{t.settled.Len(), t.residual.Len(), p.Edges - before + t.saved})
+		t.spans = append(t.spans, span{t.settled.Len(), t.residual.Len(), p.Edges - before + t.saved, false})
 		t.finished.Add(target)
 		t.place[target] = i
 	}
@@ -100,9 +107,24 @@ func (t *Targets) Push(ctx context.Context, p *Pusher, targets []uint32, thresho
 	return all, nil
 }
 
+// run pushes from one target, and reports whether that kept within the limit.
+func (t *Targets) run(ctx context.Context, p *Pusher, target uint32, threshold float64, later int) (bool, error) {
+	p.Backward(target)
+	p.MaxEdges = t.Limit.lastEdge(p.Edges)
+	// With the large residuals gone first, fewer nodes need a second push.
+	for _, factor := range []float64{36, 6, 1} {
+		if err := p.Run(ctx, factor*threshold); errors.Is(err, ErrTooLong) || !t.Limit.allows(p.Touched(), later) {
+			return false, ctx.Err()
+		} else if err != nil {
+			return false, err
+		}
+	}
+	return t.Limit.Take(p.Touched(), later), nil
+}
+
 func (t *Targets) pushed(i int) Pushed {
 	lo, hi := t.spans[i], t.spans[i+1]
-	return Pushed{t.settled.Slice(lo.settled, hi.settled), t.residual.Slice(lo.residual, hi.residual)}
+	return Pushed{t.settled.Slice(lo.settled, hi.settled), t.residual.Slice(lo.residual, hi.residual), hi.givenUp}
 }
 
 // mergeAll merges those of the due nodes that are worth it, and returns the rest.

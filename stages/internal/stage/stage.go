@@ -7,7 +7,6 @@ import (
 
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/job"
-	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/internal/step"
 	"github.com/pprflow/pprflow/messages"
@@ -68,10 +67,11 @@ func follows(t *job.Tile, r *route.Route) bool {
 	if t.Cut.Tables > 0 && !r.Steps.KeepsWalks {
 		return false
 	}
-	if !r.PushesBothWays() {
-		return len(t.Pushed) == 0 && !t.Cut.Measured && !t.Cut.ByRange && !t.Spec.Banded && (!t.Cut.Forwarded || r.Steps.Forward != nil)
+	if !r.PushesBothWays() && (t.Cut.Measured || t.Cut.ByRange || t.Spec.Banded || t.Cut.Forwarded && r.Steps.Forward == nil) ||
+		r.Steps.Columns != nil && t.Spec.OwnTargets() {
+		return false
 	}
-	return (len(t.Pushed) > 0) == (t.Spec.Shape == plan.Pairs || t.Index == 0)
+	return (len(t.Pushed) > 0) == (r.StartsAtTargets() && (t.Spec.OwnTargets() || t.Index == 0))
 }
 
 // Misfit is the error for a task that its tile and route do not call for.
