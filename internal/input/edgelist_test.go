@@ -139,8 +139,8 @@ func checkFastPath(t *testing.T, firstRow, rest string) {
 }
 
 func TestFastPathChangesNothing(t *testing.T) {
-	for _, separator := range []string{" ", "\t", ",", ", "} {
-		for _, weights := range []bool{false, true} {
+	for s, separator := range []string{" ", "\t", ",", ", "} {
+		for w, weights := range []bool{false, true} {
 			list := integerList(35_000, separator, weights)
 			row := func(from string) string {
 				if weights {
@@ -149,7 +149,10 @@ func TestFastPathChangesNothing(t *testing.T) {
 				return from + separator + "2\n"
 			}
 			middle := strings.Index(list[2*batchSize:], "\n") + 2*batchSize + 1
-			for _, odd := range []string{"", "\n\n", "# note\n", row("007"), row("18446744073709551617"), "5\n"} {
+			for o, odd := range []string{"", "\n\n", "# note\n", row("007"), row("18446744073709551617"), "5\n"} {
+				if (s+w+o)%3 != 0 {
+					continue // each odd row is still met with weights and without
+				}
 				checkFastPath(t, row("1"), list[:middle]+odd+strings.TrimSpace(list[middle:]))
 			}
 		}

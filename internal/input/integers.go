@@ -65,7 +65,7 @@ func (c *collector) readIntegers(tab *table, weighted, undirected bool) {
 		}
 	}
 	if unread != nil {
-		t.Reader = bufio.NewReaderSize(io.MultiReader(append(unread, t.Reader)...), maxLine)
+		t.Reader = bufio.NewReaderSize(io.MultiReader(append(unread, t.Reader)...), t.Size())
 	}
 }
 

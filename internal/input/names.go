@@ -63,12 +63,21 @@ func stem(name string) string {
 }
 
 // findName returns the column with the earliest name in the list, or -1.
-func findName(names []string, list string) int {
-	for _, simplify := range []func(string) string{essence, stem} {
-		simple := make([]string, len(names))
-		for i, name := range names {
-			simple[i] = simplify(name)
-		}
+func findName(names []string, list string) int { return simplifyNames(names).find(list) }
+
+// simpleNames holds the essence of each name, and then the stem of each.
+type simpleNames [2][]string
+
+func simplifyNames(names []string) simpleNames {
+	s := simpleNames{make([]string, len(names)), make([]string, len(names))}
+	for i, name := range names {
+		s[0][i], s[1][i] = essence(name), stem(name)
+	}
+	return s
+}
+
+func (s simpleNames) find(list string) int {
+	for _, simple := range s {
 		for want := range strings.FieldsSeq(list) {
 			if i := slices.Index(simple, want); i >= 0 {
 				return i
@@ -98,7 +107,8 @@ const (
 
 // findEnds returns the source and target columns that the names point to.
 func findEnds(names []string) (from, to int, how likelihood) {
-	if from, to = findName(names, sourceNames), findName(names, targetNames); from >= 0 && to >= 0 {
+	simple := simplifyNames(names)
+	if from, to = simple.find(sourceNames), simple.find(targetNames); from >= 0 && to >= 0 {
 		return from, to, certain
 	}
 	if from, to, ok := findTwins(names, "1:2 a:b"); ok {
@@ -106,7 +116,7 @@ func findEnds(names []string) (from, to int, how likelihood) {
 	}
 	for pair := range strings.FieldsSeq(rolePairs) {
 		first, second, _ := strings.Cut(pair, ":")
-		if from, to = findName(names, first), findName(names, second); from >= 0 && to >= 0 {
+		if from, to = simple.find(first), simple.find(second); from >= 0 && to >= 0 {
 			return from, to, likely
 		}
 	}

@@ -24,18 +24,30 @@ const (
 // noun returns what a column's ids stand for: "movie" for "movieId" and "Movie_Title".
 func noun(name string) string {
 	name = essence(name)
-	for _, filler := range strings.Fields("uuid guid mbid sha1 id idx index key code number num no name title") {
-		if rest := strings.TrimPrefix(strings.TrimSuffix(name, filler), filler); len(rest) > 1 && !isAmong(name, userNouns+" "+itemNouns) {
+	for _, filler := range []string{"uuid", "guid", "mbid", "sha1", "id", "idx", "index", "key", "code", "number", "num", "no", "name", "title"} {
+		if rest := strings.TrimPrefix(strings.TrimSuffix(name, filler), filler); rest != name && len(rest) > 1 && !isAmong(name, userNouns+" "+itemNouns) {
 			name = rest
 		}
 	}
-	if singular := strings.TrimSuffix(name, "s"); isAmong(singular, userNouns+" "+itemNouns+" "+peerNouns) {
+	if singular := strings.TrimSuffix(name, "s"); singular != name && isAmong(singular, userNouns+" "+itemNouns+" "+peerNouns) {
 		return singular
 	}
 	return name
 }
 
-func isAmong(word, list string) bool { return slices.Contains(strings.Fields(list), word) }
+// isAmong reports whether a word, which has no spaces, is in a list that has one between its words.
+func isAmong(word, list string) bool {
+	for word != "" {
+		before, after, found := strings.Cut(list, word)
+		if !found {
+			break
+		} else if (before == "" || before[len(before)-1] == ' ') && (after == "" || after[0] == ' ') {
+			return true
+		}
+		_, list, _ = strings.Cut(after, " ")
+	}
+	return false
+}
 
 func namesUsers(name string) bool { return isAmong(noun(name), userNouns) }
 func namesItems(name string) bool { return isAmong(noun(name), itemNouns) }

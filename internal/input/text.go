@@ -35,12 +35,23 @@ const encodingAdvice = "give --encoding, such as windows-1251 or shift-jis"
 
 // newText decodes src.
 func newText(src *source, encodingName string) (*text, error) {
+	room := lineRoom(src)
 	decoded, err := decode(src, encodingName)
 	if err != nil {
 		return nil, err
 	}
 	c := &cleaner{src: src}
-	return &text{Reader: bufio.NewReaderSize(transform.NewReader(decoded, c), maxLine), cleaner: c}, nil
+	return &text{Reader: bufio.NewReaderSize(transform.NewReader(decoded, c), room), cleaner: c}, nil
+}
+
+// lineRoom returns the size of a buffer that holds any allowed line of src, once decoded.
+func lineRoom(src *source) int {
+	if !src.arriving {
+		if whole, err := src.Peek(sourceBuffer); err != nil { // it comes again with the next read
+			return utf8.UTFMax * (len(whole) + 1)
+		}
+	}
+	return maxLine
 }
 
 // readAsItArrives makes do with the head that comes at once, and has flush called soon after
