@@ -170,6 +170,9 @@ func TestPageHasTheRankingOptions(test *testing.T) {
 	t := openTab(test)
 	t.do(chromedp.Navigate(f.URL))
 	t.see("#graph-list", "5 nodes")
+	if evaluate[bool](t, `const form = document.forms.form; form.style.width = "23rem"; form.scrollWidth > form.clientWidth`) {
+		t.Error("the form's fields overflow a narrow column")
+	}
 	t.do(chromedp.Click(chromedp.CSS("form summary")), chromedp.SendKeys(chromedp.CSS("[name=source_kind]"), "user"),
 		chromedp.SendKeys(chromedp.CSS("[name=target_kind]"), "item"), chromedp.Click(chromedp.CSS("[name=exclude_neighbors]")))
 	t.query("", "")
