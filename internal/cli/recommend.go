@@ -122,6 +122,9 @@ func (c *recommendCommand) run(cmd *cobra.Command, graphName string) error {
 	if file.Kinds[0] != "" {
 		c.kinds = recommend.Kinds{User: file.Kinds[0], Item: file.Kinds[1]}
 	}
+	if rows := file.Graph.Info().ZeroWeights; rows > 0 {
+		notice("%s of zero or negative weight gave no edge, so a user may be recommended such an item", phrase.Count(rows, "row"))
+	}
 	if err := c.readUsers(file.Graph); err != nil {
 		return err
 	}
@@ -172,7 +175,7 @@ func (c *recommendCommand) ask(ctx context.Context, to *client.Client, graphName
 		case failure.Is(messages.ErrUnknownNode) && !q.SkipUnknown:
 			return fmt.Errorf("%w; --skip-unknown goes on without such ids, and --basket serves someone new", err)
 		case slices.Contains([]string{"source_kind", "target_kind"}, failure.Parameter):
-			return fmt.Errorf("%w; --kinds USERS,ITEMS names the two, here and where the graph is built", err)
+			return fmt.Errorf("%w; --kinds USERS,ITEMS names the two of a table or a stored graph, and any other file needs labels such as user:7 and item:7", err)
 		}
 	}
 	if err != nil {
