@@ -59,6 +59,27 @@ func adjacencyDialect(head []byte) (mark byte, d dialect) {
 	return 0, raggedDialect(head)
 }
 
+// marksSources reports whether rows such as "a: b c" or "1<tab>2,3" would pass for a table.
+func marksSources(head []byte, tab *table) bool {
+	mark, _ := adjacencyDialect(head)
+	if mark != ':' {
+		listed := func(cell string) bool { return !isWhole(wholeOfFloat(cell)) }
+		return mark != 0 && tab.dialect == '\t' && tab.width == 2 && slices.ContainsFunc(tab.values(1), listed)
+	}
+	// A label may well hold a colon, as a film's title or a place on a chromosome does.
+	var sources, targets []string
+	for _, row := range tab.sample {
+		source, first, found := strings.Cut(row[0], ":")
+		if !found {
+			return false
+		}
+		sources, targets = append(sources, source), append(append(targets, strings.TrimSpace(first)), row[1:]...)
+	}
+	marked := func(cell string) bool { return strings.HasSuffix(cell, ":") }
+	return all(tab.values(0), marked) && !slices.ContainsFunc(targets, marked) ||
+		distinct(sources) == len(sources) && countIn(sources, setOf(targets)) > 0
+}
+
 // raggedDialect picks the separator that the most rows hold, since their widths say nothing.
 func raggedDialect(head []byte) dialect {
 	lines := firstContent(head)

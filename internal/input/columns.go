@@ -126,7 +126,7 @@ func (c *collector) noteUnused(l *layout, r roles) {
 		if slices.Contains([]int{r.from, r.to, r.weight, r.direction}, i) || len(l.values(i)) == 0 || i == 0 && l.names != nil && isIndexName(name) {
 			continue
 		}
-		if unused++; candidate == none && l.numeric(i) && !isIndexName(name) && squeeze(name) != "id" && !looksLikeTimes(l.values(i)) {
+		if unused++; candidate == none && l.numeric(i) && !isIndexName(name) && !namesIDs(name) && !looksLikeTimes(l.values(i)) {
 			candidate = i
 		}
 	}
@@ -193,7 +193,7 @@ func (r *roles) byName(l *layout, unweighted bool) error {
 	if r.from, r.to, how = findEnds(l.names); how != unlikely {
 		return l.checkRivals(*r)
 	}
-	if namesTriples(l.names) {
+	if namesTriples(l.names) && r.weight != 2 {
 		r.from, r.to, r.weight = 0, 2, none
 		return nil
 	}

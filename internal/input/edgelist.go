@@ -26,6 +26,9 @@ func readEdgeTable(t *text, c *collector) error {
 		// With no row to go by, the first that turns up must be a plain edge.
 		tab.width = max(len(c.columns), 2)
 	}
+	if c.guessing() && tab.names == nil && marksSources(t.head(), tab) {
+		return errors.New(give("a colon or a tab sets each row's first field apart from the rest", readAsAdjacency, "--input-format edges if a row is one edge"))
+	}
 	if c.opts.InputFormat == "" {
 		tab.otherwise = raggedReadings(tab)
 	}

@@ -140,6 +140,8 @@ func (tab *table) findHeader(rows []sampled, width int, judge func([]string) lik
 	at := max(slices.IndexFunc(rows, func(row sampled) bool { return len(row.cells) >= width }), 0)
 	if cells := rows[0].cells; len(cells) == width-1 && judge(cells) == likely {
 		at = 0
+	} else if tab.hasRowNames(rows, width) {
+		return 0, true
 	}
 	cells, below := rows[at].cells, rows[at+1:]
 	switch {
@@ -157,6 +159,16 @@ func (tab *table) findHeader(rows []sampled, width int, judge func([]string) lik
 	// Two unknown words above known labels are hardly a pair of slips.
 	return at, tab.known != nil && len(cells) > 1 && len(below) > 0 && !sharesStem(cells, below) &&
 		!slices.ContainsFunc(cells, tab.known) && slices.ContainsFunc(below[0].cells, tab.known)
+}
+
+// hasRowNames recognises R's write.table, which quotes the names and has none above its row numbers.
+func (tab *table) hasRowNames(rows []sampled, width int) bool {
+	var numbers []string
+	for _, row := range rows[1:] {
+		numbers = append(numbers, row.cells[0])
+	}
+	names := rows[0].cells
+	return width > 2 && len(names) == width-1 && all(names, hasLetter) && countsUp(numbers) && bytes.HasPrefix(tab.text.head(), []byte(`"`))
 }
 
 func (tab *table) knowsAll(cells []string) bool { return tab.known != nil && all(cells, tab.known) }

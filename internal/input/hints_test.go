@@ -89,6 +89,16 @@ func hintCases() []hintCase {
 		{file: "lo,how,hi,\n1,isa,2\n2,isa,3\n", hints: hints{triples: "1>2 2>3", anyColumns + "lo,hi": "1>2 2>3"}},
 		{file: "a b\nb a\nc a b\n", hints: hints{adjacency: "a>b b>a c>a:50 c>b:50"}},
 		{file: "a b\nb a\nc a b\n", given: "--unweighted", hints: hints{adjacency: "a>b b>a c>a:50 c>b:50"}},
+		{file: "1: 2 3\n2: 3 1\n", hints: hints{adjacency: "1>2:50 1>3:50 2>1:50 2>3:50", edges: "1:>2 2:>3"}},
+		{file: "a: b, c\nb: c, a\n", hints: hints{adjacency: "a>b:50 a>c:50 b>a:50 b>c:50", edges: "a: b>c b: c>a"}},
+		{file: "1\t2,3\n2\t3\n", hints: hints{adjacency: "1>2:50 1>3:50 2>3", edges: "1>2,3 2>3"}},
+		{file: `"","V1","V2"` + "\n1,1,3\n2,2,0\n", hints: hints{matrix: "1>1:25 1>2:75 2>1"}},
+		{file: `"V1" "V2" "V3"` + "\n1 1 2 3\n2 1 3 1\n3 0 0 1\n", hints: hints{
+			anyColumns + "V1,V2,V3": "0>0 1>2:75 1>3:25", matrix: "1>1:17 1>2:33 1>3:50 2>1:20 2>2:60 2>3:20 3>3",
+		}},
+		{parts: []string{"part-0", "who,whom\na,b\n", "part-1", "who,whom\nb,a\n"}, hints: hints{"--columns who,whom": "a>b b>a"}},
+		{file: "user_id,follower_id,post_id\n1,2,30\n1,3,40\n", hints: hints{anyColumns + "1,2": "1>2:50 1>3:50"}},
+		{file: "user,item,tagId\n1,a,30\n", hints: hints{}},
 		{file: "a b c d\nb a c d\nc d b a\n", hints: hints{
 			adjacency: "a>b:33 a>c:33 a>d:33 b>a:33 b>c:33 b>d:33 c>a:33 c>b:33 c>d:33", "--columns 1,2": "a>b b>a c>d",
 		}},

@@ -9,6 +9,7 @@ import (
 	"math"
 	"os"
 	"path/filepath"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -24,6 +25,12 @@ import (
 
 	"github.com/pprflow/pprflow/internal/graph"
 )
+
+// TestMain collects garbage less often, since thousands of small reads each drop their buffers.
+func TestMain(m *testing.M) {
+	debug.SetGCPercent(400)
+	m.Run()
+}
 
 // Most fixtures spell this one graph, in which ann has two edges weighing 3 to 1.
 const (
@@ -271,5 +278,11 @@ func TestLimits(t *testing.T) {
 		if _, _, err := readFrom(io.MultiReader(strings.NewReader(c.start), endless), Options{}); err == nil || !strings.Contains(err.Error(), c.says) {
 			t.Errorf("%s: got %v, want %q", show(c.start+c.repeated), err, c.says)
 		}
+	}
+}
+
+func TestASmallFileMayGrowWhenItIsDecoded(t *testing.T) {
+	for _, size := range []int{1, maxLabel / 3} {
+		check(t, []fixture{{name: "euros", file: "a " + strings.Repeat("\x80", size), opts: Options{Encoding: "windows-1252"}, want: "a>" + strings.Repeat("€", size)}})
 	}
 }

@@ -38,7 +38,7 @@ func kindFixtures() []fixture {
 func TestKinds(t *testing.T) { check(t, kindFixtures()) }
 
 func TestNamesOfOneKindDrawNoWarning(t *testing.T) {
-	for _, header := range []string{"source,target", "follower,followee", "userID,friendID", "citing,cited", "u,v", "user1,user2",
+	for _, header := range []string{"source,target", "follower,followee", "userID,friendID", "citing,cited", "u,v", "V1,V2", "user1,user2",
 		"item,similar_item", "from_user,to_user", ":START_ID(Person),:END_ID(Person)"} {
 		if _, summary, err := readFrom(strings.NewReader(header+"\n1,2\n2,1\n"), Options{}); err != nil || strings.Contains(summary, "kinds") {
 			t.Errorf("%s: got %q, %v", header, summary, err)

@@ -62,7 +62,7 @@ func matrixFixtures() []fixture {
 		{name: "columns labelled", file: "p,q\n1,3\n2,0\n", want: want},
 		{name: "columns numbered", file: "0,1\n1,3\n2,0\n", want: numbered},
 		{name: "rows labelled", file: "p,1,3\nq,2,0\n", want: want},
-		{name: "R without names", file: `"","V1","V2"` + "\n\"1\",1,3\n\"2\",2,0\n", want: "1>1:25 1>2:75 2>1"},
+		{name: "R without names", file: `"","V1","V2"` + "\n\"1\",0,3\n\"2\",2,0\n", want: "1>2 2>1"},
 		{name: "two kinds", file: "who,x,y,z\nann,0,3,1\nbo,1,,NA\n", want: "ann>y:75 ann>z:25 bo>x", says: "1 missing value"},
 		{name: "a first row that could be a header", file: "who,x,y\nann,3,1\nbo,0,1\n", want: "ann>x:75 ann>y:25 bo>y"},
 		{name: "an empty row below it", file: "who,x,y\nann,3,1\n\nbo,0,1\n", want: "ann>x:75 ann>y:25 bo>y"},
@@ -211,3 +211,19 @@ func FuzzSIF(f *testing.F)       { fuzzLayout(f, asSIF, sifFixtures()) }
 func FuzzMatrix(f *testing.F)    { fuzzLayout(f, asMatrix, matrixFixtures()) }
 func FuzzDIMACS(f *testing.F)    { fuzzLayout(f, "", dimacsFixtures()) }
 func FuzzMETIS(f *testing.F)     { fuzzLayout(f, asMETIS, metisFixtures()) }
+
+func TestEdgeListsThatLookLikeOtherLayouts(t *testing.T) {
+	check(t, []fixture{
+		{name: "two edges from write.csv", file: `"","V1","V2"` + "\n\"1\",1,2\n\"2\",2,3\n", want: "1>2 2>3"},
+		{name: "row numbers from write.table", file: `"u" "v"` + "\n\"1\" 7 8\n\"2\" 8 9\n", want: "7>8 8>9"},
+		{name: "and labels", file: `"who" "whom"` + "\n\"1\" \"a\" \"b\"\n\"2\" \"b\" \"c\"\n", want: "a>b b>c"},
+		{name: "an index of text", file: ",userId,movieId\ne1,1,20\ne2,2,30\n", want: "1>20 2>30"},
+		{name: "and weights", file: ",u,v,weight\ne1,1,2,3\ne2,1,3,1\n", want: "1>2:75 1>3:25"},
+		{name: "a weight is no tail", file: "drug,interaction,score\na,x,3\na,y,1\n", want: "a>x:75 a>y:25"},
+		{name: "colons in titles", file: "Alien: Covenant,ann\nRogue One: A Story,bo\n", want: "Alien: Covenant>ann Rogue One: A Story>bo"},
+		{name: "colons in places", file: "1:500 7\n1:900 1\n", want: "1:500>7 1:900>1"},
+		{name: "colons in every label", file: "a: b:\nb: c:\n", want: "a:>b: b:>c:"},
+		{name: "counts above the edges", file: "3 2\n1 2 5\n2 3 4\n", says: "with # before its first row"},
+		{name: "and that hint followed", file: "#3 2\n1 2 5\n2 3 4\n", want: "1>2 2>3"},
+	})
+}

@@ -105,7 +105,8 @@ func numbersHead(rows []sampled, width int, d dialect) bool {
 }
 
 // isLabelledMatrix reports whether the rows are labelled as the columns are. A small matrix
-// that is labelled by numbers is left out, since pandas writes a list of edges just so.
+// that is labelled by numbers is left out, since pandas writes a list of edges just so. So does
+// R, whose small matrices must therefore have an empty diagonal.
 func isLabelledMatrix(t *text) bool {
 	const small = 3
 	m, _, rows := surveyMatrix(t)
@@ -118,6 +119,23 @@ func isLabelledMatrix(t *text) bool {
 	names := setOf(m.columns)
 	for i, row := range rows {
 		if !all(row.cells[1:], isEntry) || !names[row.cells[0]] && !respells(m.columns[i], row.cells[0]) {
+			return false
+		}
+	}
+	if m.width > small || !isRDefault(m.columns) {
+		return true
+	}
+	var entries layout
+	for _, row := range rows {
+		entries.sample = append(entries.sample, row.cells)
+	}
+	return entries.hasEmptyDiagonal(1)
+}
+
+// isRDefault recognises V1, V2, … and X1, X2, …, as R calls columns that have no names.
+func isRDefault(names []string) bool {
+	for i, name := range names {
+		if number := strconv.Itoa(i + 1); name != "V"+number && name != "X"+number {
 			return false
 		}
 	}

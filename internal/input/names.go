@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 	"unicode"
+	"unicode/utf8"
 )
 
 // The usual names of columns, squeezed, with the most telling first.
@@ -14,7 +15,9 @@ const (
 	rolePairs = "start:end origin:dest origin:destination head:tail subject:object parent:child " +
 		"sender:receiver sender:recipient follower:followee follower:followed citing:cited " +
 		"caller:callee user:item user:friend ego:alter bait:prey regulator:target tf:target source:sink"
-	weightNames = "weight weights edgeweight combinedscore gewicht poids peso"
+	// numberedTwins end names that are otherwise the same.
+	numberedTwins = "1:2 a:b"
+	weightNames   = "weight weights edgeweight combinedscore gewicht poids peso"
 	// likelyWeightNames name a weight only above numbers.
 	likelyWeightNames = "w wt wgt value score strength count confidence frequency freq probability prob"
 	directionNames    = "type edgetype direction"
@@ -111,7 +114,7 @@ func findEnds(names []string) (from, to int, how likelihood) {
 	if from, to = simple.find(sourceNames), simple.find(targetNames); from >= 0 && to >= 0 {
 		return from, to, certain
 	}
-	if from, to, ok := findTwins(names, "1:2 a:b"); ok {
+	if from, to, ok := findTwins(names, numberedTwins); ok {
 		return from, to, likely
 	}
 	for pair := range strings.FieldsSeq(rolePairs) {
@@ -124,6 +127,15 @@ func findEnds(names []string) (from, to int, how likelihood) {
 		return from, to, likely
 	}
 	return 0, 0, unlikely
+}
+
+// namesRoles reports whether a header names the parts of an edge, as no matrix's would.
+// Twins do not count, since nodes are often numbered.
+func namesRoles(names []string) bool {
+	_, _, how := findEnds(names)
+	_, _, twins := findTwins(names, numberedTwins)
+	_, _, kinds := findUserAndItem(names)
+	return how != unlikely && !twins || kinds || findName(names, weightNames) != none
 }
 
 // findTwins returns the first two columns whose names are the same but for one of
@@ -153,6 +165,13 @@ func findTwins(names []string, pairs string) (from, to int, ok bool) {
 		}
 	}
 	return 0, 0, false
+}
+
+// namesIDs recognises "id", "post_id" and "postId", but not "paid".
+func namesIDs(name string) bool {
+	rest, ok := strings.CutSuffix(strings.ToLower(name), "id")
+	last, _ := utf8.DecodeLastRuneInString(rest)
+	return ok && (!unicode.IsLetter(last) || strings.HasSuffix(name, "Id") || strings.HasSuffix(name, "ID") && name != strings.ToUpper(name))
 }
 
 // isIndexName reports whether a first column so named holds row numbers, as

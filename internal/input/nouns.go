@@ -17,8 +17,10 @@ const (
 		"repo repository project post question page ad offer content tag genre category club event " +
 		"artikel produkt producto pelicula produit"
 	// peerNouns are of the same kind as whatever stands beside them.
-	peerNouns = "friend follower followee followed following follows neighbor neighbour contact peer partner coauthor " +
-		"trustor truster trustee ratee parent child citing cited reference ref source target src dst dest destination from to"
+	peerNouns = otherUserNouns + " parent child citing cited reference ref source target src dst dest destination from to"
+	// otherUserNouns are those of them that are people.
+	otherUserNouns = "friend follower followee followed following follows neighbor neighbour contact peer partner coauthor " +
+		"trustor truster trustee ratee sender receiver recipient"
 )
 
 // noun returns what a column's ids stand for: "movie" for "movieId" and "Movie_Title".
@@ -60,7 +62,7 @@ func findUserAndItem(names []string) (first, second int, ok bool) {
 		return 0, 0, false
 	}
 	rival := func(name string) bool {
-		return namesUsers(name) && noun(name) != noun(names[user]) || namesItems(name) && noun(name) != noun(names[item])
+		return isAmong(noun(name), otherUserNouns) || namesUsers(name) && noun(name) != noun(names[user]) || namesItems(name) && noun(name) != noun(names[item])
 	}
 	return min(user, item), max(user, item), !slices.ContainsFunc(names, rival)
 }
@@ -83,7 +85,8 @@ func judgeKinds(from, to string) likelihood {
 	if namesUsers(from) && namesItems(to) || namesItems(from) && namesUsers(to) {
 		return certain
 	}
-	a, b := noun(from), noun(to)
+	const digits = "0123456789"
+	a, b := strings.TrimRight(noun(from), digits), strings.TrimRight(noun(to), digits)
 	_, _, paired := findEnds([]string{from, to})
 	if paired != unlikely || len(a) < 2 || len(b) < 2 || strings.Contains(a, b) || strings.Contains(b, a) ||
 		isAmong(a, peerNouns) || isAmong(b, peerNouns) {

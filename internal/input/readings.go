@@ -90,7 +90,7 @@ func (l *layout) likelyEnds(first int) (from, to int) {
 // unknownNames refuses a header that does not show the ends.
 func (l *layout) unknownNames() error {
 	readings := []string{"--columns SRC,DST[,WEIGHT]"}
-	if l.holdsEntries(1) {
+	if l.holdsEntries(1) && distinct(l.values(0)) == len(l.sample) {
 		readings = append(readings, readAsMatrix)
 	} else if l.width == 3 && l.holdsRelations(1) {
 		readings = append(readings, readAsTriples)
@@ -151,7 +151,9 @@ func (c *collector) doubtMatrix(l *layout) error {
 		if l.isSquare(0) && l.hasEmptyDiagonal(0) {
 			c.notes = append(c.notes, give("the rows are as many as the columns", readAsMatrix))
 		}
-	case l.names[0] == "" && !l.numeric(0), isPandasDefault(l.names) && l.isSquare(1) && l.hasEmptyDiagonal(1):
+	case isRDefault(l.names[1:]) && l.isSquare(1):
+		c.notes = append(c.notes, give("the rows are as many as the columns", readAsMatrix))
+	case l.names[0] == "" && !l.numeric(0) && !namesRoles(l.names), isPandasDefault(l.names) && l.isSquare(1) && l.hasEmptyDiagonal(1):
 		return errors.New(give("the first column has no name, and the rest are numbers", readAsMatrix, "--input-format edges if a row is an index and an edge"))
 	}
 	return nil
@@ -162,6 +164,9 @@ func raggedReadings(tab *table) (readings []string) {
 	rows := tab.sample
 	if tab.names != nil || len(rows) == 0 {
 		return nil
+	}
+	if len(rows) > 2 && len(rows[0]) < tab.width && all(rows[0], isWhole) && all(rows[1:], func(row []string) bool { return len(row) == tab.width }) {
+		readings = append(readings, "the file with # before its first row, if that counts the edges listed below it")
 	}
 	if size, ok := parseWhole([]byte(rows[0][0])); ok && len(rows[0]) > 1 && len(rows[0]) <= 4 && size+1 >= uint64(len(rows)) &&
 		(size < uint64(2*len(rows)) || len(rows) == sampleRows) && all(rows, func(row []string) bool { return all(row, isWhole) }) {

@@ -51,9 +51,15 @@ func (c *collector) warnOfFirstRow(g *graph.Graph) {
 	switch {
 	case err == nil && row[1] == strconv.Itoa(c.listed-1) && nodes <= g.Nodes() && g.Nodes() <= nodes+2:
 		c.notef("the first row was read as an edge (if it counts the nodes and edges, put # before it)")
-	case all(row, plain) && row[0] != row[1] && edgesAt(g, 0) == 1 && edgesAt(g, 1) == 1 && c.listed >= g.Nodes()-2:
+	case all(row, plain) && row[0] != row[1] && firstEdgeStandsAlone(g) && c.listed >= g.Nodes()-2:
 		c.notef("the first edge touches no other: give --columns %s,%s if it is a header", row[0], row[1])
 	}
+}
+
+// firstEdgeStandsAlone allows for repeats, since each part of a table may have the header.
+func firstEdgeStandsAlone(g *graph.Graph) bool {
+	targets, _ := g.Out.Neighbours(0)
+	return len(targets) > 0 && all(targets, func(v uint32) bool { return v == 1 }) && edgesAt(g, 0) == len(targets) && edgesAt(g, 1) == len(targets)
 }
 
 // warnOfSpellings counts the labels that differ from an earlier one only by Unicode form or letter case.
