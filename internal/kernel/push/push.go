@@ -142,13 +142,7 @@ func (p *Pusher) Backward(target uint32) {
 // Cost: a forward push reads at most 1/(α·threshold) edges.
 func (p *Pusher) Run(ctx context.Context, threshold float64) error {
 	p.coming = sparse.Resize(p.coming[:0], len(p.touched))
-	count := 0
-	for _, v := range p.touched {
-		c := &p.cells[v]
-		p.coming[count] = v
-		count += sparse.Count(c.value > threshold*float64(c.degree))
-	}
-	p.coming = p.coming[:count]
+	p.coming = p.coming[:p.kernels.sift(p.cells, p.touched, threshold, p.coming)]
 
 	for checked := p.Edges; len(p.coming) > 0; {
 		p.due, p.coming = p.coming, p.due[:0]
@@ -242,16 +236,12 @@ func (p *Pusher) Touched() int { return len(p.touched) }
 // AppendResidual appends the entries of r to dst.
 func AppendResidual[T float32 | float64](p *Pusher, dst *sparse.Vector[T]) {
 	start := dst.Len()
-	out, count := dst.Extend(len(p.touched)), 0
-	for _, v := range p.touched {
-		c := p.cells[v]
-		if p.backward {
-			c.value /= float64(c.degree)
-		}
-		out.Nodes[count], out.Values[count] = v, T(c.value)
-		count += sparse.Count(T(c.value) > 0)
+	out := dst.Extend(len(p.touched))
+	if values, ok := any(&out.Values).(*[]float32); ok {
+		dst.Truncate(start + p.kernels.narrow(p.cells, p.touched, p.backward, out.Nodes, *values))
+	} else {
+		dst.Truncate(start + residualsPlain(p.cells, p.touched, p.backward, out.Nodes, out.Values))
 	}
-	dst.Truncate(start + count)
 }
 
 // RunUntilLeft pushes forward until the residual's ℓ1 norm is at most left. It

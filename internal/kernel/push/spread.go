@@ -44,9 +44,13 @@ type kernels struct {
 	// gain adds g to cells. It lists and counts the nodes that this first touches,
 	// and those that it makes due. Both lists need room for all of g.
 	gain func(cells []cell, g *gains, threshold float64, touched, due []uint32) (int, int)
+	// sift lists and counts those of nodes that are due.
+	sift func(cells []cell, nodes []uint32, threshold float64, due []uint32) int
+	// narrow lists and counts those of nodes that have a residual, and their residuals.
+	narrow func(cells []cell, nodes []uint32, backward bool, kept []uint32, values []float32) int
 }
 
-var plain = kernels{"plain", func([]uint64, []uint32, []uint32, []uint32) {}, listPlain, gainPlain}
+var plain = kernels{"plain", func([]uint64, []uint32, []uint32, []uint32) {}, listPlain, gainPlain, siftPlain, residualsPlain[float32]}
 
 func listPlain(g *gains, fans []fan, edges []uint32) {
 	at := 0
@@ -70,6 +74,27 @@ func gainPlain(cells []cell, g *gains, threshold float64, touched, due []uint32)
 		nd += sparse.Count(c.value > limit) - sparse.Count(old > limit)
 	}
 	return nt, nd
+}
+
+func siftPlain(cells []cell, nodes []uint32, threshold float64, due []uint32) (count int) {
+	for _, v := range nodes {
+		c := &cells[v]
+		due[count] = v
+		count += sparse.Count(c.value > threshold*float64(c.degree))
+	}
+	return count
+}
+
+func residualsPlain[T float32 | float64](cells []cell, nodes []uint32, backward bool, kept []uint32, values []T) (count int) {
+	for _, v := range nodes {
+		c := cells[v]
+		if backward {
+			c.value /= float64(c.degree)
+		}
+		kept[count], values[count] = v, T(c.value)
+		count += sparse.Count(T(c.value) > 0)
+	}
+	return count
 }
 
 // spread adds each fan's share along its edges, and queues the nodes that fall due.

@@ -1,15 +1,12 @@
 package avx2
 
 import (
-	"errors"
-	"reflect"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
-	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/simd"
 	"github.com/pprflow/pprflow/internal/kernel/simd/simdtest"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
@@ -20,25 +17,7 @@ func TestMain(m *testing.M) {
 	simdtest.Main(m, simd.AVX2, "AVX2", "push, product and exact")
 }
 
-func TestPushGivesThePlainBits(t *testing.T) {
-	for seed := range uint64(16) {
-		g := graphtest.Random(seed, 3000).Graph
-		plain, tuned := simdtest.Both(func() []any {
-			p := push.New(g, 0.15)
-			pushed, err := push.NewTargets(g).Push(t.Context(), p, []uint32{0, 1, 2, 1500, 2999}, 1e-5, push.MergeAlways)
-			p.Forward(sparse.Unit(7))
-			if err := errors.Join(err, p.Run(t.Context(), 1e-6)); err != nil {
-				t.Fatal(err)
-			}
-			var residual sparse.Vector[float64]
-			push.AppendResidual(p, &residual)
-			return []any{pushed, p.Settled(), residual, p.Counts}
-		})
-		if !reflect.DeepEqual(plain, tuned) {
-			t.Errorf("seed %d: the push differs from plain Go", seed)
-		}
-	}
-}
+func TestPushGivesThePlainBits(t *testing.T) { simdtest.ComparePushes(t) }
 
 func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }
 

@@ -10,7 +10,7 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/walk"
 )
 
-func TestMain(m *testing.M) { simdtest.Main(m, simd.AVX512, "AVX-512", "walk and product") }
+func TestMain(m *testing.M) { simdtest.Main(m, simd.AVX512, "AVX-512", "push, walk and product") }
 
 func TestWalksEndWherePlainOnesDo(t *testing.T) {
 	const n = 500
@@ -36,5 +36,7 @@ func TestWalksEndWherePlainOnesDo(t *testing.T) {
 		}
 	}
 }
+
+func TestPushGivesThePlainBits(t *testing.T) { simdtest.ComparePushes(t) }
 
 func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }
