@@ -6,6 +6,7 @@ import (
 	"os"
 
 	"github.com/pprflow/pprflow/internal/cli"
+	_ "github.com/pprflow/pprflow/internal/machine/early" // which makes the start quicker
 )
 
 func main() { os.Exit(cli.Main(os.Args[1:])) }

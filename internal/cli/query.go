@@ -157,6 +157,9 @@ func (c *queryCommand) ask(ctx context.Context, to *client.Client, q messages.Qu
 		return err
 	}
 
+	if c.remote {
+		machine.ExpectScores(int64(receipt.Rows) * int64(receipt.Columns))
+	}
 	var check *verifier
 	if c.verify > 0 {
 		check = newVerifier(to, q, receipt, c.verify)

@@ -7,6 +7,7 @@ import (
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
+	"time"
 )
 
 // Prepare tunes the runtime, the first time that it is called, and returns how
@@ -38,29 +39,56 @@ func prepare() (cores int) {
 		useHugePages(hugeHeap)
 	}
 	if os.Getenv("GOGC") == "" {
-		paceCollector()
+		new(pacer).pace(128 << 20)
 	}
 	return cores
 }
 
-// PrepareClient tunes the runtime for a command that only reads results. Most end
-// before they have made enough garbage to be worth a collection.
+// clientHeadroom is more garbage than most commands that only read results ever make.
+const clientHeadroom = 32 << 20
+
+// PrepareClient tunes the runtime for a command that only reads results.
 func PrepareClient() {
 	if os.Getenv("GOGC") == "" {
-		usual := debug.SetGCPercent(800) // which puts the first at 32 MB
-		runtime.AddCleanup(new(*byte), func(percent int) { debug.SetGCPercent(percent) }, usual)
+		new(pacer).pace(clientHeadroom)
 	}
 }
 
-// paceCollector lets the heap grow by a fixed amount between collections, or by
-// a third if that is more. Go's default, doubling, collects a small heap dozens
-// of times in a batch and wastes gigabytes on a large one.
-func paceCollector() {
-	const headroom, leastHeap, leastPercent = 128 << 20, 4 << 20, 33
-	live := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
-	metrics.Read(live)
-	debug.SetGCPercent(int(max(leastPercent, 100*headroom/max(live[0].Value.Uint64(), leastHeap))))
+// ExpectScores readies a client's heap for so many scores, while it waits for them.
+func ExpectScores(scores int64) {
+	const many = 1 << 18 // fewer take less in page faults than this does
+	if scores >= many && MemoryLimit() == 0 {
+		go useHugePages(clientHeadroom)
+	}
+}
+
+// pacer lets the heap grow by a fixed amount between collections, or by a third if that
+// is more. Go's default, doubling, collects a small heap dozens of times in a batch and
+// wastes gigabytes on a large one.
+//
+// It also lets the heap grow to any size that it has lately needed. Or Go would give the
+// memory back as one batch ended, and the next would take a fault for each page of it.
+type pacer struct {
+	peak   uint64
+	peaked time.Time
+}
+
+// goal returns the size of heap at which to collect next.
+func (p *pacer) goal(live, headroom uint64, now time.Time) uint64 {
+	const lately = 15 * time.Second
+	if needed := live + max(headroom, live/3); needed >= p.peak || now.Sub(p.peaked) > lately {
+		p.peak, p.peaked = needed, now
+	}
+	return p.peak
+}
+
+func (p *pacer) pace(headroom uint64) {
+	const leastHeap = 4 << 20
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}}
+	metrics.Read(samples)
+	live := max(samples[0].Value.Uint64(), leastHeap)
+	debug.SetGCPercent(int(100 * (p.goal(live, headroom, time.Now()) - live) / live))
 	keepHugePages()
 	// The next collection frees this, and so calls again.
-	runtime.AddCleanup(new(*byte), func(struct{}) { paceCollector() }, struct{}{})
+	runtime.AddCleanup(new(*byte), p.pace, headroom)
 }
