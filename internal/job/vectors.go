@@ -39,21 +39,13 @@ func (v *Vectors) Reset() {
 	v.Entries.Truncate(0)
 }
 
-// AppendByRange appends to each of ranges the part of each y that lies in that range of nodes.
-func AppendByRange(ranges []Vectors, ys []sparse.Vector[float32]) {
-	entries, total := make([]*sparse.Vector[float32], len(ranges)), 0
-	for _, y := range ys {
-		total += y.Len()
-	}
-	for r := range ranges {
-		e, share := &ranges[r].Entries, total*9/8/len(ranges)
-		e.Nodes, e.Values, entries[r] = slices.Grow(e.Nodes, share), slices.Grow(e.Values, share), e
-	}
-	for _, y := range ys {
-		product.AppendSplit(entries, y)
-		for r := range ranges {
-			ranges[r].End()
-		}
+// AppendByRange appends to each of ranges the part of y that lies in that range of nodes.
+func AppendByRange(ranges []Vectors, y sparse.Vector[float32], splitter *product.Splitter) {
+	for r, part := range splitter.Split(y, len(ranges)) {
+		room := ranges[r].Entries.Extend(part.Len())
+		copy(room.Nodes, part.Nodes)
+		copy(room.Values, part.Values)
+		ranges[r].End()
 	}
 }
 

@@ -12,9 +12,8 @@ import (
 
 // scratch is memory that outlives a task.
 type scratch struct {
+	multiplier product.Multiplier // first, where it starts on a cache line
 	residual   sparse.Vector[float32]
-	byRange    []job.Vectors
-	multiplier product.Multiplier
 }
 
 func (e *Env) own() *scratch {
@@ -25,20 +24,11 @@ func (e *Env) own() *scratch {
 }
 
 // Multiply sets out to pᵗ(s) + ⟨yˢ, rᵗ⟩ for each of some rows of a Matrix, with a
-// column for each distinct target.
-func (e *Env) Multiply(ctx context.Context, rows []uint32, ys []sparse.Vector[float32], out []float32) error {
-	if e.Plan().Ranges == 1 {
-		return e.MultiplyRange(ctx, 0, rows, ys, out)
-	}
-	s := e.own()
-	s.byRange = sparse.Resize(s.byRange, e.Plan().Ranges)
-	for r := range s.byRange {
-		s.byRange[r].Reset()
-	}
-	job.AppendByRange(s.byRange, ys)
-	parts := make([]sparse.Vector[float32], 0, len(ys))
-	for r := range s.byRange {
-		if err := e.MultiplyRange(ctx, r, rows, s.byRange[r].AppendTo(parts), out); err != nil {
+// column for each distinct target. It takes the yˢ cut into the plan's ranges.
+func (e *Env) Multiply(ctx context.Context, rows []uint32, ranges []job.Vectors, out []float32) error {
+	ys := make([]sparse.Vector[float32], 0, len(ranges[0].Ends))
+	for r := range ranges {
+		if err := e.MultiplyRange(ctx, r, rows, ranges[r].AppendTo(ys), out); err != nil {
 			return err
 		}
 	}
@@ -70,9 +60,10 @@ func (e *Env) MultiplyRange(ctx context.Context, r int, rows []uint32, ys []spar
 // pᵗ(s) + ⟨pˢ, rᵗ⟩ over Z, with a column for each distinct target.
 func (e *Env) Surrogate(ctx context.Context, g *Group) ([][]float64, error) {
 	width := len(e.Tile.Spec.Targets)
-	settled, flat := make([]sparse.Vector[float32], len(g.Rows)), make([]float32, len(g.Rows)*width)
-	for i, source := range g.Sources {
-		settled[i] = source.Settled
+	settled, flat := make([]job.Vectors, e.Plan().Ranges), make([]float32, len(g.Rows)*width)
+	var splitter product.Splitter
+	for _, source := range g.Sources {
+		job.AppendByRange(settled, source.Settled, &splitter)
 	}
 	if err := e.Multiply(ctx, g.Rows, settled, flat); err != nil {
 		return nil, err

@@ -143,8 +143,10 @@ func (c *cutter) cut(lo, hi int) job.Cut {
 	switch {
 	case cut.ByRange: // all take as long, and the next step waits for them all
 		cut.Ends = evenEnds(rows, 1, min(c.cores, job.Pieces(rows, c.leastRows(c.rowSeconds-p.Row.ProductSeconds))))
-	case p.FixedGroups, cut.Forwarded && c.cores <= 2: // two cores lose more in shared walks than in waiting
+	case p.FixedGroups:
 		cut.Ends = evenEnds(rows, p.Together, p.Groups)
+	case cut.Forwarded && c.cores <= 2: // two cores lose more in shared walks than in waiting
+		cut.Ends = evenEnds(rows, p.Together, c.fewGroups(rows))
 	default:
 		cut.Ends = c.shrinkingEnds(rows, c.job.Rows.Len()-hi)
 	}
@@ -158,6 +160,16 @@ func (c *cutter) cut(lo, hi int) job.Cut {
 	cut.Sketched = p.Partition == plan.Clustered && p.TakesWalks() && 1 < cut.Clusters && cut.Clusters < rows
 	cut.Measured = lo == 0 && c.job.Spec.Answer.Clustering && c.steps.Walks != nil
 	return cut
+}
+
+// fewGroups is the number of groups where there are at most two cores. Each takes its walks
+// anew, so there are only enough to keep a task short.
+func (c *cutter) fewGroups(rows int) int {
+	const taskSeconds = 2
+	if c.steps.Walks == nil {
+		return c.plan.Groups
+	}
+	return int(min(float64(c.plan.Groups), 2*max(1, math.Ceil(float64(rows)*c.rowSeconds/2/taskSeconds))))
 }
 
 // leastRows is the fewest rows, of so many seconds each, that are worth a task.

@@ -3,11 +3,13 @@ package sampler
 import (
 	"cmp"
 	"context"
+	"math"
 	"slices"
 
 	"github.com/pprflow/pprflow/internal/job"
 	"github.com/pprflow/pprflow/internal/kernel/product"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
+	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/step"
 )
 
@@ -22,9 +24,11 @@ type estimator struct {
 
 // scratch is memory that outlives a group.
 type scratch struct {
-	y      job.Vectors
-	scores []float32
-	byNode []float32 // zero between uses
+	ranges   [plan.MaxRanges]job.Vectors
+	whole    sparse.Vector[float32]
+	splitter product.Splitter
+	scores   []float32
+	byNode   []float32 // zero between uses
 }
 
 func newScratch() *scratch { return new(scratch) }
@@ -33,24 +37,42 @@ func newEstimator(env *step.Env, walks step.Walks, g *step.Group) *estimator {
 	return &estimator{env, walks, g, step.BorrowNew(env, newScratch)}
 }
 
-// estimate takes the group's walks, and calls use with the yˢ. It passes as many
-// at a time as fit in memory, with the place in the group of the first.
-func (e *estimator) estimate(ctx context.Context, use func(first int, ys []sparse.Vector[float32]) error) error {
-	const mostEntries = 4 << 20
+// mostEntries is how many entries of the yˢ a sampler holds at once. The product
+// writes all of its panels anew for each such lot.
+const mostEntries = 8 << 20
+
+// estimate takes the group's walks, and calls use when it has put the yˢ in ranges, cut by
+// range of nodes. It passes about most entries at a time, with the place in the group of the first.
+func (e *estimator) estimate(ctx context.Context, ranges []job.Vectors, most int, use func(first int) error) error {
 	tally, err := e.walks(ctx, e.env, e.group)
 	if err != nil {
 		return err
 	}
-	y := &e.scratch.y
-	for first := 0; first < len(e.group.Rows); first += len(y.Ends) {
-		y.Reset()
-		for i := first; i < len(e.group.Rows) && y.Entries.Len() < mostEntries; i++ {
-			if err := cmp.Or(ctx.Err(), tally(&y.Entries, i)); err != nil {
+	add := func(i int) (entries int, err error) {
+		if y := &ranges[0]; len(ranges) == 1 {
+			before := y.Entries.Len()
+			err := tally(&y.Entries, i)
+			y.End()
+			return y.Entries.Len() - before, err
+		}
+		y := &e.scratch.whole
+		y.Truncate(0)
+		err = tally(y, i)
+		job.AppendByRange(ranges, *y, &e.scratch.splitter)
+		return y.Len(), err
+	}
+	for first := 0; first < len(e.group.Rows); first += len(ranges[0].Ends) {
+		for r := range ranges {
+			ranges[r].Reset()
+		}
+		for i, held := first, 0; i < len(e.group.Rows) && held < most; i++ {
+			entries, err := add(i)
+			if err := cmp.Or(err, ctx.Err()); err != nil {
 				return err
 			}
-			y.End()
+			held += entries
 		}
-		if err := use(first, y.AppendTo(make([]sparse.Vector[float32], 0, len(y.Ends)))); err != nil {
+		if err := use(first); err != nil {
 			return err
 		}
 	}
@@ -69,7 +91,8 @@ func (e *estimator) matrix(ctx context.Context, number int) (*job.Block, error) 
 			return nil, err
 		}
 	}
-	err := e.estimate(ctx, func(first int, ys []sparse.Vector[float32]) error {
+	ys := e.scratch.ranges[:e.env.Plan().Ranges]
+	err := e.estimate(ctx, ys, mostEntries, func(first int) error {
 		return e.env.Multiply(ctx, rows[first:], ys, scores[first*width:])
 	})
 	if err != nil {
@@ -81,10 +104,7 @@ func (e *estimator) matrix(ctx context.Context, number int) (*job.Block, error) 
 // byRange returns the yˢ, cut by range of nodes, for other tasks to multiply.
 func (e *estimator) byRange(ctx context.Context) ([]job.Vectors, error) {
 	ranges := make([]job.Vectors, e.env.Plan().Ranges)
-	return ranges, e.estimate(ctx, func(_ int, ys []sparse.Vector[float32]) error {
-		job.AppendByRange(ranges, ys)
-		return nil
-	})
+	return ranges, e.estimate(ctx, ranges, math.MaxInt, func(int) error { return nil })
 }
 
 // multiplyRange returns the part of all of a tile's scores that one range of nodes gives.
@@ -130,8 +150,9 @@ func (e *estimator) pairs(ctx context.Context) (*job.Block, error) {
 		e.scratch.byNode = make([]float32, e.env.Graph.Room())
 	}
 	out, byNode, size := new(job.Block), e.scratch.byNode, t.Spec.Plan.ChunkTargets
-	return out, e.estimate(ctx, func(first int, ys []sparse.Vector[float32]) error {
-		for i, y := range ys {
+	ys := e.scratch.ranges[:1]
+	return out, e.estimate(ctx, ys, 1, func(first int) error {
+		for i, y := range ys[0].AppendTo(nil) {
 			row := int(e.group.Rows[first+i])
 			for k, v := range y.Nodes {
 				byNode[v] = y.Values[k]

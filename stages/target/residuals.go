@@ -87,8 +87,7 @@ func residuals(ctx context.Context, env *step.Env, chunk int) ([]job.Targets, er
 		return out, nil
 	}
 	arranger := step.BorrowNew(env, func() *product.Arranger { return product.NewArranger(env.Graph.Room()) })
-	strip := arranger.Strip(left, first%product.Columns, p.Backward)
-	for r, part := range strip.Split(p.Ranges) {
+	for r, part := range arranger.Strips(left, first%product.Columns, p.Backward, p.Ranges) {
 		out[r].Strip = part
 	}
 	return out, nil

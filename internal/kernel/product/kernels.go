@@ -9,12 +9,14 @@ type kernels struct {
 	expand func(into *panel, rows int, cells []uint32)
 	dense  func(sum *[blockColumns]float32, rows *panel, terms []term)
 	sparse func(sum *[Columns]float32, entries []uint32, terms []sparseTerm)
+	// addScaled never fuses its two steps, so that adding to zero first changes nothing.
+	addScaled func(row []float32, sum *[Columns]float32, factor float32)
 	// denseEntries in each block of a row cost the sparse loop as much as the whole
 	// block costs the dense one.
 	denseEntries int
 }
 
-var plain = kernels{"plain", expandWide, densePlain, sparsePlain, 48}
+var plain = kernels{"plain", expandWide, densePlain, sparsePlain, addScaledPlain, 48}
 
 // panel is one block of some dense rows. Vector instructions widen 16-bit floats as they
 // read them. Plain Go cannot, and has them widened beforehand.
@@ -74,5 +76,11 @@ func sparsePlain(sum *[Columns]float32, entries []uint32, terms []sparseTerm) {
 		for _, e := range entries[t.start:][:t.length] {
 			sum[e&columnMask] += t.y * math.Float32frombits(e)
 		}
+	}
+}
+
+func addScaledPlain(row []float32, sum *[Columns]float32, factor float32) {
+	for j, x := range sum[:len(row)] {
+		row[j] += float32(x * factor)
 	}
 }

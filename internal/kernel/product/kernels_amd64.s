@@ -125,3 +125,119 @@ entry:
 
 done:
 	RET
+
+// ADD adds product k, of the eight from BX on in the lists, to its column's sum.
+#define ADD(k) \
+	MOVWLZX (2*k)(R10)(BX*2), AX;        \
+	VMOVSS  (4*k)(R9)(BX*4), X3;         \
+	VADDSS  (DI)(AX*4), X3, X3;          \
+	VMOVSS  X3, (DI)(AX*4)
+
+// func sparseAVX512(sum *[1024]float32, entries []uint32, terms []sparseTerm)
+//
+// A loop for each row would end in a wrong guess by the processor. So it lists the
+// products and columns of many rows, 32 at a time, and one long loop then adds them.
+TEXT ·sparseAVX512(SB), 0, $3456-56
+	MOVQ         sum+0(FP), DI
+	MOVQ         entries_base+8(FP), SI
+	MOVQ         terms_base+32(FP), R11
+	MOVQ         terms_len+40(FP), CX
+	MOVQ         SP, R9       // room for 576 products
+	LEAQ         2304(SP), R10 // and their columns
+	XORL         R12, R12     // how many are listed
+	XORL         DX, DX       // the entries left of a row
+	MOVL         $1023, AX
+	VPBROADCASTD AX, Z4
+	MOVQ         $-1, R13
+
+next:
+	TESTL      DX, DX
+	JNZ        list
+	TESTQ      CX, CX
+	JZ         flush
+	CMPQ       CX, $16
+	JLE        row
+	MOVL       (16*12)(R11), AX
+	PREFETCHT0 (SI)(AX*4)
+	PREFETCHT0 64(SI)(AX*4)
+
+row:
+	MOVL         (R11), AX
+	MOVL         4(R11), DX
+	VBROADCASTSS 8(R11), Z0
+	LEAQ         (SI)(AX*4), R8
+	ADDQ         $12, R11
+	DECQ         CX
+
+list:
+	MOVL        $32, BX
+	CMPL        DX, BX
+	CMOVLLT     DX, BX
+	BZHIQ       BX, R13, AX
+	KMOVW       AX, K1
+	SHRL        $16, AX
+	KMOVW       AX, K2
+	VMOVDQU32.Z (R8), K1, Z1
+	VMOVDQU32.Z 64(R8), K2, Z2
+	VMULPS      Z0, Z1, Z3
+	VMULPS      Z0, Z2, Z5
+	VMOVUPS     Z3, (R9)(R12*4)
+	VMOVUPS     Z5, 64(R9)(R12*4)
+	VPANDD      Z4, Z1, Z1
+	VPANDD      Z4, Z2, Z2
+	VPMOVDW     Z1, Y1
+	VPMOVDW     Z2, Y2
+	VMOVDQU     Y1, (R10)(R12*2)
+	VMOVDQU     Y2, 32(R10)(R12*2)
+	ADDQ        $128, R8
+	ADDQ        BX, R12
+	SUBL        BX, DX
+	CMPQ        R12, $512
+	JLT         next
+
+flush:
+	VPXOR   X3, X3, X3 // the last eight are filled up with zeros
+	VMOVUPS Y3, (R9)(R12*4)
+	VMOVDQU X3, (R10)(R12*2)
+	XORL    BX, BX
+
+add:
+	ADD(0); ADD(1); ADD(2); ADD(3); ADD(4); ADD(5); ADD(6); ADD(7)
+	ADDQ $8, BX
+	CMPQ BX, R12
+	JLT  add
+
+	XORL R12, R12
+	MOVQ CX, AX
+	ORQ  DX, AX
+	JNZ  next
+	VZEROUPPER
+	RET
+
+// func addScaledAVX2(row []float32, sum *[1024]float32, factor float32)
+TEXT ·addScaledAVX2(SB), NOSPLIT, $0-36
+	MOVQ         row_base+0(FP), DI
+	MOVQ         row_len+8(FP), CX
+	MOVQ         sum+24(FP), SI
+	VBROADCASTSS factor+32(FP), Y0
+
+eight:
+	CMPQ    CX, $8
+	JLT     one
+	SUBQ    $8, CX
+	VMULPS  (SI)(CX*4), Y0, Y1
+	VADDPS  (DI)(CX*4), Y1, Y1
+	VMOVUPS Y1, (DI)(CX*4)
+	JMP     eight
+
+one:
+	DECQ   CX
+	JLT    done
+	VMULSS (SI)(CX*4), X0, X1
+	VADDSS (DI)(CX*4), X1, X1
+	VMOVSS X1, (DI)(CX*4)
+	JMP    one
+
+done:
+	VZEROUPPER
+	RET

@@ -7,7 +7,7 @@ import "github.com/pprflow/pprflow/internal/kernel/simd"
 // supported lists the kernels that this processor can run, fastest first.
 func supported() []kernels {
 	if simd.NEON {
-		return []kernels{{"neon", expandHalves, denseNEON, sparseNEON, 24}, plain}
+		return []kernels{{"neon", expandHalves, denseNEON, sparseNEON, addScaledPlain, 24}, plain}
 	}
 	return []kernels{plain}
 }

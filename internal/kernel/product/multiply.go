@@ -78,10 +78,7 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 
 	unscale := float32(m.limit / top)
 	for i := range ys {
-		row := out[i*stride:][:m.columns]
-		for j, x := range mu.sums[i][:len(row)] {
-			row[j] += float32(x * unscale) // never fused, so that adding to zero first changes nothing
-		}
+		mu.kernels.addScaled(out[i*stride:][:m.columns], &mu.sums[i], unscale)
 	}
 	return multiplies + int64(len(mu.terms))*int64(m.columns), nil
 }

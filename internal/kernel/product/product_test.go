@@ -138,3 +138,29 @@ func BenchmarkSparse(b *testing.B) {
 		})
 	}
 }
+
+func TestRangesAddUpToTheWholeProduct(t *testing.T) {
+	const n, width, ranges = 5000, 100, 8
+	rng := rand.New(rand.NewPCG(1, 0))
+	columns, y := randomVectors(rng, width, n, 0.012, limit), randomVectors(rng, 1, n, 0.6, 1)[0]
+	strips, got, entries := NewArranger(n).Strips(columns, 0, limit, ranges), make([]float32, width), 0
+	for r, part := range new(Splitter).Split(y, ranges) {
+		entries += part.Len()
+		m := NewMatrix(n, []*Strip{&strips[r]}, width, limit)
+		if _, err := new(Multiplier).Multiply(t.Context(), m, []sparse.Vector[float32]{part}, got, width); err != nil {
+			t.Fatal(err)
+		}
+	}
+	if entries != y.Len() {
+		t.Errorf("the ranges hold %d of %d entries", entries, y.Len())
+	}
+	byNode := make([]float32, n)
+	for at, v := range y.Nodes {
+		byNode[v] = y.Values[at]
+	}
+	for j, column := range columns {
+		if want := Dot(byNode, column); !(math.Abs(float64(got[j])-want) <= RelativeRounding*want) {
+			t.Errorf("column %d is %g, want %g", j, got[j], want)
+		}
+	}
+}

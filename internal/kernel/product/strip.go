@@ -11,6 +11,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"math/bits"
 
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
@@ -58,6 +59,11 @@ func NewArranger(n int) *Arranger { return &Arranger{make([]uint32, n), sparse.N
 // Strip arranges up to StripColumns residuals as the columns from first on, which
 // must lie between two multiples of StripColumns. No value may exceed limit.
 func (a *Arranger) Strip(residuals []sparse.Vector[float32], first int, limit float64) Strip {
+	return a.Strips(residuals, first, limit, 1)[0]
+}
+
+// Strips is Strip, cut into ranges of nodes. Their number is a power of two.
+func (a *Arranger) Strips(residuals []sparse.Vector[float32], first int, limit float64, ranges int) []Strip {
 	next, seen := a.next, a.seen
 	for _, r := range residuals {
 		for _, v := range r.Nodes {
@@ -65,13 +71,26 @@ func (a *Arranger) Strip(residuals []sparse.Vector[float32], first int, limit fl
 			seen[v/64] |= 1 << (v % 64)
 		}
 	}
-	s := Strip{Nodes: seen.Drain()}
-	s.Lengths = make([]uint8, len(s.Nodes))
-	total := uint32(0)
-	for i, v := range s.Nodes {
-		s.Lengths[i] = uint8(next[v])
-		next[v], total = total, total+next[v]
+	size := 0
+	for _, word := range seen {
+		size += bits.OnesCount64(word)
 	}
+	nodes, lengths := make([]uint32, size), make([]uint8, size)
+	strips, ends := make([]Strip, ranges), make([]uint32, ranges+1)
+	count, total := 0, uint32(0)
+	for r := range strips {
+		lo := count
+		for i := r; i < len(seen); i += ranges { // a word of the set is one of the range's runs
+			for word := seen[i]; word != 0; word &= word - 1 {
+				v := uint32(i*64 + bits.TrailingZeros64(word))
+				nodes[count], lengths[count] = v, uint8(next[v])
+				next[v], total = total, total+next[v]
+				count++
+			}
+		}
+		strips[r].Nodes, strips[r].Lengths, ends[r+1] = nodes[lo:count:count], lengths[lo:count:count], total
+	}
+	clear(seen)
 
 	entries, scale := make([]uint32, total), float32(top/limit)
 	for j, r := range residuals {
@@ -83,11 +102,13 @@ func (a *Arranger) Strip(residuals []sparse.Vector[float32], first int, limit fl
 			entries[at] = max(math.Float32bits(values[i]*scale), 64<<23)&^columnMask | column
 		}
 	}
-	for _, v := range s.Nodes {
+	for _, v := range nodes {
 		next[v] = 0
 	}
-	s.Entries = entries
-	return s
+	for r := range strips {
+		strips[r].Entries = entries[ends[r]:ends[r+1]:ends[r+1]]
+	}
+	return strips
 }
 
 // Check reports whether s is fit to use in a Matrix on a graph of n nodes.

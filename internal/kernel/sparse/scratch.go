@@ -104,10 +104,15 @@ func (s *Pool[T]) trim() {
 }
 
 // sliceBytes returns the room in the slices that are v's fields, at any depth of
-// struct. It follows no pointer, since those lead to what is shared, such as the graph.
+// struct and array. It follows no pointer, since those lead to what is shared, such as the graph.
 func sliceBytes(v reflect.Value) (bytes int64) {
 	if v.Kind() == reflect.Slice {
 		return int64(v.Cap()) * int64(v.Type().Elem().Size())
+	}
+	if v.Kind() == reflect.Array && v.Type().Elem().Kind() == reflect.Struct {
+		for i := range v.Len() {
+			bytes += sliceBytes(v.Index(i))
+		}
 	}
 	if v.Kind() == reflect.Struct {
 		for i := range v.NumField() {
