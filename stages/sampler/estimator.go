@@ -126,8 +126,9 @@ func multiplyRange(ctx context.Context, env *step.Env, r int) (*job.Block, error
 // crossedPairs scores every target, and keeps each source's own.
 func (e *estimator) crossedPairs(ctx context.Context) (*job.Block, error) {
 	out, width := &job.BlockWriter{Tile: e.env.Tile}, len(e.env.Tile.Spec.Targets)
-	return &out.Block, e.estimate(ctx, func(first int, ys []sparse.Vector[float32]) error {
-		rows := e.group.Rows[first:][:len(ys)]
+	ys := e.scratch.ranges[:e.env.Plan().Ranges]
+	return &out.Block, e.estimate(ctx, ys, mostEntries, func(first int) error {
+		rows := e.group.Rows[first:][:len(ys[0].Ends)]
 		e.scratch.scores = sparse.Resize(e.scratch.scores[:0], len(rows)*width)
 		if err := e.env.Multiply(ctx, rows, ys, e.scratch.scores); err != nil {
 			return err
