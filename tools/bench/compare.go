@@ -24,15 +24,13 @@ type comparison struct {
 // A job returns the seconds of one turn. The random seed fixes its work.
 type job func(ctx context.Context, s *subject, randomSeed uint64) (float64, error)
 
-var comparisons = []comparison{
-	{"matrix", "1000 × 1000, uniform", command(func(s *subject) (set, []string) { return s.sources, s.matrixArgs(s.targets) })},
-	{"matrix", "1000 × 1000, clustered", command(func(s *subject) (set, []string) { return s.cluster, s.matrixArgs(s.cluster) })},
-	{"one-off", "Uniform, no server", command(func(s *subject) (set, []string) { return s.sources, s.oneOffArgs() })},
-	{"top", "Top 20, 1,000 sources", command(func(s *subject) (set, []string) { return s.sources, s.topArgs() })},
-	{"exact", "Exact, 64 sources", command(func(s *subject) (set, []string) { return s.few, s.exactArgs() })},
-	{"pair", "One pair", requests((*subject).pairQuery)},
-	{"seed-set", "Top 20 of one seed set", requests((*subject).seedSetQuery)},
-}
+var comparisons = func() (all []comparison) {
+	for _, b := range batches {
+		all = append(all, comparison{b.part, b.title, command(b.query)})
+	}
+	return append(all, comparison{"pair", "One pair", requests((*subject).pairQuery)},
+		comparison{"seed-set", "Top 20 of one seed set", requests((*subject).seedSetQuery)})
+}()
 
 // mainJob is the README's, on the graph that loadMainJob makes.
 var mainJob = comparison{"main", "The README's main job", command(func(s *subject) (set, []string) {
@@ -110,8 +108,6 @@ func compare(ctx context.Context, folder string, o options) (err error) {
 
 // compare has each build load a graph for itself, and prints a line for each row.
 func (b builds) compare(ctx context.Context, rows []comparison, runs int, load func(*program) (*subject, error)) (err error) {
-	// A service tidies up after a batch, which must not fall in the other's turn.
-	const pause = 100 * time.Millisecond
 	var subjects [2]*subject
 	for i, p := range b {
 		if subjects[i], err = load(p); err != nil {
@@ -138,7 +134,7 @@ func (b builds) compare(ctx context.Context, rows []comparison, runs int, load f
 
 // loadMainJob runs the README's commands that come before its query.
 func loadMainJob(ctx context.Context, p *program) (*subject, error) {
-	s := &subject{program: p, name: "rmat-17", sources: set{path: p.path("sources.txt")}, targets: set{path: p.path("targets.txt")}}
+	s := &subject{program: p, name: "rmat-17", lists: lists{sources: set{path: p.path("sources.txt")}, targets: set{path: p.path("targets.txt")}}}
 	err := p.run(ctx, "graph", "generate", "rmat", "--scale", "17", "-o", p.path("graph.pprg"))
 	for i, list := range []set{s.sources, s.targets} {
 		if err == nil {

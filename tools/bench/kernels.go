@@ -20,7 +20,7 @@ const alpha = 1 - plan.DefaultDamping
 
 // measureKernels times each kernel on one core, beside the machine's limit for it.
 func measureKernels(ctx context.Context, s *subject) error {
-	return errors.Join(measureWalks(ctx, s), measurePushes(ctx, s), measureProduct(ctx, s))
+	return errors.Join(measureWalks(ctx, s), measureTally(ctx, s), measurePushes(ctx, s), measureProduct(ctx, s))
 }
 
 // randomRead returns the seconds of one of many independent reads from so much memory.
@@ -65,6 +65,42 @@ func measureWalks(ctx context.Context, s *subject) error {
 	s.results.set("Walk step (ns)", plain, s.name, 1e9*seconds/(float64(stopped)/alpha))
 	s.results.set("Walk step's two random reads alone (ns)", plain, s.name, 1e9*(offset+edge))
 	return errors.Join(err, offsetErr, edgeErr)
+}
+
+// A tally reads where a node's walks are, and counts each at the node where it ended.
+func measureTally(ctx context.Context, s *subject) error {
+	const w = 1e4
+	pusher, pool, rounder := push.New(s.g, alpha), walk.NewPool(s.g, alpha, 0), walk.NewRounder(0)
+	defer pusher.Release()
+	defer pool.Release()
+	var all []walk.Starts
+	var y sparse.Vector[float32]
+	for _, label := range s.sources.labels {
+		pusher.Forward(sparse.Unit(uint32(node(s.g, label))))
+		if err := pusher.Run(ctx, plan.PerEdgeMatrix/w); err != nil {
+			return err
+		}
+		y.Truncate(0)
+		push.AppendResidual(pusher, &y)
+		all = append(all, rounder.Round(y, w).Clone())
+		pool.Need(all[len(all)-1])
+	}
+	if err := pool.Walk(ctx); err != nil {
+		return err
+	}
+	seconds, err := medianSeconds(s.runs, func(int) error {
+		pool.Used = 0
+		for _, starts := range all {
+			y.Truncate(0)
+			walk.Tally(pool, &y, sparse.Vector[float32]{}, starts, w)
+		}
+		return nil
+	})
+	start, startErr := randomRead(8 * s.g.Nodes())
+	end, endErr := randomRead(4 * s.g.Nodes())
+	s.results.set("Tally of a walk (ns)", plain, s.name, 1e9*seconds/float64(pool.Used))
+	s.results.set("Tally's two random reads alone (ns)", plain, s.name, 1e9*(start+end))
+	return errors.Join(err, startErr, endErr)
 }
 
 // An edge of a push updates one 16-byte cell.

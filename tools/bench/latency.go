@@ -34,7 +34,10 @@ func measureLatency(ctx context.Context, s *subject) error {
 		_, err := s.client.Query(ctx, s.pairQuery(i))
 		return err
 	}
-	solve, seconds, err := race(s.runs, func(i int) (float64, error) { return s.solve(s.sources.labels, i) }, func(run int) (float64, error) {
+	solve, seconds, err := race(s.runs, func(i int) (float64, error) {
+		_, seconds, err := s.solve(s.pairQuery(i).Sources[0])
+		return seconds, err
+	}, func(run int) (float64, error) {
 		return medianSeconds(queries/5, func(i int) error { return pair(run*queries/5 + i) })
 	})
 	if err != nil {

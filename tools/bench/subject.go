@@ -6,12 +6,12 @@ import (
 	"context"
 	"errors"
 	"os"
+	"slices"
 	"strconv"
 	"strings"
 
 	"github.com/pprflow/pprflow/internal/generate"
 	"github.com/pprflow/pprflow/internal/graph"
-	"github.com/pprflow/pprflow/internal/input"
 	"github.com/pprflow/pprflow/tools/internal/corpus"
 	"github.com/pprflow/pprflow/tools/internal/igraph"
 )
@@ -28,12 +28,19 @@ type subject struct {
 	peer    *igraph.Peer
 	results *table
 
+	// release is the same graph in another build, or nil.
+	release *subject
+
+	lists
+	// solves holds igraph's times.
+	solves []float64
+}
+
+// lists are the nodes that queries ask about.
+type lists struct {
 	sources, targets, cluster set
 	// few is the first of the sources, for exact solves.
 	few set
-	// truths holds igraph's scores from some sources, and solves its times.
-	truths map[string][]float64
-	solves []float64
 }
 
 // set is a list of nodes, and the file that holds it.
@@ -55,7 +62,8 @@ func node(g *graph.Graph, label string) int {
 
 // newSubject loads a graph in pprflow. It does not start igraph.
 func newSubject(ctx context.Context, file string, o options, p *program, results *table) (*subject, error) {
-	s := &subject{program: p, runs: o.runs, results: results, truths: map[string][]float64{}}
+	s := &subject{program: p, runs: o.runs, results: results}
+	s.name, _ = corpus.Name(file)
 	build := []string{"graph", "build", file, "-o", p.path("graph.pprg")}
 	if corpus.Holds(file, o.undirected) {
 		build = append(build, "--undirected")
@@ -68,46 +76,45 @@ func newSubject(ctx context.Context, file string, o options, p *program, results
 		s.g, err = graph.Open(p.path("graph.pprg"))
 	}
 	if err == nil {
-		err = s.findSets(file)
+		err = s.draw(o.seed)
 	}
 	return s, err
 }
 
-func (s *subject) findSets(file string) error {
-	var stem string
-	s.name, stem = corpus.Name(file)
-	var errs []error
-	find := func(into *set, extension string, draw func(*graph.Graph, int, uint64) ([]uint32, error)) {
-		var err error
-		if stem != "" {
-			into.labels, _, err = input.Lists{}.Labels(stem+extension, nil)
-		} else {
-			var nodes []uint32
-			nodes, err = draw(s.g, min(setSize, s.g.Nodes()/2), uint64(len(errs)))
-			for _, v := range nodes {
-				into.labels = append(into.labels, s.g.Label(v))
-			}
-		}
-		errs = append(errs, err, s.store(into, "set"+extension))
+// draw makes new lists. Every source has an out-edge, since any other is no work.
+func (s *subject) draw(seed uint64) error {
+	size := min(setSize, s.g.Nodes()/2)
+	sources, sourcesErr := generate.Uniform(s.g, min(50*size, s.g.Nodes()), 3*seed)
+	sources = slices.DeleteFunc(sources, func(v uint32) bool { return s.g.Out.Degree(v) == 0 })
+	sources = sources[:min(size, len(sources))]
+	targets, targetsErr := generate.Uniform(s.g, size, 3*seed+1)
+	cluster, clusterErr := generate.Clustered(s.g, size, 3*seed+2)
+	if len(sources) == 0 && sourcesErr == nil {
+		sourcesErr = errors.New("too few nodes have an out-edge")
 	}
-	find(&s.sources, ".sources", generate.Uniform)
-	find(&s.targets, ".targets", generate.Uniform)
-	find(&s.cluster, ".cluster", generate.Clustered)
-	s.few.labels = s.sources.labels[:min(64, len(s.sources.labels))]
-	return errors.Join(append(errs, s.store(&s.few, "few"))...)
+	return errors.Join(sourcesErr, targetsErr, clusterErr,
+		s.store(&s.sources, "sources", s.labels(sources)), s.store(&s.few, "few", s.labels(sources[:min(64, len(sources))])),
+		s.store(&s.targets, "targets", s.labels(targets)), s.store(&s.cluster, "cluster", s.labels(cluster)))
 }
 
-func (s *subject) store(list *set, name string) error {
-	list.path = s.path(name)
-	return os.WriteFile(list.path, []byte(strings.Join(list.labels, "\n")+"\n"), 0o600)
+func (s *subject) labels(nodes []uint32) []string {
+	labels := make([]string, len(nodes))
+	for i, v := range nodes {
+		labels[i] = s.g.Label(v)
+	}
+	return labels
 }
 
-// solve has igraph solve source number i of s.runs that are evenly spaced in a
-// list. It keeps the scores, and returns the seconds that they took.
-func (s *subject) solve(sources []string, i int) (float64, error) {
-	label := sources[i*len(sources)/s.runs]
+// store makes a list of labels, in a file of the given name.
+func (p *program) store(list *set, name string, labels []string) error {
+	*list = set{labels, p.path(name)}
+	return os.WriteFile(list.path, []byte(strings.Join(labels, "\n")+"\n"), 0o600)
+}
+
+// solve has igraph solve a source, and returns the scores and the seconds that they took.
+func (s *subject) solve(label string) ([]float64, float64, error) {
 	scores, seconds, err := s.peer.Solve(label)
-	s.truths[label], s.solves = scores, append(s.solves, seconds)
+	s.solves = append(s.solves, seconds)
 	s.results.set("igraph, one source (ms)", plain, s.name, 1000*median(s.solves))
-	return seconds, err
+	return scores, seconds, err
 }

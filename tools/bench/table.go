@@ -31,12 +31,16 @@ const (
 type table struct {
 	graphs []string
 	rows   []*row
+	// missed lists the scores that were past the bound.
+	missed error
 }
 
 type row struct {
 	title  string
 	unit   unit
 	values map[string]float64
+	// worst holds the least ratio of any turn, and counts how many values a mean is of.
+	worst, counts map[string]float64
 }
 
 func (t *table) find(title string) int {
@@ -50,44 +54,81 @@ func (t *table) get(title, graph string) float64 {
 	return 0
 }
 
-func (t *table) set(title string, u unit, graph string, value float64) {
+// row returns the row of a title, which it adds if need be, as it does a graph's column.
+func (t *table) row(title string, u unit, graph string) *row {
 	if !slices.Contains(t.graphs, graph) {
 		t.graphs = append(t.graphs, graph)
 	}
 	if t.find(title) < 0 {
-		t.rows = append(t.rows, &row{title, u, map[string]float64{}})
+		t.rows = append(t.rows, &row{title, u, map[string]float64{}, map[string]float64{}, map[string]float64{}})
 	}
-	t.rows[t.find(title)].values[graph] = value
+	return t.rows[t.find(title)]
+}
+
+func (t *table) set(title string, u unit, graph string, value float64) {
+	t.row(title, u, graph).values[graph] = value
+}
+
+// average makes a cell the mean of all the values that it is given.
+func (t *table) average(title, graph string, value float64) {
+	r := t.row(title, plain, graph)
+	r.counts[graph]++
+	r.values[graph] += (value - r.values[graph]) / r.counts[graph]
+}
+
+// setRatios records how many times faster ours were than theirs, if there are any: in
+// the median turn, and in the worst.
+func (t *table) setRatios(title string, u unit, graph string, theirs, ours []float64) {
+	if len(theirs) == 0 {
+		return
+	}
+	r, ratios := t.row(title, u, graph), turns.Times{Ours: ours, Theirs: theirs}.Ratios()
+	if r.values[graph] = 1 / ratios.Median; len(ours) > 1 {
+		r.worst[graph] = 1 / ratios.Worst
+	}
 }
 
 // figure keeps three digits, and never uses an exponent.
 func figure(x float64) string { return turns.Figure(x, 3) }
 
-// String returns the table as Markdown.
-func (t *table) String() string {
-	var out strings.Builder
-	fmt.Fprintf(&out, "| | %s | Geometric mean |\n|---|%s\n", strings.Join(t.graphs, " | "), strings.Repeat("--:|", len(t.graphs)+1))
-	for _, r := range t.rows {
-		title, sign, mean := r.title, "×", ""
-		if r.unit == timesIgraph {
-			title += ", against igraph"
-		}
-		var values []float64
-		for _, graph := range t.graphs {
-			values = append(values, r.values[graph])
-		}
-		if r.unit == plain {
-			sign = ""
-		} else {
-			mean = "**" + figure(stat.GeometricMean(values, nil)) + "×**"
-		}
-		fmt.Fprintf(&out, "| %s |", title)
-		for _, x := range values {
-			fmt.Fprintf(&out, " %s%s |", figure(x), sign)
-		}
-		fmt.Fprintf(&out, " %s |\n", mean)
+// cells returns a row's title, its figure for each graph, and their mean and least.
+func (r *row) cells(graphs []string) []string {
+	cells, sign := []string{r.title}, "×"
+	switch r.unit {
+	case timesIgraph:
+		cells[0] += ", against igraph"
+	case plain:
+		sign = ""
+	case times:
 	}
-	return out.String()
+	var values []float64
+	for _, graph := range graphs {
+		cell := ""
+		if x, ok := r.values[graph]; ok {
+			cell, values = figure(x)+sign, append(values, x)
+		}
+		if x, ok := r.worst[graph]; ok {
+			cell += " (" + figure(x) + sign + ")"
+		}
+		cells = append(cells, cell)
+	}
+	if r.unit == plain {
+		return append(cells, "", "")
+	}
+	return append(cells, "**"+figure(stat.GeometricMean(values, nil))+"×**", figure(slices.Min(values))+"×")
+}
+
+// String returns the table as Markdown, with each worst turn in brackets.
+func (t *table) String() string {
+	if len(t.rows) == 0 {
+		return ""
+	}
+	var out strings.Builder
+	fmt.Fprintf(&out, "| | %s | Geometric mean | Least |\n|---|%s\n", strings.Join(t.graphs, " | "), strings.Repeat("--:|", len(t.graphs)+2))
+	for _, r := range t.rows {
+		fmt.Fprintf(&out, "| %s |\n", strings.Join(r.cells(t.graphs), " | "))
+	}
+	return out.String() + "\n"
 }
 
 // chart draws the ratios to igraph: a line for each kind of work, a mark for each graph.
@@ -104,7 +145,9 @@ func (t *table) chart(path string) error {
 	for i, graph := range t.graphs {
 		var points plotter.XYs
 		for y, r := range rows {
-			points = append(points, plotter.XY{X: r.values[graph], Y: float64(y)})
+			if x, ok := r.values[graph]; ok {
+				points = append(points, plotter.XY{X: x, Y: float64(y)})
+			}
 		}
 		marks, err := plotter.NewScatter(points)
 		if err != nil {
@@ -120,5 +163,5 @@ func (t *table) chart(path string) error {
 	}
 	p.NominalY(titles...)
 	p.X.Min, p.X.Max, p.Y.Min, p.Y.Max = min(1, p.X.Min), math.Max(10, 1.5*p.X.Max), -0.5, float64(len(rows))-0.5
-	return p.Save(9*vg.Inch, 3.2*vg.Inch, path)
+	return p.Save(9*vg.Inch, 3.6*vg.Inch, path)
 }
