@@ -64,6 +64,7 @@ func newRoot() *cobra.Command {
 		newWorkerCommand(),
 		newBatchCommand(),
 		newStatusCommand(),
+		newChildCommand(),
 	)
 	return parent(root)
 }
