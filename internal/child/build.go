@@ -38,12 +38,19 @@ func (c *call) build() ([]section, error) {
 		from, err = addNodes(b, "", c.next())
 		to = from
 	}
+	options := graph.BuildOptions{Undirected: r.File.Undirected, Dedupe: r.File.Dedupe, ReleaseMemory: true}
+	if err == nil && r.Layout.Compressed == "rows" && from == to {
+		rows := graph.Adjacency{Offsets: arrayOf[uint64](sources), Nodes: arrayOf[uint32](targets), Weights: weights}
+		if g, ok := b.AdoptRows(rows, options); ok {
+			return c.open(g, "", kinds)
+		}
+	}
 	if err == nil {
 		err = addEdges(b, r.Layout.Compressed, from, to, sources, targets, weights)
 	}
 	g := graph.Empty(r.File.Undirected)
 	if err == nil && b.Nodes() > 0 {
-		g, err = b.Build(graph.BuildOptions{Undirected: r.File.Undirected, Dedupe: r.File.Dedupe, ReleaseMemory: true})
+		g, err = b.Build(options)
 	}
 	if err != nil {
 		return nil, messages.ErrBadGraph.Withf("%v", err)

@@ -106,7 +106,7 @@ func (f frame) write(w *bufio.Writer) error {
 }
 
 type number interface {
-	int32 | int64 | uint64 | float32 | float64
+	int32 | int64 | uint32 | uint64 | float32 | float64
 }
 
 func bytesOf[T number](array []T) []byte {

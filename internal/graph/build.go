@@ -49,6 +49,13 @@ func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
 		debug.FreeOSMemory()
 	}
 	g.Out = transpose(byTarget, Adjacency{})
+	g.complete(weight, byTarget, opts)
+	return g, nil
+}
+
+// complete derives the rest of g from g.Out, whose rows are sorted and hold the listed weights
+// or else all have the given one. It may write into the edge arrays of spare.
+func (g *Graph) complete(weight float64, spare Adjacency, opts BuildOptions) {
 	g.listing.repeats = countRepeats(&g.Out, opts.Undirected)
 	if opts.Dedupe && g.listing.repeats > 0 {
 		collapseRepeats(&g.Out, nil)
@@ -60,13 +67,12 @@ func (b *Builder) Build(opts BuildOptions) (*Graph, error) {
 	}
 	g.In = g.Out
 	if !opts.Undirected || g.Out.Weights != nil {
-		g.In = transpose(g.Out, byTarget)
+		g.In = transpose(g.Out, spare)
 	}
 	if opts.Undirected {
 		g.In.Offsets, g.In.Nodes = g.Out.Offsets, g.Out.Nodes
 	}
 	g.Dangling = countEmpty(g.Out.Offsets)
-	return g, nil
 }
 
 // groupByTarget lists each node's sources in the order given, and empties chunks.
