@@ -27,8 +27,8 @@ func TestReleaseArchive(t *testing.T) {
 	rig.Check(t, err)
 	sums, err := os.ReadFile(filepath.Join(dist, "SHA256SUMS"))
 	rig.Check(t, err)
-	if want := fmt.Sprintf("%x  %s.tar.gz\n", sha256.Sum256(archive), name); string(sums) != want {
-		t.Errorf("SHA256SUMS has %q, want %q", sums, want)
+	if want := fmt.Sprintf("%x  %s.tar.gz\n", sha256.Sum256(archive), name); !strings.HasPrefix(string(sums), want) {
+		t.Errorf("SHA256SUMS has %q, want first %q", sums, want)
 	}
 	toolOutput(t, toolIn(dist, nil, "tar", "xzf", name+".tar.gz"))
 	program := filepath.Join(dist, name, "pprflow")

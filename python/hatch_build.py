@@ -11,7 +11,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 
-class GoBuildHook(BuildHookInterface):
+class GoBuildHook(BuildHookInterface):  # type: ignore[type-arg]
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         self._scratch = tempfile.TemporaryDirectory()
         root = Path(self.root)
@@ -48,6 +48,5 @@ def _sources(module: Path) -> list[Path]:
     files = [module / "go.mod", module / "go.sum", module / "LICENSE", *module.glob("*.go")]
     for folder in "client", "cmd", "graphsvc", "internal", "messages", "runner", "stages":
         files += [file for file in (module / folder).rglob("*") if file.is_file()]
-    return [
-        file for file in files if not file.name.endswith("_test.go") and "testdata" not in file.relative_to(module).parts
-    ]
+    files = [file for file in files if "testdata" not in file.relative_to(module).parts]
+    return [file for file in files if not file.name.endswith("_test.go")]

@@ -2,12 +2,16 @@
 
 import faulthandler
 import os
+import socket
 import subprocess
 import sys
 import textwrap
+import time
 from pathlib import Path
 
 import pytest
+
+import pprflow
 
 ROOT = Path(__file__).resolve().parents[2]
 
@@ -50,3 +54,23 @@ def script(tmp_path):
     for process in started:
         with process:
             process.kill()
+
+
+@pytest.fixture(scope="session")
+def url(program, tmp_path_factory):
+    """Runs a service whose token is "secret"."""
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    command = [program, "serve", "--data", tmp_path_factory.mktemp("data"), "--listen", address, "--token", "secret"]
+    with subprocess.Popen(command) as server:
+        try:
+            while server.poll() is None:
+                try:
+                    with pprflow.connect(address, token="secret") as service:
+                        service.create("ready")
+                    break
+                except pprflow.UnavailableError:
+                    time.sleep(0.05)
+            yield address
+        finally:
+            server.terminate()

@@ -75,7 +75,7 @@ def test_edge_index_frame_and_list():
         close(g.scores(exact=True), solve(graph)[np.ix_(g.nodes, g.nodes)])
 
 
-ODD = [1, "1", (1, 2), ("1", 2), "", "01", -5, 2**70, 0.5, "\x1f0", "a\0b", "\udcff", "é" * 20_000, frozenset([1]), b"x"]
+ODD = [1, "1", (1, 2), ("1", 2), "", "01", -5, 2**70, 0.5, "\x1f0", "a\0b", "\udcff", "é" * 9999, frozenset([1]), b"x"]
 
 
 @pytest.mark.parametrize("nodes", [ODD, ODD[::-1], ["3", "2", "1"], [30, 20, -10], [(0, 0), (0, 1), (1, 1)]])

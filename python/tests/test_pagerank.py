@@ -38,7 +38,7 @@ def test_graphs_with_nothing():
 @pytest.mark.parametrize("weight, arguments", [
     (1, {"personalization": {}}), (1, {"personalization": {"ann": 0}}), (1, {"personalization": {"no node": 1}}),
     (1, {"personalization": {"ann": math.nan}}), (1, {"personalization": ["ann"]}), (1, {"dangling": {"ann": 0}}),
-    (1, {"personalization": {"ann": "x"}}), (1, {"alpha": "x"}), (math.nan, {}), (math.inf, {}), ("heavy", {}),
+    (1, {"personalization": {"ann": "x"}}), (1, {"alpha": "x"}), (math.nan, {}), ("heavy", {}),
 ])
 def test_bad_input_raises_what_networkx_does(weight, arguments):
     graph = nx.DiGraph([*FRIENDS, ("cy", "dee", {"weight": weight})])
@@ -54,5 +54,6 @@ def test_what_only_pprflow_refuses():
     for name, value in ("alpha", 0.99991), ("alpha", -0.1), ("personalization", {"ann": 2, "bo": -1}):
         with pytest.raises(pprflow.BadQueryError, match=name):
             pprflow.pagerank(graph, **{name: value})
-    with pytest.raises(ValueError, match="from 'ann' to 'bo'"):
-        pprflow.pagerank(nx.DiGraph([("ann", "bo", {"weight": -1})]))
+    for weight in -1, math.inf:
+        with pytest.raises(ValueError, match="from 'ann' to 'bo'"):
+            pprflow.pagerank(nx.DiGraph([("ann", "bo", {"weight": weight})]))

@@ -110,7 +110,7 @@ def test_interrupts_anywhere_lose_no_frame():
 
 def answer(g, go, out):
     go.wait()
-    ranking = g.top([(1, 2)], 3)
+    ranking = g.top([(1, 2)], 3, exact=True)
     out.put((ranking.revision, ranking[0], g.update(add=[("worker", 5)]), g.nodes[-2:]))
 
 
@@ -120,7 +120,7 @@ def test_a_worker_has_the_revision_that_it_started_with(method, make):
     g, context = make(), multiprocessing.get_context(method)
     pickle.dumps(g)  # a snapshot that goes stale
     g.update(add=[((1, 2), 5)], delete=0)
-    want, go, out = g.top([(1, 2)], 3)[0], context.Event(), context.Queue()
+    want, go, out = g.top([(1, 2)], 3, exact=True)[0], context.Event(), context.Queue()
     workers = [context.Process(target=answer, args=(g, go, out)) for _ in range(2)]
     for worker in workers:
         worker.start()

@@ -1,33 +1,11 @@
 import multiprocessing
 import pickle
-import socket
-import subprocess
-import time
 
 import networkx as nx
 import pytest
 from graphs import FRIENDS, close, solve
 
 import pprflow
-
-
-@pytest.fixture(scope="module")
-def url(program, tmp_path_factory):
-    with socket.create_server(("127.0.0.1", 0)) as free:
-        address = f"127.0.0.1:{free.getsockname()[1]}"
-    command = [program, "serve", "--data", tmp_path_factory.mktemp("data"), "--listen", address, "--token", "secret"]
-    with subprocess.Popen(command) as server:
-        try:
-            while server.poll() is None:
-                try:
-                    with pprflow.connect(address, token="secret") as service:
-                        service.create("ready")
-                    break
-                except pprflow.UnavailableError:
-                    time.sleep(0.05)
-            yield address
-        finally:
-            server.terminate()
 
 
 @pytest.fixture

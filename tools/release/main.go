@@ -1,4 +1,4 @@
-// Command release builds pprflow's static archives and their checksums:
+// Command release builds pprflow's static archives, its Python wheels and their checksums:
 //
 //	go -C tools run ./release -version v1.0.0
 //
@@ -69,15 +69,17 @@ func run(ctx context.Context, version, list, out string) error {
 	}
 	var sums strings.Builder
 	for _, t := range targets {
-		name, archive, err := r.build(ctx, t)
+		packages, err := r.build(ctx, t)
 		if err != nil {
 			return fmt.Errorf("%s/%s: %w", t.os, t.arch, err)
 		}
-		if err := os.WriteFile(filepath.Join(out, name), archive, 0o644); err != nil {
-			return err
+		for _, p := range packages {
+			if err := os.WriteFile(filepath.Join(out, p.name), p.data, p.mode); err != nil {
+				return err
+			}
+			fmt.Fprintf(&sums, "%x  %s\n", sha256.Sum256(p.data), p.name)
+			fmt.Printf("%s  %.1f MB\n", filepath.Join(out, p.name), float64(len(p.data))/1e6)
 		}
-		fmt.Fprintf(&sums, "%x  %s\n", sha256.Sum256(archive), name)
-		fmt.Printf("%s  %.1f MB\n", filepath.Join(out, name), float64(len(archive))/1e6)
 	}
 	return os.WriteFile(filepath.Join(out, "SHA256SUMS"), []byte(sums.String()), 0o644)
 }
@@ -118,11 +120,12 @@ func describe(ctx context.Context, version string) (*release, error) {
 	return r, nil
 }
 
-// build returns a target's archive, which unpacks into a folder of its own name.
-func (r *release) build(ctx context.Context, t target) (name string, archive []byte, err error) {
+// build returns a target's archive, which unpacks into a folder of its own name, and
+// its wheel if Python has a tag for the target.
+func (r *release) build(ctx context.Context, t target) ([]file, error) {
 	scratch, err := os.MkdirTemp("", "pprflow-release-")
 	if err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	defer os.RemoveAll(scratch)
 	program, extension, pack := "pprflow", ".tar.gz", packTar
@@ -134,19 +137,24 @@ func (r *release) build(ctx context.Context, t target) (name string, archive []b
 	compile.Dir = r.root
 	compile.Env = append(os.Environ(), "CGO_ENABLED=0", "GOOS="+t.os, "GOARCH="+t.arch, "GOAMD64=v1", "GOARM64=v8.0")
 	if _, err := output(compile); err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	binary, err := os.ReadFile(filepath.Join(scratch, program))
 	if err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	license, err := os.ReadFile(filepath.Join(r.root, "LICENSE"))
 	if err != nil {
-		return "", nil, err
+		return nil, err
 	}
 	folder := fmt.Sprintf("pprflow_%s_%s_%s", r.version, t.os, t.arch)
-	archive, err = pack([]file{{folder + "/" + program, 0o755, binary}, {folder + "/LICENSE", 0o644, license}}, r.time)
-	return folder + extension, archive, err
+	archive, err := pack([]file{{folder + "/" + program, 0o755, binary}, {folder + "/LICENSE", 0o644, license}}, r.time)
+	packages := []file{{folder + extension, 0o644, archive}}
+	if err != nil || platformTags[t] == nil {
+		return packages, err
+	}
+	wheel, err := r.wheel(platformTags[t], file{program, 0o755, binary}, license)
+	return append(packages, wheel), err
 }
 
 // output returns what a command prints, or else its complaint.

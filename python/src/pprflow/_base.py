@@ -37,7 +37,9 @@ def read_parts(replies: Generator[list[Any], None, None], names: Names, table: A
 
 def watched(parts: Parts, progress: Progress) -> Parts:
     """Reports how many rows have come."""
-    return _watched(parts, progress if callable(progress) else _Meter()) if progress else parts
+    if callable(progress):
+        return _watched(parts, progress)
+    return _watched(parts, _Meter()) if progress else parts
 
 
 def _watched(parts: Parts, report: Callable[[int, int], object]) -> Parts:

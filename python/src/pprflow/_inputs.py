@@ -49,6 +49,8 @@ def convert(data: Any, weight: Any, columns: Any, num_nodes: int | None, two_kin
     if is_a(data, "pandas", "DataFrame"):
         _refuse("a DataFrame", num_nodes=num_nodes)
         return _from_pandas(data, _name(weight), columns, two_kinds)
+    if hasattr(data, "columns"):
+        raise BadGraphError("a table must be a pandas DataFrame: try its to_pandas()", parameter="data")
     _refuse(f"a {type(data).__name__}", columns=columns)
     if _is_edge_index(data):
         return _from_edge_index(data, weight, num_nodes, two_kinds)
@@ -140,10 +142,11 @@ def _is_edge_index(data: Any) -> bool:
 
 
 def _from_edge_index(data: Any, weight: Any, num_nodes: int | None, two_kinds: bool) -> Edges:
-    ends = [_array(end) for end in data] if isinstance(data, (list, tuple)) else _array(data)
-    if np.ndim(ends[0] if isinstance(ends, list) else ends) == 0 or len(ends) != 2 or not (
-        ends[0].ndim == 1 and ends[0].shape == ends[1].shape
-    ):
+    if not isinstance(data, (list, tuple)):
+        data = _array(data)
+        data = data if data.ndim == 2 and len(data) == 2 else ()
+    ends = [_array(end) for end in data]
+    if len(ends) != 2 or ends[0].ndim != 1 or ends[0].shape != ends[1].shape:
         raise BadGraphError(
             "an edge_index has the shape (2, edges). Transpose an array of pairs, and give an "
             "adjacency matrix as scipy.sparse.csr_array(matrix)", parameter="data",
@@ -190,7 +193,9 @@ def _from_pandas(frame: Any, weight: Any, columns: Any, two_kinds: bool) -> Edge
 
     places, nodes = [], []
     for name in names[:2]:
-        codes, distinct = frame[name].factorize()
+        # From a Series of objects, pandas 1 would make an Index that turns 1 beside 0.5 into 1.0.
+        column = frame[name].to_numpy() if frame[name].dtype == object else frame[name]
+        codes, distinct = sys.modules["pandas"].factorize(column)
         if len(codes) and codes.min() < 0:
             raise BadGraphError(f"the column {name!r} has no value in row {frame.index[codes.argmin()]}",
                                 parameter="data")

@@ -20,7 +20,7 @@ def pagerank(
     """Returns what networkx.pagerank converges to, for the same arguments.
 
     ``max_iter``, ``tol`` and ``nstart`` have no effect. ``alpha`` is at most 0.9999, and no weight may be
-    negative. To ask one graph many questions, make a Graph of it, which converts it only once.
+    negative or infinite. For many questions, make a Graph, which converts G only once.
     """
     if not _inputs.is_a(G, "networkx", "Graph"):
         raise TypeError(f"G is a {type(G).__name__}, want a NetworkX graph; pprflow.Graph takes other kinds")
@@ -37,7 +37,7 @@ def pagerank(
     if dangling is not None:
         seeds["dangling"] = _vector(dangling, nodes)
     # With any of these, NetworkX iterates on NaN until it gives up.
-    if not np.isfinite(edges.weights).all() or not all(np.isfinite(v).all() and v.sum() for v in seeds.values()):
+    if np.isnan(edges.weights).any() or not all(np.isfinite(v).all() and v.sum() for v in seeds.values()):
         import networkx
 
         raise networkx.PowerIterationFailedConvergence(max_iter)
