@@ -43,7 +43,8 @@ def test_the_wheel_of_a_release_needs_no_go(tmp_path):
     (wheel,) = tmp_path.glob("*.whl")
     assert f"{hashlib.sha256(wheel.read_bytes()).hexdigest()}  {wheel.name}\n" in (tmp_path / "SHA256SUMS").read_text()
     with WheelFile(str(wheel)) as archive:
-        assert "pprflow/py.typed" in {name for name in archive.namelist() if archive.read(name) is not None}  # by RECORD
+        checked = {name: archive.read(name) for name in archive.namelist()}  # against RECORD
+    assert "pprflow/py.typed" in checked
     assert install_and_run(tmp_path, wheel, {"PATH": ""}).endswith(" v0.0.1-test\n")
 
 

@@ -104,10 +104,11 @@ def square(matrix: Any, snapshot: str) -> Comparison:
 
 def main() -> None:
     part, edges, snapshot = sys.argv[1:]
-    comparison = {
+    parts: dict[str, Callable[[], Comparison]] = {
         "first": lambda: first(read(edges)), "matrix": lambda: square(read(edges), snapshot),
         "200": lambda: seed_set(200, 3, 200), "12000": lambda: seed_set(12_000, 6, 20),
-    }[part]()
+    }
+    comparison = parts[part]()
     print(json.dumps({"work": comparison.work, "against": comparison.against}), flush=True)
     answers: dict[str, list[Any]] = {}
     for side, turn in map(str.split, sys.stdin):
