@@ -129,6 +129,13 @@ func (t *Targets) pushed(i int) Pushed {
 
 // mergeAll merges those of the due nodes that are worth it, and returns the rest.
 func (t *Targets) mergeAll(p *Pusher, due []uint32, threshold float64) []uint32 {
+	found, finished := uint64(0), t.finished
+	for _, v := range due {
+		found |= finished[v/64] >> (v % 64)
+	}
+	if found&1 == 0 { // as it nearly always is
+		return due
+	}
 	rest := due[:0]
 	for _, v := range due {
 		if !t.finished.Has(v) || !t.mergeOne(p, v, threshold) {

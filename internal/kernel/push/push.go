@@ -147,9 +147,9 @@ func (p *Pusher) Run(ctx context.Context, threshold float64) error {
 	for checked := p.Edges; len(p.coming) > 0; {
 		p.due, p.coming = p.coming, p.due[:0]
 		part := func(i int) []uint32 { return p.due[min(i*atOnce, len(p.due)):min((i+1)*atOnce, len(p.due))] }
-		p.kernels.fetch(p.edges.Offsets, p.edges.Nodes, part(0), part(1))
+		p.kernels.fetch(p.edges.Offsets, p.edges.Nodes, part(0), part(1), p.cells)
 		for i := 0; i*atOnce < len(p.due); i++ {
-			p.kernels.fetch(p.edges.Offsets, p.edges.Nodes, part(i+1), part(i+2))
+			p.kernels.fetch(p.edges.Offsets, p.edges.Nodes, part(i+1), part(i+2), p.cells)
 			p.pushAll(part(i), threshold)
 		}
 		if p.Edges > p.MaxEdges {

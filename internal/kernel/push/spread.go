@@ -37,8 +37,8 @@ func (g *gains) resize(n int) {
 // kernels are the inner loops. All sets of them give the same bits.
 type kernels struct {
 	name string
-	// fetch asks the cache for the edges of soon, and for the offsets of later.
-	fetch func(offsets []uint64, edges, soon, later []uint32)
+	// fetch asks the cache for the edges of soon, and for the offsets and cells of later.
+	fetch func(offsets []uint64, edges, soon, later []uint32, cells []cell)
 	// list fills g with the far end and the share of every edge of fans.
 	list func(g *gains, fans []fan, edges []uint32)
 	// gain adds g to cells. It lists and counts the nodes that this first touches,
@@ -50,7 +50,7 @@ type kernels struct {
 	narrow func(cells []cell, nodes []uint32, backward bool, kept []uint32, values []float32) int
 }
 
-var plain = kernels{"plain", func([]uint64, []uint32, []uint32, []uint32) {}, listPlain, gainPlain, siftPlain, residualsPlain[float32]}
+var plain = kernels{"plain", func([]uint64, []uint32, []uint32, []uint32, []cell) {}, listPlain, gainPlain, siftPlain, residualsPlain[float32]}
 
 func listPlain(g *gains, fans []fan, edges []uint32) {
 	at := 0

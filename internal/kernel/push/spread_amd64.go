@@ -15,7 +15,7 @@ func fastest() kernels {
 }
 
 //go:noescape
-func fetchAVX2(offsets []uint64, edges, soon, later []uint32)
+func fetchAVX2(offsets []uint64, edges, soon, later []uint32, cells []cell)
 
 //go:noescape
 func listAVX2(all *gains, fans []fan, edges []uint32)

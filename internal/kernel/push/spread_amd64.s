@@ -9,10 +9,11 @@ DATA lanes<>+16(SB)/8, $0x0000000500000004
 DATA lanes<>+24(SB)/8, $0x0000000700000006
 GLOBL lanes<>(SB), RODATA|NOPTR, $32
 
-// func fetchAVX2(offsets []uint64, edges, soon, later []uint32)
-TEXT ·fetchAVX2(SB), NOSPLIT, $0-96
+// func fetchAVX2(offsets []uint64, edges, soon, later []uint32, cells []cell)
+TEXT ·fetchAVX2(SB), NOSPLIT, $0-120
 	MOVQ  offsets_base+0(FP), DI
 	MOVQ  edges_base+24(FP), SI
+	MOVQ  cells_base+96(FP), R8
 	MOVQ  later_base+72(FP), BX
 	MOVQ  later_len+80(FP), CX
 	TESTQ CX, CX
@@ -21,6 +22,8 @@ TEXT ·fetchAVX2(SB), NOSPLIT, $0-96
 offset:
 	MOVL       (BX), AX
 	PREFETCHT0 (DI)(AX*8)
+	ADDQ       AX, AX
+	PREFETCHT0 (R8)(AX*8)
 	ADDQ       $4, BX
 	DECQ       CX
 	JNZ        offset

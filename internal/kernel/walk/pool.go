@@ -32,6 +32,7 @@ type Pool struct {
 
 	visits  []uint32 // by node, and one more for the dead; zero between tallies
 	reached []uint32
+	list    listFunc
 	// warmth receives loads made only to bring memory into the cache.
 	warmth uint32
 }
@@ -58,7 +59,7 @@ func NewPool(g *graph.Graph, alpha float64, randomSeed uint64) *Pool {
 	})
 	p.walker.g, p.visits = g, p.visits[:g.Nodes()+1]
 	p.walker.configure(alpha, randomSeed)
-	p.Walks, p.Used = 0, 0
+	p.Walks, p.Used, p.list = 0, 0, fastestList()
 	return p
 }
 

@@ -105,9 +105,18 @@ func (p *Pool) countRuns(starts Starts, lo, hi int) {
 
 // gather lists the ends of a source's walks.
 func (p *Pool) gather(starts Starts, walks int) []uint32 {
+	const slack = 16 // how far a loop may write past the end
+	p.reached = sparse.Resize(p.reached[:0], walks+slack)
+	p.list(p, starts, p.reached)
+	return p.reached[:walks]
+}
+
+// listFunc is the loop of gather.
+type listFunc func(p *Pool, starts Starts, list []uint32)
+
+func listPlain(p *Pool, starts Starts, list []uint32) {
 	const stride = 8 // a short run is copied whole, past its end, without a loop
-	p.reached = sparse.Resize(p.reached[:0], walks+stride)
-	ends, shares, list := p.ends, p.shares, p.reached
+	ends, shares := p.ends, p.shares
 	at := 0
 	for i, count := range starts.Counts {
 		if i%lookahead == 0 {
@@ -125,5 +134,4 @@ func (p *Pool) gather(starts Starts, walks int) []uint32 {
 	for i, v := range starts.Nodes[len(starts.Counts):] {
 		list[at+i] = ends[shares[v].base]
 	}
-	return list[:walks]
 }

@@ -11,6 +11,18 @@ func fastestChoose() chooseFunc {
 	return choosePlain
 }
 
+func fastestList() listFunc {
+	if simd.AVX512 {
+		return func(p *Pool, starts Starts, list []uint32) {
+			listAVX512(p.shares, p.ends, starts.Nodes, starts.Counts, list)
+		}
+	}
+	return listPlain
+}
+
+//go:noescape
+func listAVX512(shares []share, ends, nodes, counts, list []uint32)
+
 //go:noescape
 func chooseAVX512(w *walker, dead uint32) (live int)
 

@@ -29,6 +29,11 @@ func TestWalksEndWherePlainOnesDo(t *testing.T) {
 			for i, v := range starts.Nodes {
 				ends = append(ends, pool.Ends(v, starts.Count(i))...)
 			}
+			// Few enough walks are listed before they are counted: some runs, and then singles.
+			few := walk.Starts{Nodes: starts.Nodes[:200], Counts: starts.Counts[:36]}
+			for _, v := range pool.Count(few) {
+				ends = append(ends, v, pool.Visits(v))
+			}
 			return ends
 		})
 		if !slices.Equal(plain, tuned) {
