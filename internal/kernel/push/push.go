@@ -173,9 +173,14 @@ func (p *Pusher) pushAll(due []uint32, threshold float64) {
 	p.Pushes += int64(len(due))
 	count := p.settled.Len()
 	p.settled.Extend(len(due))
+	clear(p.settled.Values[count:])
+	p.settled.Truncate(p.kernels.take(p, p.edges.Offsets, due, count))
+	p.spread(p.fans[:len(due)], threshold)
+}
+
+func takePlain(p *Pusher, offsets []uint64, due []uint32, count int) int {
 	nodes, values := p.settled.Nodes, p.settled.Values
-	clear(values[count:])
-	cells, offsets, fans := p.cells, p.edges.Offsets, p.fans[:len(due)]
+	cells, fans := p.cells, p.fans[:len(due)]
 	alpha, backward := p.alpha, p.backward
 	for i, v := range due {
 		c := &cells[v]
@@ -191,8 +196,7 @@ func (p *Pusher) pushAll(due []uint32, threshold float64) {
 		values[c.slot-1] += alpha * r
 		fans[i] = fan{offsets[v], offsets[int(v)+1], (1 - alpha) * share}
 	}
-	p.settled.Truncate(count)
-	p.spread(fans, threshold)
+	return count
 }
 
 func (c *cell) empty() { c.value = math.Float64frombits(1 << 63) }

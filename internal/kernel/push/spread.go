@@ -39,6 +39,9 @@ type kernels struct {
 	name string
 	// fetch asks the cache for the edges of soon, and for the offsets and cells of later.
 	fetch func(offsets []uint64, edges, soon, later []uint32, cells []cell)
+	// take empties the cells of due, settles their part and makes a fan of the rest of each.
+	// p.settled has count entries and then enough zeros. It returns the new count.
+	take func(p *Pusher, offsets []uint64, due []uint32, count int) int
 	// list fills g with the far end and the share of every edge of fans.
 	list func(g *gains, fans []fan, edges []uint32)
 	// gain adds g to cells. It lists and counts the nodes that this first touches,
@@ -50,7 +53,7 @@ type kernels struct {
 	narrow func(cells []cell, nodes []uint32, backward bool, kept []uint32, values []float32) int
 }
 
-var plain = kernels{"plain", func([]uint64, []uint32, []uint32, []uint32, []cell) {}, listPlain, gainPlain, siftPlain, residualsPlain[float32]}
+var plain = kernels{"plain", func([]uint64, []uint32, []uint32, []uint32, []cell) {}, takePlain, listPlain, gainPlain, siftPlain, residualsPlain[float32]}
 
 func listPlain(g *gains, fans []fan, edges []uint32) {
 	at := 0

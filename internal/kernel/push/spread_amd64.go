@@ -6,16 +6,19 @@ import "github.com/pprflow/pprflow/internal/kernel/simd"
 
 func fastest() kernels {
 	if simd.AVX512 {
-		return kernels{"avx512", fetchAVX2, listAVX512, gainAVX512, siftAVX512, narrowAVX512}
+		return kernels{"avx512", fetchAVX2, takeAVX2, listAVX512, gainAVX512, siftAVX512, narrowAVX512}
 	}
 	if simd.AVX2 {
-		return kernels{"avx2", fetchAVX2, listAVX2, gainAVX2, siftPlain, residualsPlain[float32]}
+		return kernels{"avx2", fetchAVX2, takeAVX2, listAVX2, gainAVX2, siftPlain, residualsPlain[float32]}
 	}
 	return plain
 }
 
 //go:noescape
 func fetchAVX2(offsets []uint64, edges, soon, later []uint32, cells []cell)
+
+//go:noescape
+func takeAVX2(p *Pusher, offsets []uint64, due []uint32, count int) int
 
 //go:noescape
 func listAVX2(all *gains, fans []fan, edges []uint32)

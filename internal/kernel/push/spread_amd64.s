@@ -47,6 +47,60 @@ edge:
 done:
 	RET
 
+// func takeAVX2(p *Pusher, offsets []uint64, due []uint32, count int) int
+TEXT ·takeAVX2(SB), NOSPLIT, $0-72
+	MOVQ    p+0(FP), AX
+	MOVQ    offsets_base+8(FP), R8
+	MOVQ    due_base+32(FP), SI
+	MOVQ    due_len+40(FP), CX
+	MOVQ    count+56(FP), R12
+	MOVQ    Pusher_cells(AX), DI
+	MOVQ    Pusher_settled(AX), R9       // its nodes
+	MOVQ    (Pusher_settled+24)(AX), R10 // and its values
+	LEAQ    Pusher_fans(AX), BX
+	VMOVSD  Pusher_alpha(AX), X4
+	VMOVSD  $1.0, X5
+	VSUBSD  X4, X5, X5
+	MOVBLZX Pusher_backward(AX), AX
+	SHLQ    $63, AX
+	VMOVQ   AX, X6
+	MOVQ    $(1<<63), R13
+	TESTQ   CX, CX
+	JZ      done
+
+node:
+	MOVL       (SI), AX
+	MOVL       AX, (R9)(R12*4)
+	VMOVDQU    (R8)(AX*8), X3
+	VMOVDQU    X3, fan_lo(BX)
+	SHLQ       $4, AX
+	ADDQ       DI, AX
+	VMOVSD     cell_value(AX), X0
+	MOVL       cell_degree(AX), DX
+	VCVTSI2SDQ DX, X4, X1
+	VDIVSD     X1, X0, X1
+	VBLENDVPD  X6, X1, X0, X0
+	VMULSD     X5, X1, X1
+	VMOVSD     X1, fan_share(BX)
+	MOVL       cell_slot(AX), DX
+	CMPL       DX, $1 // carries for a node that has no slot
+	LEAQ       1(R12), R11
+	CMOVQCS    R11, DX
+	CMOVQCS    R11, R12
+	MOVQ       R13, cell_value(AX)
+	MOVL       DX, cell_slot(AX)
+	VMULSD     X4, X0, X0
+	VADDSD     -8(R10)(DX*8), X0, X0
+	VMOVSD     X0, -8(R10)(DX*8)
+	ADDQ       $4, SI
+	ADDQ       $fan__size, BX
+	DECQ       CX
+	JNZ        node
+
+done:
+	MOVQ R12, ret+64(FP)
+	RET
+
 // func listAVX2(all *gains, fans []fan, edges []uint32)
 //
 // It copies eight edges at a time, so most fans take no turn of the inner loop.

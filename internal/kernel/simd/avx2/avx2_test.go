@@ -5,6 +5,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
+	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/simd"
@@ -17,7 +18,9 @@ func TestMain(m *testing.M) {
 	simdtest.Main(m, simd.AVX2, "AVX2", "push, product and exact")
 }
 
-func TestPushGivesThePlainBits(t *testing.T) { simdtest.ComparePushes(t) }
+func TestPushGivesThePlainBits(t *testing.T) {
+	simdtest.ComparePushes(t, func(seed uint64, nodes int) *graph.Graph { return graphtest.Random(seed, nodes).Graph })
+}
 
 func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }
 

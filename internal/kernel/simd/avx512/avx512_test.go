@@ -4,6 +4,7 @@ import (
 	"slices"
 	"testing"
 
+	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/internal/kernel/simd"
 	"github.com/pprflow/pprflow/internal/kernel/simd/simdtest"
@@ -42,6 +43,8 @@ func TestWalksEndWherePlainOnesDo(t *testing.T) {
 	}
 }
 
-func TestPushGivesThePlainBits(t *testing.T) { simdtest.ComparePushes(t) }
+func TestPushGivesThePlainBits(t *testing.T) {
+	simdtest.ComparePushes(t, func(seed uint64, nodes int) *graph.Graph { return graphtest.Random(seed, nodes).Graph })
+}
 
 func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }

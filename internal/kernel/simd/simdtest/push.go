@@ -5,15 +5,15 @@ import (
 	"reflect"
 	"testing"
 
-	"github.com/pprflow/pprflow/internal/graphtest"
+	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/push"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
 
 // ComparePushes checks that the tuned loops of a push give the bits of the plain ones.
-func ComparePushes(t *testing.T) {
+func ComparePushes(t *testing.T, random func(seed uint64, nodes int) *graph.Graph) {
 	for seed := range uint64(16) {
-		g := graphtest.Random(seed, 3000).Graph
+		g := random(seed, 3000)
 		plain, tuned := Both(func() []any {
 			p := push.New(g, 0.15)
 			pushed, err := push.NewTargets(g).Push(t.Context(), p, []uint32{0, 1, 2, 1500, 2999}, 1e-5, push.MergeAlways)
