@@ -10,6 +10,9 @@ import (
 // partEvery is the longest that rows are held back while more arrive.
 const partEvery = 100 * time.Millisecond
 
+// partEntries bounds the entries of a part's rows, zeros included, unless it has only one row.
+const partEntries = 1 << 24
+
 // answer gathers rows into parts. Nodes go as numbers: places in a list of labels that the
 // parent keeps, and that each part brings up to date.
 type answer struct {
@@ -25,6 +28,11 @@ type answer struct {
 	full       bool // every row has the same nodes, which the parent knows
 	byTarget   bool
 	targetKind string
+
+	// Full rows leave out their zeros, and nodes then holds the others' places in the part,
+	// until a part shows that most are not zero.
+	keepZeros bool
+	entries   int
 
 	heads  []string
 	ends   []int64
@@ -67,7 +75,7 @@ func (c *call) serviceAnswer(receipt messages.Receipt) *answer {
 }
 
 func (a *answer) add(row messages.Row) error {
-	if len(a.heads) > 0 && (8*len(a.scores) >= partBytes || time.Since(a.sent) >= partEvery) {
+	if len(a.heads) > 0 && (8*len(a.scores) >= partBytes || a.entries+len(row.Scores) > partEntries || time.Since(a.sent) >= partEvery) {
 		if err := a.call.part(a.take()...); err != nil {
 			return err
 		}
@@ -76,13 +84,23 @@ func (a *answer) add(row messages.Row) error {
 	if a.byTarget = row.Target != ""; a.byTarget {
 		head, labels = row.Target, row.Sources
 	}
-	a.heads, a.scores = append(a.heads, head), append(a.scores, row.Scores...)
-	a.ends = append(a.ends, int64(len(a.scores)))
-	if !a.full {
+	switch {
+	case !a.full:
+		a.scores = append(a.scores, row.Scores...)
 		for _, label := range labels {
 			a.nodes = append(a.nodes, int32(a.number(label)))
 		}
+	case a.keepZeros:
+		a.scores = append(a.scores, row.Scores...)
+	default:
+		for i, score := range row.Scores {
+			if score != 0 {
+				a.nodes, a.scores = append(a.nodes, int32(a.entries+i)), append(a.scores, score)
+			}
+		}
 	}
+	a.entries += len(row.Scores)
+	a.heads, a.ends = append(a.heads, head), append(a.ends, int64(a.entries))
 	return nil
 }
 
@@ -98,6 +116,7 @@ func (a *answer) take() []section {
 		{codeInt64, bytesOf(a.ends)}, {codeInt32, bytesOf(a.nodes)}, a.scoreSection(), {codeBytes, []byte(a.targetKind)},
 	}
 	a.kept, a.fresh, a.sent = a.kept+len(a.fresh), nil, time.Now()
+	a.keepZeros, a.entries = 3*len(a.scores) > a.entries, 0
 	a.heads, a.ends, a.nodes, a.scores = a.heads[:0], a.ends[:0], a.nodes[:0], a.scores[:0]
 	return sections
 }

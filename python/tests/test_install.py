@@ -59,6 +59,7 @@ def test_a_git_url(tmp_path):
 
 
 def test_an_sdist_holds_the_go_sources(tmp_path):
-    run(sys.executable, "-m", "build", "--no-isolation", "--sdist", "-o", tmp_path, ROOT / "python")
+    # Debian's hatchling comes without a dependency that only editable installs use, so -x skips the check.
+    run(sys.executable, "-m", "build", "--no-isolation", "-x", "--sdist", "-o", tmp_path, ROOT / "python")
     (sdist,) = tmp_path.glob("*.tar.gz")
     assert install_and_run(tmp_path, sdist).startswith("pprflow")

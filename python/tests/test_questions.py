@@ -68,6 +68,12 @@ def test_estimates_keep_the_bound_across_many_parts():
     close(g.top(k=None, exact=True).to_scipy().toarray(), truth)
 
 
+def test_a_matrix_whose_parts_differ_in_their_zeros():
+    graph = nx.disjoint_union_all([nx.path_graph(900, nx.DiGraph), nx.empty_graph(200, nx.DiGraph)])
+    rows = [*range(300), *range(800, 1100), *range(300)]
+    close(pprflow.Graph(graph).scores(rows, damping=0.99, exact=True), solve(graph, 0.99)[rows])
+
+
 def test_progress_can_be_a_line(g, capsys):
     g.top([1, 2], progress=True)
     assert capsys.readouterr().err.endswith("2 of 2 rows\n")

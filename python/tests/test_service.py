@@ -1,5 +1,7 @@
+import json
 import multiprocessing
 import pickle
+import subprocess
 
 import networkx as nx
 import pytest
@@ -71,6 +73,18 @@ def test_a_batch_can_be_cancelled(service):
     with pytest.raises(pprflow.Error) as caught:
         batch.result()
     assert caught.value.code == batch.status()["state"] == "cancelled"
+
+
+def test_leaving_a_long_question_cancels_its_batch(program, url, service):
+    g = service.put("left", pprflow.Graph(nx.cycle_graph(300_000)))
+    next(g.stream(exact=True))
+    command = [program, "batch", "list", "--json", "--server", url, "--token", "secret"]
+    while True:
+        listed = json.loads(subprocess.run(command, check=True, capture_output=True).stdout)
+        (state,) = [batch["state"] for batch in listed if batch["graph"] == "left"]
+        if state != "running":
+            break
+    assert state == "cancelled"
 
 
 def test_a_worker_connects_again(service):

@@ -17,7 +17,7 @@ from ._errors import BadGraphError, BadQueryError, BadUpdateError, Error
 from ._frames import Array, Section
 from ._names import Names, TextNames, join, objects
 from ._question import Question
-from ._results import Explanation, IdView, Part, Ranking, View, explanation
+from ._results import Explanation, IdView, Part, Ranking, View, explanation, matrix
 
 Progress = bool | Callable[[int, int], object] | None
 Parts = Generator[Part, None, None]
@@ -138,14 +138,8 @@ class BaseGraph(abc.ABC):
             every = self.info()["nodes"]
             return np.zeros((every if by_target else rows, every if targets is None else len(question.sections[1])))
 
-        matrix, done = np.empty((0, 0)), 0
-        for part in watched(self._ask(question), progress):
-            if rows := len(part.ends):
-                if done == 0:
-                    matrix = np.empty((part.total, part.ends[0]))
-                matrix[done:done + rows] = part.scores.reshape(rows, -1)
-                done += rows
-        return matrix.T if by_target else matrix
+        scores = matrix(watched(self._ask(question), progress))
+        return scores.T if by_target else scores
 
     def _ranking(
         self, sources: Any, k: int | None, targets: Any, personalization: Any, options: dict[str, Any]
@@ -194,8 +188,7 @@ class BaseGraph(abc.ABC):
         question.settings["pairs"] = True
         question.sources(sources, "pairs")
         question.targets(targets, "pairs")
-        scores = [part.scores for part in watched(self._ask(question), progress)]
-        return np.concatenate(scores, dtype=np.float64)
+        return matrix(watched(self._ask(question), progress)).reshape(-1)
 
     def recommend(
         self, users: Any = None, k: int | None = None, *, basket: Any = None, kinds: tuple[str, str] | None = None,

@@ -10,6 +10,7 @@ from ._errors import BadQueryError
 from ._frames import Array
 from ._graph import Graph
 from ._question import ACCURACY, Question
+from ._results import matrix
 
 
 def pagerank(
@@ -73,5 +74,4 @@ def _solve(edges: _inputs.Edges, damping: float, vectors: list[Array]) -> Array:
         question = Question(graph._names, {"damping": damping, "exact": True}, ACCURACY)
         question.query["dense"] = True
         question.seed_vectors(vectors)
-        scores = np.concatenate([part.scores for part in graph._ask(question)], dtype=np.float64)
-    return scores.reshape(len(vectors), -1)
+        return matrix(graph._ask(question))

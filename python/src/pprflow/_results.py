@@ -1,11 +1,12 @@
 """What questions return."""
 
 import dataclasses
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple, overload
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ._frames import Array, Labels
 from ._names import Names, join, objects
@@ -23,6 +24,20 @@ class Part(NamedTuple):
     ends: Array
     numbers: Array
     scores: Array
+
+
+def matrix(parts: Iterable[Part]) -> NDArray[np.float64]:
+    """Returns an answer whose rows all have the same columns."""
+    whole, done = np.zeros((0, 0)), 0
+    for part in parts:
+        if rows := len(part.ends):
+            if done == 0:
+                whole = np.zeros((part.total, part.ends[0]))
+            # A part that has left out zeros gives the other scores' places.
+            places = slice(None) if len(part.scores) == part.ends[-1] else part.numbers
+            whole[done:done + rows].reshape(-1)[places] = part.scores
+            done += rows
+    return whole
 
 
 class View:
@@ -131,10 +146,10 @@ class Ranking(Sequence[dict[Any, float]]):
             numbers, width = np.searchsorted(columns, numbers), len(columns)
         index = np.int32 if len(numbers) < 2**31 else np.int64
         arrays = self._scores.astype(np.float64), numbers.astype(index), np.append(0, self._ends).astype(index)
-        matrix = scipy.sparse.csr_array(arrays, shape=(len(self), width))
-        matrix.sum_duplicates()  # which sorts each row
-        matrix.eliminate_zeros()
-        return matrix
+        sparse = scipy.sparse.csr_array(arrays, shape=(len(self), width))
+        sparse.sum_duplicates()  # which sorts each row
+        sparse.eliminate_zeros()
+        return sparse
 
     def to_pandas(self) -> Any:
         """Returns a DataFrame with a line for each score: source, target and score, or user, item and score."""
