@@ -85,6 +85,7 @@ def test_ranking_options():
     users, items = ["u:1", "u:2", "u:3"], ["i:1", "i:2", "i:3"]
     close(g.scores(source_kind="u", target_kind="i", exact=True), truth.loc[users, items])
     close(g.scores(targets=items, source_kind="u", exact=True), truth.loc[users, items])
+    assert g.scores([], target_kind="i").shape == (0, 3) and g.scores(targets=[], source_kind="u").shape == (3, 0)
     ranking = g.top(source_kind="u", target_kind="i", exclude_neighbors=True, degree_exponent=1, exact=True)
     assert ranking.rows == users and ranking[0] == pytest.approx({"i:3": truth.loc["u:1", "i:3"] / 2})
     ranking = g.top(targets="i:1", by_target=True, source_kind="u", exact=True)

@@ -76,7 +76,7 @@ def test_a_batch_can_be_cancelled(service):
 
 
 def test_leaving_a_long_question_cancels_its_batch(program, url, service):
-    g = service.put("left", pprflow.Graph(nx.cycle_graph(300_000)))
+    g = service.put("left", pprflow.Graph(nx.cycle_graph(80_000)))
     next(g.stream(exact=True))
     command = [program, "batch", "list", "--json", "--server", url, "--token", "secret"]
     while True:

@@ -17,7 +17,7 @@ from ._errors import BadGraphError, BadQueryError, BadUpdateError, Error
 from ._frames import Array, Section
 from ._names import Names, TextNames, join, objects
 from ._question import Question
-from ._results import Explanation, IdView, Part, Ranking, View, explanation, matrix
+from ._results import Explanation, IdView, Part, Ranking, View, explanation, matrix, of_kind
 
 Progress = bool | Callable[[int, int], object] | None
 Parts = Generator[Part, None, None]
@@ -101,8 +101,9 @@ class BaseGraph(abc.ABC):
         none = np.empty(0, np.int32)
         return Part(0, 0, False, "", NO_NODES, [], none, none, np.empty(0))
 
-    def _is_empty(self) -> bool:
-        return bool(self.info()["nodes"] == 0)
+    def _count(self, kind: str | None = None) -> int:
+        """Counts the nodes, or those of a kind that this process knows."""
+        return len(of_kind(self._no_rows().table, kind)) if kind else int(self.info()["nodes"])
 
     def _ask(self, question: Question) -> Parts:
         if question.no_rows:
@@ -113,7 +114,7 @@ class BaseGraph(abc.ABC):
         try:
             yield from self._parts(question.settings, question.sections)
         except Error as error:
-            if error.code == "bad_query" and error.parameter is None and self._is_empty():
+            if error.code == "bad_query" and error.parameter is None and self._count() == 0:
                 yield self._no_rows()  # every node of none
                 return
             question.blame(error)
@@ -134,9 +135,11 @@ class BaseGraph(abc.ABC):
         question.query.update(dense=True, by_target=by_target)
         question.lists(sources, targets, personalization)
         if question.no_rows or question.no_columns:
-            rows = len(question.sections[-1 if personalization is not None else 0])
-            every = self.info()["nodes"]
-            return np.zeros((every if by_target else rows, every if targets is None else len(question.sections[1])))
+            listed_rows = len(question.sections[0 if personalization is None else -1])
+            return np.zeros((
+                self._count(options.get("source_kind")) if sources is None and personalization is None else listed_rows,
+                self._count(options.get("target_kind")) if targets is None else len(question.sections[1]),
+            ))
 
         scores = matrix(watched(self._ask(question), progress))
         return scores.T if by_target else scores

@@ -158,8 +158,8 @@ def _from_edge_index(data: Any, weight: Any, num_nodes: int | None, two_kinds: b
     counts = [int(end.max()) + 1 if len(end) else 0 for end in ends]
     if two_kinds:
         _refuse("kinds: give a SciPy matrix of that shape", num_nodes=num_nodes)
-    elif num_nodes is not None and num_nodes < max(counts):
-        raise BadGraphError(f"num_nodes is {num_nodes}, want at least {max(counts)}", parameter="num_nodes")
+    elif num_nodes is not None and (not hasattr(num_nodes, "__index__") or num_nodes < max(counts)):
+        raise BadGraphError(f"num_nodes is {num_nodes!r}, want at least {max(counts)}", parameter="num_nodes")
     else:
         counts = [max(counts) if num_nodes is None else operator.index(num_nodes)]
     if num_nodes is None and max(counts) > _MOST_UNUSED + 2 * len(sources):

@@ -77,8 +77,13 @@ class IdView(View):
         return objects([_id(self._items, label) for label in table[distinct]])[places]
 
     def columns(self, part: Part) -> Array | None:
-        prefix = part.target_kind + ":"
-        return np.flatnonzero([isinstance(node, str) and node.startswith(prefix) for node in part.table])
+        return of_kind(part.table, part.target_kind)
+
+
+def of_kind(table: Array, kind: str) -> Array:
+    """Returns the numbers of the nodes of a kind."""
+    prefix = kind + ":"
+    return np.flatnonzero([isinstance(node, str) and node.startswith(prefix) for node in table])
 
 
 def _id(names: Names, label: str) -> Any:
