@@ -47,6 +47,10 @@ type Work struct {
 	// SigmaNorm is ‖Σ‖∞,1 summed over the groups: how many sources' worth of
 	// walks they took.
 	SigmaNorm float64 `json:"sigma_norm"`
+	// Positive counts the answer's scores above 0, and BelowDelta those of them under δ,
+	// whose error is bounded only by ε·δ. Both are 0 if δ does not limit the answer.
+	Positive   int64 `json:"positive,omitempty"`
+	BelowDelta int64 `json:"below_delta,omitempty"`
 }
 
 // StageStats sums a stage's tasks within one batch.

@@ -18,6 +18,7 @@ const (
 	Rank      = 9e-9   // an edge or a walk that a ranking reads, with its share of the tests
 	Multiply  = 1e-9   // a multiply-add of the sparse product
 	Score     = 8e-9   // a score of a matrix, from the product to the client
+	Label     = 50e-9  // a score that is sorted into its row, and given its label
 	SweepEdge = 0.6e-9 // an edge that a sweep reads, on a graph that fits the cache
 	SweepNode = 8e-9   // a node that a sweep updates
 )

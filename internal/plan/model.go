@@ -59,10 +59,10 @@ type Model struct {
 	// Ranking is what the best few of one row cost, once a pilot has measured it.
 	Ranking *Load
 
-	// Budget is the seconds of counted work that the next pilot may take, and Pilots
-	// counts those that have run.
-	Budget float64
-	Pilots int
+	// Stake is the seconds of the best plan so far, and Budget those of counted work that
+	// the next pilot may take. Pilots counts those that have run.
+	Stake, Budget float64
+	Pilots        int
 
 	stored Stored
 	// targetEdges counts the in-edges of all the targets.

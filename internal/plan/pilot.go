@@ -103,9 +103,9 @@ func (m *Model) source(i, n int) sparse.Vector[float64] {
 func pilots(count int) int { return min(max(8, count/128), 16) }
 
 // slight reports whether a plan for a list of so many nodes is best left to the guess.
-func slight(p *Plan, count int) bool {
+func (m *Model) slight(count int) bool {
 	const shortList = 64
-	return count < shortList && p.Seconds < QuickSeconds
+	return count < shortList && m.Stake < QuickSeconds
 }
 
 // PilotTargets measures the backward push.
@@ -116,7 +116,7 @@ func (m *Model) PilotTargets(ctx context.Context, plan *Plan) error {
 	}
 	if s.draws == nil {
 		probes := m.newProbes(len(targets), func(i int) uint32 { return targets[i] }, true, plan.Backward/rungRatio)
-		if slight(plan, len(targets)) && probes.edges()*cost.Residual < max(plan.Seconds, QuickSeconds/4) {
+		if m.slight(len(targets)) && probes.edges()*cost.Residual < max(m.Stake, QuickSeconds/4) {
 			return nil
 		}
 		s.draws = probes.draw(pilots(len(targets)), m.offset(0))
@@ -170,7 +170,7 @@ func (m *Model) PilotSources(ctx context.Context, plan *Plan) error {
 		return nil
 	}
 	x := plan.Walks / plan.PerEdge
-	if !s.wants(x, m.Budget) || slight(plan, rows) {
+	if !s.wants(x, m.Budget) || s.draws == nil && m.slight(rows) {
 		return nil
 	}
 	if s.draws == nil {

@@ -68,13 +68,20 @@ func (r *Route) plan(m *plan.Model) plan.Plan {
 	p := plan.Plan{Settings: m.Settings, Promise: r.Promise}
 	p.Method = r.Name
 	r.Cost(m, &p)
+	// A solve gives every node a score, where the other routes stop at those that matter.
+	if q := &m.Query; r.solves() && (q.Shape == plan.SourcesAlone || q.Shape == plan.TargetsAlone) && p.Top == 0 {
+		p.Seconds += float64(q.Rows) * float64(q.Width) * cost.Label
+	}
 	return p
 }
 
-// price is what plans are compared by. A plan must not depend on whether this process has Z
-// already. The geometric mean of its costs with and without is off by the least factor,
-// whichever is true.
-func price(p *plan.Plan) float64 { return math.Sqrt(p.Seconds * (p.Seconds + p.FirstSeconds)) }
+// price is what plans are compared by. It must not depend on whether this process has Z
+// already. The geometric mean of the costs with and without is off by the least factor,
+// whichever is true. At a damping so high that few queries share it, Z counts nearly in full.
+func price(p *plan.Plan) float64 {
+	const rareAlpha = 0.01
+	return max(math.Sqrt(p.Seconds*(p.Seconds+p.FirstSeconds)), p.Seconds+p.FirstSeconds*(1-p.Alpha()/rareAlpha))
+}
 
 // cheapest returns the route of the least price, and its plan. The earlier wins a tie.
 func cheapest(m *plan.Model, routes []*Route) (best *Route, p plan.Plan) {
@@ -91,7 +98,7 @@ func cheapest(m *plan.Model, routes []*Route) (best *Route, p plan.Plan) {
 // what a pilot may, can be far off either way.
 func piloted(ctx context.Context, m *plan.Model, routes []*Route) (plan.Plan, error) {
 	const (
-		firstBudget, growth, mostRounds = 1e-3, 4, 12
+		leastBudget, firstBudget, growth, mostRounds = 1e-4, 1e-3, 4, 12
 		// The shares of a plan's seconds that a pilot may take to tune it, and to test a rival.
 		tuning, testing = 1.0 / 32, 1.0 / 8
 		// A rival is tested if it might be this many times cheaper.
@@ -116,7 +123,7 @@ func piloted(ctx context.Context, m *plan.Model, routes []*Route) (plan.Plan, er
 				}
 				tried = r.plan(m) // a guess alone must not rule out the usual route
 			}
-			m.Budget = min(budget, share*p.Seconds)
+			m.Stake, m.Budget = p.Seconds, min(budget, max(leastBudget, share*p.Seconds))
 			before, ranking := m.Pilots, m.Ranking
 			if err := r.Pilot(ctx, m, &tried); err != nil {
 				return plan.Plan{}, err

@@ -86,6 +86,9 @@ func (r *Route) For(shape plan.Shape) *Route {
 // the targets' residuals.
 func (r *Route) PushesBothWays() bool { return r.Steps.Walks != nil }
 
+// solves reports whether the route sweeps the whole graph.
+func (r *Route) solves() bool { return r.Steps.Sampler != nil && r.Steps.Forward == nil }
+
 // StartsAtTargets reports whether the target stage prepares what the route's samplers read.
 func (r *Route) StartsAtTargets() bool { return r.PushesBothWays() || r.Steps.Columns != nil }
 

@@ -35,6 +35,8 @@ func (t *Tally) Add(other *Tally) {
 	w.WalksUnshared += other.Work.WalksUnshared
 	w.Multiplies += other.Work.Multiplies
 	w.SigmaNorm += other.Work.SigmaNorm
+	w.Positive += other.Work.Positive
+	w.BelowDelta += other.Work.BelowDelta
 	for stage, stats := range other.Stages {
 		t.AddStage(stage, stats)
 	}
