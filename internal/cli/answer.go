@@ -78,7 +78,7 @@ func (f *answerFlags) deliver(ctx context.Context, pipeline *client.Client, id s
 		return badInputf("batch %s has rows of different nodes, which .npy cannot hold: choose another --format", id)
 	}
 
-	return writeOptional(ctx, f.stats, func(stats io.Writer) error {
+	err = writeOptional(ctx, f.stats, func(stats io.Writer) error {
 		return writeOptional(ctx, f.plot, func(picture io.Writer) error {
 			return writeOut(ctx, f.path, func(scores io.Writer) error {
 				drawing := plot.New(plot.Options{Rows: receipt.Rows, Columns: receipt.Columns, Title: "Personalized PageRank"})
@@ -104,6 +104,18 @@ func (f *answerFlags) deliver(ctx context.Context, pipeline *client.Client, id s
 			})
 		})
 	})
+	if err == nil {
+		noticeIfSmall(results.Stats())
+	}
+	return err
+}
+
+// noticeIfSmall says so if most of an answer is known only to within ε·δ.
+func noticeIfSmall(s *messages.Stats) {
+	if s != nil && 2*s.BelowDelta > s.Positive {
+		notice("%d%% of the scores above 0 are below delta, %.2g, so each may be off by %.2g: for closer ones, lower --delta or add --exact",
+			100*s.BelowDelta/s.Positive, s.Delta, s.Epsilon*s.Delta)
+	}
 }
 
 func (f *answerFlags) writeRows(w io.Writer, results *client.Results, see func(messages.Row)) error {

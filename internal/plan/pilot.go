@@ -102,10 +102,12 @@ func (m *Model) source(i, n int) sparse.Vector[float64] {
 // pilots returns how many of a list's nodes a pilot pushes from.
 func pilots(count int) int { return min(max(8, count/128), 16) }
 
-// slight reports whether a plan for a list of so many nodes is best left to the guess.
-func (m *Model) slight(count int) bool {
-	const shortList = 64
-	return count < shortList && m.Stake < QuickSeconds
+// A pilot for a list shorter than this is a good part of the work on it.
+const shortList = 64
+
+// Slight reports whether the query is so little work that its short lists are best left to the guess.
+func (m *Model) Slight() bool {
+	return m.Stake < QuickSeconds/6 || m.Stake < QuickSeconds && m.Query.Rows+len(m.Query.Targets) < shortList
 }
 
 // PilotTargets measures the backward push.
@@ -116,7 +118,7 @@ func (m *Model) PilotTargets(ctx context.Context, plan *Plan) error {
 	}
 	if s.draws == nil {
 		probes := m.newProbes(len(targets), func(i int) uint32 { return targets[i] }, true, plan.Backward/rungRatio)
-		if m.slight(len(targets)) && probes.edges()*cost.Residual < max(m.Stake, QuickSeconds/4) {
+		if len(targets) < shortList && m.Slight() && probes.edges()*cost.Residual < max(m.Stake, QuickSeconds/4) {
 			return nil
 		}
 		s.draws = probes.draw(pilots(len(targets)), m.offset(0))
@@ -170,7 +172,7 @@ func (m *Model) PilotSources(ctx context.Context, plan *Plan) error {
 		return nil
 	}
 	x := plan.Walks / plan.PerEdge
-	if !s.wants(x, m.Budget) || s.draws == nil && m.slight(rows) {
+	if !s.wants(x, m.Budget) || s.draws == nil && rows < shortList && m.Slight() {
 		return nil
 	}
 	if s.draws == nil {

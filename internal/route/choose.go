@@ -19,6 +19,9 @@ func Choose(ctx context.Context, g *graph.Graph, s plan.Settings, q plan.Query) 
 		return plan.Plan{}, err
 	}
 	best, err := piloted(ctx, m, candidates)
+	if err == nil {
+		best, err = trySolve(ctx, m, candidates, best)
+	}
 	switch {
 	case err != nil:
 		return plan.Plan{}, err
@@ -68,11 +71,19 @@ func (r *Route) plan(m *plan.Model) plan.Plan {
 	p := plan.Plan{Settings: m.Settings, Promise: r.Promise}
 	p.Method = r.Name
 	r.Cost(m, &p)
-	// A solve gives every node a score, where the other routes stop at those that matter.
-	if q := &m.Query; r.solves() && (q.Shape == plan.SourcesAlone || q.Shape == plan.TargetsAlone) && p.Top == 0 {
-		p.Seconds += float64(q.Rows) * float64(q.Width) * cost.Label
+	if r.solves() {
+		p.Seconds += labelSeconds(m)
 	}
 	return p
+}
+
+// labelSeconds is what it costs that a solve gives every node a score, where the other
+// routes stop at those that matter.
+func labelSeconds(m *plan.Model) float64 {
+	if q := &m.Query; (q.Shape == plan.SourcesAlone || q.Shape == plan.TargetsAlone) && m.Settings.Top == 0 {
+		return float64(q.Rows) * float64(q.Width) * cost.Label
+	}
+	return 0
 }
 
 // price is what plans are compared by. It must not depend on whether this process has Z
@@ -93,49 +104,58 @@ func cheapest(m *plan.Model, routes []*Route) (best *Route, p plan.Plan) {
 	return best, p
 }
 
+// worthwhile is how many times cheaper than the best plan a rival must be able to be, to be tested.
+const worthwhile = 1.5
+
 // piloted returns the cheapest plan, once pilots have tested it and any that might beat it.
 // They start short and grow fourfold, since the first guess of what a plan costs, and so of
 // what a pilot may, can be far off either way.
 func piloted(ctx context.Context, m *plan.Model, routes []*Route) (plan.Plan, error) {
 	const (
 		leastBudget, firstBudget, growth, mostRounds = 1e-4, 1e-3, 4, 12
-		// The shares of a plan's seconds that a pilot may take to tune it, and to test a rival.
+		// The shares of the best plan's seconds that a pilot may take to tune it, and to test a rival.
 		tuning, testing = 1.0 / 32, 1.0 / 8
-		// A rival is tested if it might be this many times cheaper.
-		gain = 1.5
 	)
 	best, p := cheapest(m, routes)
 	for round, budget := 0, firstBudget; round < mostRounds; round, budget = round+1, budget*growth {
-		pilots := m.Pilots
+		before := m.Pilots
 		for i, r := range routes {
-			if r.Pilot == nil {
+			m.Stake = p.Seconds
+			tried, isRival := rival(m, r, &p)
+			share := testing
+			switch {
+			case r.Pilot == nil:
+				continue
+			case isRival:
+			case r == best:
+				tried, share = p, tuning
+			case round == 0 && i == 0: // a guess alone must not rule out the usual route
+				tried, share = r.plan(m), tuning
+			default:
 				continue
 			}
-			tried, share := p, tuning
-			if p.Seconds > plan.QuickSeconds {
-				if hope := r.plan(m.Hopeful()); price(&hope)*gain < price(&p) {
-					tried, share = hope, testing
-				}
-			}
-			if share == tuning && r != best {
-				if round > 0 || i > 0 {
-					continue
-				}
-				tried = r.plan(m) // a guess alone must not rule out the usual route
-			}
-			m.Stake, m.Budget = p.Seconds, min(budget, max(leastBudget, share*p.Seconds))
-			before, ranking := m.Pilots, m.Ranking
+			pilots, ranking := m.Pilots, m.Ranking
+			m.Budget = min(budget, max(leastBudget, share*p.Seconds))
 			if err := r.Pilot(ctx, m, &tried); err != nil {
 				return plan.Plan{}, err
 			}
-			if m.Pilots > before || m.Ranking != ranking {
+			if m.Pilots > pilots || m.Ranking != ranking {
 				best, p = cheapest(m, routes)
-				pilots = -1
 			}
 		}
-		if m.Pilots == pilots && (budget >= testing*p.Seconds || !m.CutShort()) {
+		if m.Pilots == before && (budget >= testing*p.Seconds || !m.CutShort()) {
 			break
 		}
 	}
 	return p, nil
+}
+
+// rival returns the plan that a route would have if what is not yet measured went well, and
+// whether that is worth a pilot.
+func rival(m *plan.Model, r *Route, best *plan.Plan) (hope plan.Plan, ok bool) {
+	if r.Pilot == nil || m.Slight() {
+		return hope, false
+	}
+	hope = r.plan(m.Hopeful())
+	return hope, price(&hope)*worthwhile < price(best)
 }

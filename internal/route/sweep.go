@@ -20,13 +20,7 @@ var Sweep = &Route{
 
 	ByColumns: byColumns("sweep", plan.EachScore, (*plan.Plan).WalklessThreshold),
 
-	Cost: func(m *plan.Model, p *plan.Plan) {
-		tolerance := sweepEpsilon(p) * p.RankingBound().Delta
-		if top := ranked(m); top > 0 {
-			tolerance = max(tolerance, sweepEpsilon(p)/float64(20*top)) // a k-th score is seldom under 1/(20k)
-		}
-		solveCost(m, p, tolerance)
-	},
+	Cost: func(m *plan.Model, p *plan.Plan) { solveCost(m, p, sweepTolerance(m, p)) },
 	Steps: step.Steps{
 		Sampler: func(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter) error {
 			lanes := (*solve).all
@@ -36,6 +30,15 @@ var Sweep = &Route{
 			return solveRows(ctx, env, g, out, sweepEpsilon(env.Plan())*env.Plan().RankingBound().Delta, lanes)
 		},
 	},
+}
+
+// sweepTolerance is the error at which a solve is expected to stop.
+func sweepTolerance(m *plan.Model, p *plan.Plan) float64 {
+	tolerance := sweepEpsilon(p) * p.RankingBound().Delta
+	if top := ranked(m); top > 0 {
+		return max(tolerance, sweepEpsilon(p)/float64(20*top)) // a k-th score is seldom under 1/(20k)
+	}
+	return tolerance
 }
 
 // sweepEpsilon allows for the scores travelling as float32.

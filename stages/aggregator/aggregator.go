@@ -29,6 +29,9 @@ func aggregate(ctx context.Context, env *step.Env, _ step.Steps, in job.Scored) 
 		return labelled{}, err
 	}
 	a := &aggregation{g: env.Graph, filter: env.Filter(), tile: t, block: block, out: newChunker(t), places: t.Spec.Places()}
+	if p := &t.Spec.Plan; p.Promise == plan.EachScore && p.Floor == 0 {
+		a.small.delta = p.Bound.Delta
+	}
 	switch {
 	case t.Spec.Shape == plan.Pairs:
 		a.addPairs()
@@ -37,6 +40,7 @@ func aggregate(ctx context.Context, env *step.Env, _ step.Steps, in job.Scored) 
 	default:
 		a.addRankings()
 	}
+	env.Work.Positive, env.Work.BelowDelta = a.small.positive, a.small.below
 	return labelled{in, a.out.finish()}, nil
 }
 

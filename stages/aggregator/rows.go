@@ -18,6 +18,7 @@ type aggregation struct {
 	block  *job.Block
 	out    *chunker
 	places []int // where each listed target is among the distinct ones
+	small  smallScores
 
 	values, distinct, full []float64
 }
@@ -42,8 +43,14 @@ func (a *aggregation) scores(i int) []float64 {
 			a.values[k] = float64(x)
 		}
 	}
+	if !a.ranksListed() {
+		a.small.count(a.values...)
+	}
 	return a.values
 }
+
+// ranksListed reports whether only the best of a block's scores are in the answer.
+func (a *aggregation) ranksListed() bool { return a.listed() && a.tile.Spec.Plan.Top > 0 }
 
 // factor returns what the ranking options make of a row's columns.
 func (a *aggregation) factor(row uint32) rank.Factor {
@@ -179,6 +186,9 @@ func (a *aggregation) rankListed(best []rank.Entry, scores sparse.Vector[float64
 	top := a.tile.Spec.Plan.Top
 	if best = best[:0]; top > 0 {
 		best = rank.Top(best, scores, top, factor)
+		for _, e := range best {
+			a.small.count(scores.Values[e.ID])
+		}
 	}
 	for column, score := range scores.Values {
 		wanted := score == 0 && a.tile.Spec.Answer.Zeros || score > 0 && top == 0
