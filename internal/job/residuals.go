@@ -25,6 +25,8 @@ type Source struct {
 	Starts  walk.Starts
 	// Residual is rˢ itself, for a route that draws a group's walks as a whole.
 	Residual sparse.Vector[float32] `json:",omitempty"`
+	// Withheld says that those were too large to send, so the sampler must push again.
+	Withheld bool `json:",omitempty"`
 	// Paused is for a route that pushes on in the sampler.
 	Paused *Paused `json:",omitempty"`
 }

@@ -2,11 +2,13 @@ package pipeline_test
 
 import (
 	"math"
+	"math/rand/v2"
 	"slices"
 	"strconv"
 	"testing"
 
 	"github.com/pprflow/pprflow/internal/graphtest"
+	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/service"
@@ -198,6 +200,81 @@ func TestPairsPushASharedEndOnce(t *testing.T) {
 				s := ask(t, c, matrix).stats
 				costs(t, ask(t, c, pairs), (s.Edges+s.WalksUnshared)*5/4, (s.Stages["target"].Bytes+s.Stages["forward"].Bytes)*5/4)
 			})
+		}
+	}
+}
+
+func TestASourceThatIsTooLargeToSendIsPushedByItsSampler(t *testing.T) {
+	const entries, entryBytes = 50, 16
+	g := graphtest.Random(0, 5000).Graph
+	ample := start(t, g, pipeline.Options{}, service.LocalOptions{Cores: 2})
+	cramped := start(t, g, pipeline.Options{Revise: func(p *plan.Plan) { p.RowEntries = entries }}, service.LocalOptions{Cores: 2})
+	for _, method := range []string{"fwbw", "forward"} {
+		q := messages.Query{Sources: spaced(0, 7, 40), Targets: spaced(1, 5, 900), Method: method, Groups: 1}
+		want, got := ask(t, ample, q), ask(t, cramped, q)
+		if sent, all := got.stats.Stages["forward"].Bytes, want.stats.Stages["forward"].Bytes; sent > 40*entries*entryBytes || all < 2*sent {
+			t.Errorf("%s sent %d bytes, and %d with no limit", method, sent, all)
+		}
+		keepsTheBound(t, got, ask(t, ample, messages.Query{Sources: q.Sources, Targets: q.Targets, Exact: true}))
+		if method == "fwbw" {
+			sameRows(t, got, want)
+		}
+	}
+}
+
+func TestZCountsAtARareDampingWhetherOrNotItIsKept(t *testing.T) {
+	direct := newDirect(graphtest.Random(0, 5000).Graph, pipeline.Options{}, 2)
+	q := messages.Query{Sources: []string{"n100"}, Top: 10, Damping: new(0.999)}
+	first := askDirect(t, direct, q)
+	if first.stats.Method != "sweep" {
+		t.Errorf("the method is %s, which solves for Z", first.stats.Method)
+	}
+	forced := q
+	forced.Method = "forward"
+	askDirect(t, direct, forced)
+	agree(t, askDirect(t, direct, q), first)
+}
+
+func TestAGraphThatMixesWellIsSweptAtAHighDamping(t *testing.T) {
+	const n = 20_000
+	rng, edges := rand.New(rand.NewPCG(1, 1)), make([]graphtest.Edge, 8*n)
+	for i := range edges {
+		edges[i] = graphtest.Edge{From: i % n, To: rng.IntN(n), Weight: 1}
+	}
+	g := graphtest.Build(n, edges).Graph
+	q := messages.Query{Sources: spaced(1, 1, 2), Targets: spaced(3, 1, 3), Damping: new(0.99), Epsilon: new(0.02)}
+	a := askDirect(t, newDirect(g, pipeline.Options{}, 2), q)
+	if costs(t, a, 40*int64(g.Edges()), 0); a.stats.Method != "sweep" {
+		t.Errorf("the method is %s", a.stats.Method)
+	}
+}
+
+func TestScoresUnderDeltaAreCountedWhereThatLimitsTheAnswer(t *testing.T) {
+	const delta = 1e-3
+	direct := newDirect(graphtest.Random(0, nodes).Graph, pipeline.Options{Revise: smallTiles}, 2)
+	sources, targets := graphtest.Labels(20, 40), graphtest.Labels(0, 70)
+	for name, test := range map[string]struct {
+		query   messages.Query
+		limited bool
+	}{
+		"a matrix":            {messages.Query{Sources: sources, Targets: targets, Method: "fwbw", Delta: new(delta)}, true},
+		"the top of a list":   {messages.Query{Sources: sources, Targets: targets, Top: 30, Method: "sweep", Delta: new(delta)}, true},
+		"every source":        {messages.Query{Targets: targets, Method: "backward", Delta: new(delta)}, true},
+		"a ranking to delta":  {messages.Query{Sources: sources, Top: 100, Method: "sweep", Delta: new(delta)}, true},
+		"a ranking beyond it": {messages.Query{Sources: sources, Top: 290, Method: "sweep"}, false},
+		"an exact answer":     {messages.Query{Sources: sources, Exact: true, Delta: new(delta)}, false},
+	} {
+		a := askDirect(t, direct, test.query)
+		var positive, below int64
+		for _, row := range a.rows {
+			for _, score := range row.Scores {
+				if test.limited && score > 0 {
+					positive, below = positive+1, below+int64(sparse.Count(score < delta))
+				}
+			}
+		}
+		if a.stats.Positive != positive || a.stats.BelowDelta != below || test.limited && (below == 0 || below == positive) {
+			t.Errorf("%s: %d of %d scores are counted as under delta, want %d of %d", name, a.stats.BelowDelta, a.stats.Positive, below, positive)
 		}
 	}
 }

@@ -101,6 +101,9 @@ func (m *Model) Hopeful() *Model {
 	return &hopeful
 }
 
+// KnowsSources reports whether a pilot has measured the forward push.
+func (m *Model) KnowsSources() bool { return m.sources.reached > 0 }
+
 // CutShort reports whether a larger Budget could tell more.
 func (m *Model) CutShort() bool { return m.targets.spent > m.Budget/3 || m.sources.spent > m.Budget/3 }
 
@@ -128,11 +131,24 @@ func (m *Model) walkSeconds() float64 {
 	return cost.Step * min(slowest, math.Pow(max(1, bytes/cached), 0.4)) * m.lasting / m.Settings.Alpha()
 }
 
-// pushEverywhereSeconds is about the most that a push can cost: that of one which
-// sweeps the graph until its mass has decayed to the threshold.
-func (m *Model) pushEverywhereSeconds(threshold float64) float64 {
+// passesSeconds is what a push costs that passes over the whole graph until its mass has
+// fallen by a factor.
+func (m *Model) passesSeconds(factor float64) float64 {
 	pass := float64(m.Graph.Edges())*cost.Edge + float64(m.Graph.Nodes())*cost.Push
-	return pass * (1 + math.Log(min(threshold, 1))/math.Log1p(-m.Settings.Alpha())/2)
+	return pass * (1 - math.Log(max(factor, 1))/math.Log1p(-m.Settings.Alpha())/2)
+}
+
+// pushSeconds is what one push costs. A push that spreads loses its residual to the
+// threshold, but once it has reached every node, only to α. So at a high damping its
+// cost then leaps.
+func (m *Model) pushSeconds(s *side, x float64) float64 {
+	seconds := s.seconds.at(x, m.hopeful)
+	if !m.hopeful && 0 < s.reached && s.reached < x {
+		if past := s.entries.at(x, false) / float64(m.Graph.Nodes()); past > 1 {
+			seconds = max(seconds, m.passesSeconds(past))
+		}
+	}
+	return min(seconds, m.passesSeconds(x))
 }
 
 // NormaliserSeconds is what solving for a plan's Z costs, the first time.
@@ -146,7 +162,7 @@ func (m *Model) NormaliserSeconds(p *Plan) float64 {
 // TargetLoad is what one target costs at a backward threshold, with its residual sent on.
 func (m *Model) TargetLoad(threshold float64) Load {
 	entries := min(m.targets.entries.at(1/threshold, m.hopeful), float64(m.Graph.Nodes()))
-	seconds := min(m.targets.seconds.at(1/threshold, m.hopeful), m.pushEverywhereSeconds(threshold))
+	seconds := m.pushSeconds(&m.targets, 1/threshold)
 	return Load{Seconds: (1-m.stored.Targets)*seconds + entries*cost.Residual, Entries: entries}
 }
 
@@ -177,7 +193,7 @@ func (m *Model) SourceLoad(p *Plan, w float64) Load {
 	room := perEdge*float64(m.Graph.Edges())/2 + float64(m.Graph.Nodes())/2
 	taken := -room * math.Expm1(-walks*math.Pow(group, m.Sharing)/room)
 	return Load{
-		Seconds:        (1-m.stored.Sources)*min(m.sources.seconds.at(x, m.hopeful), m.pushEverywhereSeconds(1/x)) + entries*cost.Start,
+		Seconds:        (1-m.stored.Sources)*m.pushSeconds(&m.sources, x) + entries*cost.Start,
 		SamplerSeconds: taken/group*walkSeconds + walks*cost.Tally,
 		Entries:        entries,
 		Walks:          walks,

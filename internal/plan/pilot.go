@@ -75,7 +75,7 @@ func (l *ladder) run(ctx context.Context, m *Model, p *push.Pusher, i int, thres
 	}
 	if errors.Is(err, push.ErrTooLong) {
 		l.stop(i)
-		return max(seconds, min(overrun*seconds, m.pushEverywhereSeconds(threshold))), nil
+		return max(seconds, min(overrun*seconds, m.passesSeconds(1/threshold))), nil
 	}
 	return seconds, err
 }

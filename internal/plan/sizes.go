@@ -28,6 +28,10 @@ type Sizes struct {
 	// SketchFraction is the share of nodes that the partitioner looks at.
 	SketchFraction float64
 
+	// RowEntries, unless it is 0, is the most that one source's push may send to its
+	// sampler, whatever the plan expected. The sampler repeats a larger one.
+	RowEntries int
+
 	// Row and Target are what one of each is expected to cost.
 	Row, Target Load
 	// TableWalks is the most walks that any number of rows can need between them, for
@@ -44,8 +48,9 @@ const (
 	// QuickSeconds of work are too few to be worth cutting up, or estimating.
 	QuickSeconds = 0.006
 
-	tileScores  = 8 << 20
-	tileEntries = 12 << 20
+	tileScores = 8 << 20
+	// A plan may expect tileEntries of a tile's sources, and they are given mostTileEntries.
+	tileEntries, mostTileEntries = 12 << 20, 48 << 20
 	// tileSeconds bounds the work that one batch puts ahead of another in a queue,
 	// and how long workers that have just joined go unnoticed.
 	tileSeconds = 4
@@ -87,6 +92,7 @@ func (p *Plan) CutRows(m *Model, each Load) {
 	}
 	p.Row, p.Together, p.Ranges, p.FixedGroups = each, 1, 1, p.Groups > 0
 	rows := min(p.TileRows, m.Query.Rows)
+	p.RowEntries = mostTileEntries / max(1, rows)
 	// Two chunks are the fewest that can use two cores.
 	p.ChunkRows = fit(chunkSeconds, each.Seconds, (rows+1)/2)
 	p.ChunkRows = max(p.ChunkRows, (rows+63)/64)
@@ -125,6 +131,9 @@ func (p *Plan) CutTargets(m *Model, each Load) {
 func (p *Plan) CutSolvedTargets(lanes int, seconds float64) {
 	p.ChunkTargets = lanes * powerOfTwoBelow(fit(chunkSeconds, seconds, product.StripColumns/lanes))
 }
+
+// Sends reports whether a source's push of so many entries may go to its sampler.
+func (s *Sizes) Sends(entries int) bool { return s.RowEntries == 0 || entries <= s.RowEntries }
 
 func (p *Plan) checkSizes() error {
 	if p.TileRows < 1 || p.TileRows > MaxTileRows || p.ChunkRows < 1 || p.ChunkRows > MaxTileRows || p.Groups < 1 || p.Groups > MaxGroups ||

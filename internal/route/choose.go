@@ -129,7 +129,7 @@ func piloted(ctx context.Context, m *plan.Model, routes []*Route) (plan.Plan, er
 			case isRival:
 			case r == best:
 				tried, share = p, tuning
-			case round == 0 && i == 0: // a guess alone must not rule out the usual route
+			case round == 0 && (i == 0 || !m.Slight() && !m.KnowsSources()): // a guess alone must not rule out a route
 				tried, share = r.plan(m), tuning
 			default:
 				continue

@@ -18,5 +18,5 @@ var FwBwL1 = &Route{
 		p.Left = min(0.95, max(1.1*m.ResidualLeft(p), 1/(p.Walks+1)))
 	},
 	Pilot: pilotBothWays,
-	Steps: step.Steps{Forward: pushAndRound, Walks: shareWalks},
+	Steps: step.Steps{Forward: pushToShare, Walks: shareWalks},
 }

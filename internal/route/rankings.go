@@ -80,7 +80,9 @@ func sourceOf(env *step.Env, row int) refine.Source {
 func beginRounds(ctx context.Context, env *step.Env, row int, out *job.Source) (step.Residual, error) {
 	schedule, source, pusher := env.Plan().Schedule(env.Tile.Top()), sourceOf(env, row), env.Pusher()
 	level, err := schedule.Begin(ctx, pusher, source)
-	out.Paused = job.Pause(level, pusher.Settled())
+	if out.Paused = (&job.Paused{Level: level}); env.Plan().Sends(pusher.Settled().Len()) { // or else the sampler starts afresh
+		out.Paused = job.Pause(level, pusher.Settled())
+	}
 	if !env.Tile.Cut.Sketched {
 		return step.Residual{}, err
 	}
