@@ -10,6 +10,9 @@
 // STORE adds a sum of size bytes to part k of the block at DI.
 #define STORE(size, k, sum) VADDPS (size*k)(DI), sum, sum; VMOVUPS sum, (size*k)(DI)
 
+// FETCH asks for a quarter of the block at DI, which arrives while the terms stream past.
+#define FETCH(k) PREFETCHT1 (256*k)(DI); PREFETCHT1 (256*k+64)(DI); PREFETCHT1 (256*k+128)(DI); PREFETCHT1 (256*k+192)(DI)
+
 // func denseAVX512(sum *[256]float32, rows *panel, terms []term)
 TEXT ·denseAVX512(SB), NOSPLIT, $0-40
 	MOVQ  sum+0(FP), DI
@@ -19,6 +22,7 @@ TEXT ·denseAVX512(SB), NOSPLIT, $0-40
 	TESTQ CX, CX
 	JZ    done
 
+	FETCH(0); FETCH(1); FETCH(2); FETCH(3)
 	VXORPS X0, X0, X0; VXORPS X1, X1, X1; VXORPS X2, X2, X2; VXORPS X3, X3, X3
 	VXORPS X4, X4, X4; VXORPS X5, X5, X5; VXORPS X6, X6, X6; VXORPS X7, X7, X7
 	VXORPS X8, X8, X8; VXORPS X9, X9, X9; VXORPS X10, X10, X10; VXORPS X11, X11, X11

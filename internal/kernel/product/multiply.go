@@ -22,14 +22,20 @@ type sparseTerm struct {
 	y float32
 }
 
+// panelTerms holds each source's dense terms in one panel. Source i has those from ends[i] to the next.
+type panelTerms struct {
+	terms []term
+	ends  []uint32
+}
+
 // Multiplier is scratch space for Multiply. Its zero value is ready to use. It
 // is not safe for concurrent use.
 type Multiplier struct {
 	panel   panel // first, where it starts on a cache line
 	kernels kernels
-	sums    [][Columns]float32
-	terms   []term   // every source's dense terms, by source and then by panel
-	ends    []uint32 // where each of those lists ends
+	// Each has a block to spare. Or all would compete for the same quarter of the cache.
+	sums    [][Columns + blockColumns]float32
+	byPanel []panelTerms
 	loose   []term
 	sparse  []sparseTerm
 }
@@ -44,7 +50,13 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 	panels := m.panels()
 	mu.sums = sparse.Resize(mu.sums[:0], len(ys))
 	clear(mu.sums)
-	mu.terms, mu.ends = mu.terms[:0], append(mu.ends[:0], 0)
+	for len(mu.byPanel) < panels {
+		mu.byPanel = append(mu.byPanel, panelTerms{})
+	}
+	byPanel := mu.byPanel[:panels]
+	for number, p := range byPanel {
+		byPanel[number] = panelTerms{p.terms[:0], append(p.ends[:0], 0)}
+	}
 
 	var multiplies int64
 	for i, y := range ys {
@@ -52,35 +64,30 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 			return 0, err
 		}
 		multiplies += mu.split(m, y)
-		mu.addSparse(m, &mu.sums[i])
-		mu.fileByPanel(panels)
+		mu.addSparse(m, (*[Columns]float32)(mu.sums[i][:]))
+		multiplies += int64(len(mu.loose)) * int64(m.columns)
+		file(byPanel, mu.loose)
 	}
-	for number := range panels {
+	for number, p := range byPanel {
 		if err := ctx.Err(); err != nil {
 			return 0, err
 		}
-		for block := range m.blocks {
-			expanded := false
+		for block := 0; block < m.blocks && len(p.terms) > 0; block++ {
+			rows, cells := m.block(number, block)
+			mu.kernels.expand(&mu.panel, rows, cells)
 			for i := range ys {
-				terms := mu.terms[mu.ends[i*panels+number]:mu.ends[i*panels+number+1]]
-				if len(terms) == 0 {
-					continue
+				if terms := p.terms[p.ends[i]:p.ends[i+1]]; len(terms) > 0 {
+					mu.kernels.dense((*[blockColumns]float32)(mu.sums[i][block*blockColumns:]), &mu.panel, terms)
 				}
-				if !expanded {
-					rows, cells := m.block(number, block)
-					mu.kernels.expand(&mu.panel, rows, cells)
-					expanded = true
-				}
-				mu.kernels.dense((*[blockColumns]float32)(mu.sums[i][block*blockColumns:]), &mu.panel, terms)
 			}
 		}
 	}
 
 	unscale := float32(m.limit / top)
 	for i := range ys {
-		mu.kernels.addScaled(out[i*stride:][:m.columns], &mu.sums[i], unscale)
+		mu.kernels.addScaled(out[i*stride:][:m.columns], (*[Columns]float32)(mu.sums[i][:]), unscale)
 	}
-	return multiplies + int64(len(mu.terms))*int64(m.columns), nil
+	return multiplies, nil
 }
 
 // split sorts y's entries into dense terms (loose) and sparse ones, dropping
@@ -120,23 +127,14 @@ func (mu *Multiplier) addSparse(m *Matrix, sum *[Columns]float32) {
 	}
 }
 
-// fileByPanel moves the loose terms to the end of terms, by a counting sort.
-func (mu *Multiplier) fileByPanel(panels int) {
-	first, total := len(mu.ends), uint32(len(mu.terms))
-	mu.ends = sparse.Resize(mu.ends, first+panels)
-	next := mu.ends[first:]
-	clear(next)
-	for _, t := range mu.loose {
-		next[t.row/panelRows]++
+// file adds one source's dense terms to their panels' lists.
+func file(byPanel []panelTerms, loose []term) {
+	for _, t := range loose {
+		p := &byPanel[t.row/panelRows]
+		p.terms = append(p.terms, term{t.row % panelRows, t.y})
 	}
-	for i, count := range next {
-		next[i] = total
-		total += count
-	}
-	mu.terms = sparse.Resize(mu.terms, int(total))
-	for _, t := range mu.loose {
-		at := &next[t.row/panelRows]
-		mu.terms[*at] = term{t.row % panelRows, t.y}
-		*at++
+	for number := range byPanel {
+		p := &byPanel[number]
+		p.ends = append(p.ends, uint32(len(p.terms)))
 	}
 }

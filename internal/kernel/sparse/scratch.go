@@ -103,21 +103,32 @@ func (s *Pool[T]) trim() {
 	}
 }
 
-// sliceBytes returns the room in the slices that are v's fields, at any depth of
-// struct and array. It follows no pointer, since those lead to what is shared, such as the graph.
+// sliceBytes returns the room in the slices that v holds, at any depth. It follows no
+// pointer, since those lead to what is shared, such as the graph.
 func sliceBytes(v reflect.Value) (bytes int64) {
-	if v.Kind() == reflect.Slice {
-		return int64(v.Cap()) * int64(v.Type().Elem().Size())
+	kind := v.Kind()
+	if kind == reflect.Slice {
+		bytes = int64(v.Cap()) * int64(v.Type().Elem().Size())
 	}
-	if v.Kind() == reflect.Array && v.Type().Elem().Kind() == reflect.Struct {
+	if (kind == reflect.Slice || kind == reflect.Array) && holdsSlices(v.Type().Elem()) {
 		for i := range v.Len() {
 			bytes += sliceBytes(v.Index(i))
 		}
 	}
-	if v.Kind() == reflect.Struct {
+	if kind == reflect.Struct {
 		for i := range v.NumField() {
 			bytes += sliceBytes(v.Field(i))
 		}
 	}
 	return bytes
+}
+
+// holdsSlices reports whether t is a struct with a slice among its own fields.
+func holdsSlices(t reflect.Type) bool {
+	for i := 0; t.Kind() == reflect.Struct && i < t.NumField(); i++ {
+		if t.Field(i).Type.Kind() == reflect.Slice {
+			return true
+		}
+	}
+	return false
 }
