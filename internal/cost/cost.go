@@ -19,6 +19,6 @@ const (
 	Multiply  = 1e-9   // a multiply-add of the sparse product
 	Score     = 8e-9   // a score of a matrix, from the product to the client
 	Label     = 50e-9  // a score that is sorted into its row, and given its label
-	SweepEdge = 0.6e-9 // an edge that a sweep reads, on a graph that fits the cache
-	SweepNode = 8e-9   // a node that a sweep updates
+	SweepEdge = 0.5e-9 // an edge that a sweep reads, on a graph that fits the cache
+	SweepNode = 7e-9   // a node that a sweep updates
 )

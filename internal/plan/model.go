@@ -118,9 +118,13 @@ func (m *Model) degree() float64 { return max(1, float64(m.Graph.Edges())/float6
 
 // SweepSeconds is what one sweep of the whole graph costs.
 func (m *Model) SweepSeconds() float64 {
-	// Eight lanes of a large graph no longer fit the cache.
+	// The lanes of a large graph no longer fit the cache.
 	edge := cost.SweepEdge * min(3, 1+float64(m.Graph.Nodes())/(1<<18))
-	return float64(m.Graph.Edges())*edge + float64(m.Graph.Nodes())*cost.SweepNode
+	nodes := m.Graph.Nodes()
+	if m.Query.Shape != TargetsAlone {
+		nodes -= m.Graph.Dangling * 9 / 10 // these are left to the end
+	}
+	return float64(m.Graph.Edges())*edge + float64(nodes)*cost.SweepNode
 }
 
 // walkSeconds grows with the graph, as more of a walk's reads miss the cache. A push

@@ -15,7 +15,7 @@ import (
 
 // solveCost cuts the rows into whole solves, since a solve costs as much with idle lanes.
 func solveCost(m *plan.Model, p *plan.Plan, tolerance float64) {
-	p.Seconds = float64(job.Pieces(m.Query.Rows, exact.Lanes)) * exact.Sweeps(p.Alpha(), tolerance) * m.SweepSeconds()
+	p.Seconds = float64(job.Pieces(m.Query.Rows, exact.Lanes)) * exact.SweepsOn(m.Graph, p.Alpha(), tolerance) * m.SweepSeconds()
 	p.CutRows(m, plan.Load{Seconds: p.Seconds / float64(m.Query.Rows)})
 	p.Together, p.ChunkRows = exact.Lanes, exact.Lanes*max(1, p.ChunkRows/exact.Lanes)
 	p.TileRows = p.ChunkRows * max(1, p.TileRows/p.ChunkRows)
@@ -26,17 +26,29 @@ type solve struct {
 	env    *step.Env
 	solver *exact.Solver
 	out    *job.BlockWriter
+	// z is set only for targets alone.
+	z      exact.Normaliser
 	scores sparse.Vector[float64]
 }
 
-// solveRows calls lanes for as many of a group's rows at a time as share a solve.
+// solveRows answers the rows of a group that a local push can. For the others it calls lanes,
+// with as many at a time as share a solve.
 func solveRows(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter, tolerance float64,
 	lanes func(*solve, context.Context, []uint32, []sparse.Vector[float64]) error,
-) error {
+) (err error) {
 	s := step.BorrowNew(env, func() *solve { return new(solve) })
 	s.env, s.out, s.solver = env, out, step.Borrow(env, exact.New(env.Graph, env.Plan().Alpha(), tolerance))
 	defer func() { *s = solve{scores: s.scores} }() // only that memory is worth keeping
-	for rows := range slices.Chunk(g.Rows, exact.Lanes) {
+	if env.Tile.Spec.Shape == plan.TargetsAlone {
+		if s.z, err = env.Plan().Normaliser(ctx, env.Graph, len(g.Rows) == env.Tile.AnswerRows); err != nil {
+			return err
+		}
+	}
+	left, err := s.local(ctx, g.Rows, tolerance)
+	if err != nil {
+		return err
+	}
+	for rows := range slices.Chunk(left, exact.Lanes) {
 		seeds := make([]sparse.Vector[float64], len(rows))
 		for lane, row := range rows {
 			seeds[lane] = env.Tile.Rows.Seeds(int(row))
@@ -49,19 +61,47 @@ func solveRows(ctx context.Context, env *step.Env, g *step.Group, out *job.Block
 	return nil
 }
 
+// local answers the rows that a local push can, and returns the others.
+func (s *solve) local(ctx context.Context, rows []uint32, tolerance float64) (left []uint32, err error) {
+	if !exact.WorthLocal(s.env.Graph) {
+		return rows, nil
+	}
+	t, local := s.env.Tile, exact.NewLocal(s.env.Graph, s.env.Pusher(), tolerance)
+	for _, row := range rows {
+		var ok bool
+		if t.Spec.Shape == plan.TargetsAlone {
+			ok, err = local.Backward(ctx, &s.scores, t.Rows.Nodes[row], t.AnswerRows, s.z)
+		} else {
+			ok, err = local.Forward(ctx, &s.scores, t.Rows.Seeds(int(row)))
+		}
+		switch {
+		case err != nil:
+			return nil, err
+		case ok:
+			job.AddRow(s.out, int(row), s.scores)
+		default:
+			left = append(left, row)
+		}
+	}
+	return left, nil
+}
+
 // all solves some rows until all of their scores are good enough.
 func (s *solve) all(ctx context.Context, rows []uint32, seeds []sparse.Vector[float64]) (err error) {
 	t := s.env.Tile
-	var z exact.Normaliser
 	if t.Spec.Shape != plan.TargetsAlone {
 		err = s.solver.Forward(ctx, seeds)
-	} else if z, err = s.env.Plan().Normaliser(ctx, s.env.Graph, len(rows) == t.AnswerRows); err == nil {
-		err = s.solver.Backward(ctx, t.Rows.Nodes[rows[0]:][:len(rows)], t.AnswerRows)
+	} else {
+		targets := make([]uint32, len(rows))
+		for lane, row := range rows {
+			targets[lane] = t.Rows.Nodes[row]
+		}
+		err = s.solver.Backward(ctx, targets, t.AnswerRows)
 	}
 	for lane := 0; err == nil && lane < len(rows); lane++ {
 		columns, _ := t.Columns(int(rows[lane]))
 		s.scores.Truncate(0)
-		s.solver.AppendScores(&s.scores, lane, columns, z)
+		s.solver.AppendScores(&s.scores, lane, columns, s.z)
 		job.AddRow(s.out, int(rows[lane]), s.scores)
 	}
 	return err

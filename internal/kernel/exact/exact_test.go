@@ -40,7 +40,7 @@ func TestBothDirectionsMatchTheDenseSolve(t *testing.T) {
 		}
 		s := New(g.Graph, alpha, Tolerance)
 		if seed/2%2 == 0 {
-			s.sweep = sweepPlain
+			s.kernels = plain
 		}
 
 		nodes := []uint32{0, 0, 1, 17, 30, 31, n - 1}
@@ -98,7 +98,7 @@ func TestBestKeepsItsBoundAndStopsEarly(t *testing.T) {
 				allowed = max(allowed, epsilon*want[top.Nodes[k-1]])
 			}
 			off := floats.Distance(got, want, math.Inf(1))
-			if bound := s.off(lane) / s.sum.total[lane]; !(off <= bound+1e-13 && bound <= allowed) {
+			if bound := s.off(&s.lanes[lane]) / s.lanes[lane].total(); !(off <= bound+1e-13 && bound <= allowed) {
 				t.Errorf("seed %d, lane %d: off by %g, with a bound of %g, and %g allowed", seed, lane, off, bound, allowed)
 			}
 			worst = max(worst, off)
@@ -153,23 +153,26 @@ func TestALaneDoesNotDependOnTheOthers(t *testing.T) {
 // Balancing must speed up a well-mixed graph, and be given up where it does harm.
 func TestSweepsAreFewOnEveryKindOfGraph(t *testing.T) {
 	const nodes = 2000
-	rng := rand.New(rand.NewPCG(1, 0))
+	var rng *rand.Rand
 	for name, c := range map[string]struct {
 		degree int
 		to     func(v int) int
+		alpha  float64
 		most   int
 	}{
-		"well mixed":     {8, func(int) int { return rng.IntN(nodes) }, 24},
-		"tree":           {1, func(v int) int { return v / 2 }, 20},
-		"citations":      {5, func(v int) int { return rng.IntN(max(v, 1)) }, 80},
-		"cycle":          {1, func(v int) int { return (v + 1) % nodes }, 16},
-		"reversed cycle": {1, func(v int) int { return (v + nodes - 1) % nodes }, 150},
+		"well mixed":                  {8, func(int) int { return rng.IntN(nodes) }, 0.15, 24},
+		"well mixed, at high damping": {8, func(int) int { return rng.IntN(nodes) }, 0.001, 40},
+		"tree":                        {1, func(v int) int { return v / 2 }, 0.15, 20},
+		"citations":                   {5, func(v int) int { return rng.IntN(max(v, 1)) }, 0.15, 80},
+		"cycle":                       {1, func(v int) int { return (v + 1) % nodes }, 0.15, 16},
+		"reversed cycle":              {1, func(v int) int { return (v + nodes - 1) % nodes }, 0.15, 150},
 	} {
+		rng = rand.New(rand.NewPCG(1, 0))
 		var edges []graphtest.Edge
 		for i := range nodes * c.degree {
 			edges = append(edges, graphtest.Edge{From: i / c.degree, To: c.to(i / c.degree), Weight: 1})
 		}
-		s := New(graphtest.Build(nodes, edges).Graph, 0.15, Tolerance)
+		s := New(graphtest.Build(nodes, edges).Graph, c.alpha, Tolerance)
 		if err := s.Forward(t.Context(), []sparse.Vector[float64]{sparse.Unit(nodes - 1)}); err != nil || s.sweeps > c.most {
 			t.Errorf("%s: %d sweeps, want at most %d; error %v", name, s.sweeps, c.most, err)
 		}
@@ -199,9 +202,9 @@ func TestATolerancePastRoundingIsReached(t *testing.T) {
 
 func BenchmarkSolve(b *testing.B) {
 	s := New(graphtest.Random(0, 1<<16).Graph, 0.15, Tolerance)
-	for name, sweep := range map[string]sweepFunc{"plain": sweepPlain, "fastest": fastestSweep()} {
+	for name, loops := range map[string]kernels{"plain": plain, "fastest": fastest()} {
 		b.Run(name, func(b *testing.B) {
-			for s.sweep = sweep; b.Loop(); {
+			for s.kernels = loops; b.Loop(); {
 				if err := s.Forward(b.Context(), []sparse.Vector[float64]{sparse.Unit(1), sparse.Unit(2)}); err != nil {
 					b.Fatal(err)
 				}

@@ -2,138 +2,158 @@ package exact
 
 import (
 	"context"
-	"sort"
+	"iter"
 
-	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
 
-// forwardMode is quick if the changes that end a solve are well above rounding.
-func (s *Solver) forwardMode() mode {
-	if s.tolerance*s.alpha*s.alpha >= 1e-13 {
-		return quick
+func (s *Solver) start(d direction, seeds []sparse.Vector[float64], allowed float64) {
+	s.direction, s.layout, s.round, s.sweeps = d, layoutOf(s.g, d), 0, 0
+	s.setRestarts(seeds)
+	s.y = zeroLines(s, s.y)
+	s.lanes = s.lanes[:0]
+	for range seeds {
+		s.lanes = append(s.lanes, lane{allowed: allowed, unit: 1, strength: 1, steering: s.firstSteering()})
 	}
-	return steady
 }
 
-func (s *Solver) start(m mode, seeds []sparse.Vector[float64]) {
-	clear(s.y)
-	*s.sum = sums{}
-	s.mode, s.restarts, s.sweeps = m, s.restartsOf(seeds), 0
-	for lane := range s.strength {
-		s.strength[lane] = 1
+// zeroLines returns a line of zeros for each row and one more, in old's memory if it has any.
+func zeroLines[T narrow | wide](s *Solver, old []T) []T {
+	if old == nil {
+		return make([]T, s.g.Nodes()+1, s.g.Room()+1)
 	}
-	edges := s.edges()
-	s.last = sort.Search(len(s.y), func(v int) bool { return edges.Offsets[v+1]+overread > uint64(len(edges.Nodes)) })
-	s.lastEdges = append(append(s.lastEdges[:0], edges.Nodes[edges.Offsets[s.last]:]...), make([]uint32, overread)...)
-}
-
-func (s *Solver) edges() *graph.Adjacency {
-	if s.mode == backward {
-		return &s.g.Out
-	}
-	return &s.g.In
-}
-
-// off bounds both how much of d·y a lane lacks and how much it has too much. Going
-// forward, no score is then off by more than that over the total, and all scores
-// together by twice as much.
-func (s *Solver) off(lane int) float64 {
-	rise := s.sum.rise[lane]
-	return max(rise, rise-s.sum.net[lane]) * (1 - s.alpha) / s.alpha
+	old = old[:s.g.Nodes()+1]
+	clear(old)
+	return old
 }
 
 // mostSweeps is where an iteration is given up.
-func mostSweeps(alpha, tolerance float64) int { return int(30*Sweeps(alpha, tolerance)) + 30 }
+func mostSweeps(alpha, tolerance float64) int { return int(30*plainSweeps(alpha, tolerance)) + 60 }
 
-// solve sweeps each lane that is not held, at least once, until it is off by no more than
-// it is allowed. It then holds it, so that no lane depends on how long the others take.
-func (s *Solver) solve(ctx context.Context, allowed func(lane int) float64) error {
-	for most := mostSweeps(s.alpha, s.tolerance*s.alpha); s.sweeps < most; {
+// solve goes on until each lane is off by no more than it is allowed. look, if set, may
+// change that for the lanes that have arrived.
+//
+// A lane that waits is left as it is, and a round ends only once all that are not done
+// have stalled. So no lane depends on how long the others take.
+func (s *Solver) solve(ctx context.Context, look func()) error {
+	for most := Lanes * mostSweeps(s.alpha, s.lanes[0].allowed*s.alpha); s.sweeps < most; {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
-		if s.mode == quick && s.sweeps > 0 {
-			s.balance()
-		}
-		s.sweepAll()
-		done := true
-		for lane := range Lanes {
-			if s.off(lane) <= allowed(lane) {
-				s.sum.held[lane] = -1
-			}
-			done = done && s.sum.held[lane] < 0
-		}
-		if done {
+		switch {
+		case s.any(sweeping):
+			s.sweepCore()
+		case s.any(arrived):
+			s.finish(look)
+		case s.any(stalled):
+			s.nextRound()
+		default:
 			return nil
 		}
 	}
 	return ErrNoConvergence
 }
 
-// balance makes the restart terms put in just what y now loses. Scores are y over
-// its total, so the terms' size is free. This way y need not grow to its full
-// size, which on a well-mixed graph is the slowest part of a solve.
-//
-// Where most walks die, or go one way round, each change only sends a new wave
-// through the graph. So a lane gives this up for good once it falls behind the
-// usual pace of plain sweeps.
-func (s *Solver) balance() {
-	const leeway = 2
-	for lane, total := range s.sum.total {
-		if total == 0 || s.sum.held[lane] < 0 {
-			continue
+func (s *Solver) any(wanted state) bool {
+	for i := range s.lanes {
+		if s.lanes[i].state == wanted {
+			return true
 		}
-		off := s.off(lane) / total
-		if s.pace[lane] *= (1 - s.alpha) * (1 - s.alpha); s.sweeps == 1 {
-			s.pace[lane] = leeway * off
-		}
-		stops, dies := s.alpha*total, (1-s.alpha)*s.sum.stuck[lane]
-		if off >= s.pace[lane] {
-			s.pace[lane] = 0
-		} else if dies < stops {
-			s.strength[lane] = (stops + dies) / s.alpha
+	}
+	return false
+}
+
+// each yields the lanes that are in a state.
+func (s *Solver) each(wanted state) iter.Seq2[int, *lane] {
+	return func(yield func(int, *lane) bool) {
+		for i := range s.lanes {
+			if l := &s.lanes[i]; l.state == wanted && !yield(i, l) {
+				return
+			}
 		}
 	}
 }
 
-func (s *Solver) sweepAll() {
-	// A goroutine cannot be paused inside assembly, so a call covers few nodes.
-	const span = 1 << 12
-	edges := s.edges()
-	in, amount := &s.system, &s.amount
-	*in = system{
-		y: s.y, offsets: edges.Offsets, nodes: edges.Nodes, weights: edges.Weights,
-		outOffsets: s.g.Out.Offsets, terms: termsOf(s.g, s.mode), damping: 1 - s.alpha,
-	}
-	before := *s.sum
-	*s.sum = sums{held: before.held}
-	for i, r := range s.restarts {
-		end := len(s.y)
-		if i+1 < len(s.restarts) {
-			end = int(s.restarts[i+1].node)
-		}
-		for lane, x := range r.amount {
-			amount[lane] = x * s.strength[lane]
-		}
-		for lo := int(r.node); lo < end; {
-			hi := min(lo+span, end)
-			if lo < s.last {
-				hi = min(hi, s.last)
-			} else {
-				in.nodes, in.firstEdge = s.lastEdges, edges.Offsets[s.last]
-			}
-			s.sweep(in, lo, hi, amount, s.sum)
-			lo, *amount = hi, noRestart
+// sweepCore takes one sweep for the lanes that are sweeping, and sees where that leaves them.
+func (s *Solver) sweepCore() {
+	for _, l := range s.each(sweeping) {
+		if l.core != (tally{}) {
+			s.steer(l)
 		}
 	}
-	for lane, held := range before.held {
-		if sum := s.sum; held < 0 {
-			sum.net[lane], sum.rise[lane], sum.total[lane], sum.stuck[lane] = before.net[lane], before.rise[lane], before.total[lane], before.stuck[lane]
+	tallies := s.sweepRows(sweeping, 0, s.layout.core, 0)
+	for i, l := range s.each(sweeping) {
+		before, _ := s.residuals(l)
+		l.core = tallies[i]
+		switch left, hidden := s.residuals(l); {
+		case s.diverged(l):
+			s.beginAgain(i, l)
+		case s.within(l, max(l.total(), s.alpha*l.strength)):
+			l.state = arrived
+		case left <= hidden/4, before <= left && left <= 2*hidden:
+			l.state = stalled
 		}
 	}
 	s.sweeps++
-	s.Edges += int64(len(edges.Nodes))
+	s.Edges += int64(s.g.Edges())
 }
 
-var noRestart lanes
+// sweepTail solves the rows after the core, for the lanes in a state.
+func (s *Solver) sweepTail(wanted state) {
+	tallies := s.sweepRows(wanted, s.layout.core, len(s.layout.rows), s.layout.coreReads)
+	for i, l := range s.each(wanted) {
+		l.tail = tallies[i]
+	}
+}
+
+// finish settles whether the lanes that have arrived are done.
+func (s *Solver) finish(look func()) {
+	if s.sweepTail(arrived); look != nil {
+		look()
+	}
+	for _, l := range s.each(arrived) {
+		if l.state = sweeping; s.within(l, l.total()) {
+			l.state = done
+		}
+	}
+}
+
+var zeroLine [1]narrow
+
+// sweepRows sweeps some rows for the lanes in a state.
+func (s *Solver) sweepRows(wanted state, lo, hi, read int) (tallies [Lanes]tally) {
+	k, width := s.sweep, s.kernels.sweepLanes
+	*k = sweep{
+		y: s.y, rows: s.layout.rows, reads: s.layout.reads, weights: s.layout.weights,
+		alpha: float32(s.alpha), damping: float32(1 - s.alpha),
+	}
+	active, firsts := make([]int, 0, Lanes), make([]int, 0, Lanes)
+	for i, l := range s.each(wanted) {
+		k.active[i], k.overshoot[i], active = 1, float32(l.overshoot()), append(active, i)
+		if first := i / width * width; len(firsts) == 0 || firsts[len(firsts)-1] != first {
+			firsts = append(firsts, first)
+		}
+	}
+	s.inPieces(lo, hi, func(lo, hi int, terms []restart) {
+		if k.rhs, k.stride = zeroLine[:], 0; s.round > 0 {
+			k.rhs, k.stride = s.rhs[lo:], 1
+		}
+		if len(terms) > 0 {
+			s.line[0], k.rhs = k.rhs[0], s.line[:]
+		}
+		for _, r := range terms {
+			l := &s.lanes[r.lane]
+			s.line[0][r.lane] += float32(r.amount * (l.strength - l.baseStrength) / l.unit)
+		}
+		from := read
+		for _, first := range firsts {
+			read = s.kernels.sweep(k, first, lo, hi, from)
+		}
+	}, func() {
+		for _, i := range active {
+			tallies[i].add(&k.sums, i)
+		}
+		k.sums = sums{}
+	})
+	return tallies
+}

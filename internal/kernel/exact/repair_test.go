@@ -70,11 +70,6 @@ func TestARepairedNormaliserKeepsItsTolerance(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			for v, got := range termsOf(asked.g, quick) {
-				if want := termOf(asked.g, quick, uint32(v)); got != want {
-					t.Fatalf("seed %d, update %d: the term of node %d is %v, want %v", seed, i, v, got, want)
-				}
-			}
 		}
 	}
 }
