@@ -12,6 +12,7 @@ import (
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/internal/job"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/route"
@@ -138,7 +139,7 @@ func TestTasksFollowTheCoresUnlessTheQueryFixesItsGroups(t *testing.T) {
 	}
 	for _, method := range []string{"forward", "sweep", "exact"} {
 		few, many := tasks(samplers(2), messages.Query{Method: method}), tasks(samplers(32), messages.Query{Method: method})
-		if many < 32 || many <= few {
+		if solves := job.Pieces(nodes, exact.Lanes); many <= few || many < 32 && (method == "forward" || many < solves) {
 			t.Errorf("%s: 2 samplers get %d tasks, and 32 get %d", method, few, many)
 		}
 	}

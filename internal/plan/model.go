@@ -72,6 +72,7 @@ type Model struct {
 	sourceResidual   curve
 	// lasting is the share of the walks that stop, and do not die.
 	lasting float64
+	local   localPilot
 	hopeful bool
 }
 
@@ -160,7 +161,7 @@ func (m *Model) NormaliserSeconds(p *Plan) float64 {
 	if m.Graph.Dangling == 0 {
 		return 0
 	}
-	return exact.Sweeps(m.Settings.Alpha(), p.neededTolerance()) * float64(m.Graph.Edges()) * cost.Edge
+	return exact.NormaliserSweeps(m.Settings.Alpha(), p.neededTolerance()) * float64(m.Graph.Edges()) * cost.Edge
 }
 
 // TargetLoad is what one target costs at a backward threshold, with its residual sent on.

@@ -9,7 +9,8 @@ import (
 	"github.com/pprflow/pprflow/internal/step"
 )
 
-// Exact sweeps the whole graph, for several rows at a time, to an ℓ1 error of 1e-9.
+// Exact solves each row to an ℓ1 error of 1e-9: by a local push if it can, and otherwise by
+// sweeps of the whole graph, for several rows at a time.
 var Exact = &Route{
 	Name:    "exact",
 	Promise: plan.L1,
@@ -19,10 +20,14 @@ var Exact = &Route{
 	ByColumns: byColumns("exact", plan.L1, exactTolerance),
 
 	Cost: func(m *plan.Model, p *plan.Plan) {
-		solveCost(m, p, exactTolerance(p))
+		share, seconds := m.LocalSolves()
+		localCost(m, p, exactTolerance(p), share, seconds)
 		if m.Query.Shape == plan.TargetsAlone {
 			p.FirstSeconds = m.NormaliserSeconds(p)
 		}
+	},
+	Pilot: func(ctx context.Context, m *plan.Model, p *plan.Plan) error {
+		return m.PilotLocal(ctx, p, exactTolerance(p))
 	},
 	Steps: step.Steps{
 		Sampler: func(ctx context.Context, env *step.Env, g *step.Group, out *job.BlockWriter) error {

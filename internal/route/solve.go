@@ -14,10 +14,21 @@ import (
 // This file has what the routes that sweep the whole graph have in common.
 
 // solveCost cuts the rows into whole solves, since a solve costs as much with idle lanes.
-func solveCost(m *plan.Model, p *plan.Plan, tolerance float64) {
-	p.Seconds = float64(job.Pieces(m.Query.Rows, exact.Lanes)) * exact.SweepsOn(m.Graph, p.Alpha(), tolerance) * m.SweepSeconds()
-	p.CutRows(m, plan.Load{Seconds: p.Seconds / float64(m.Query.Rows)})
-	p.Together, p.ChunkRows = exact.Lanes, exact.Lanes*max(1, p.ChunkRows/exact.Lanes)
+func solveCost(m *plan.Model, p *plan.Plan, tolerance float64) { localCost(m, p, tolerance, 0, 0) }
+
+// localCost is solveCost where a local push, of so many seconds a row, solves a share of the rows.
+func localCost(m *plan.Model, p *plan.Plan, tolerance, share, seconds float64) {
+	// A task takes enough rows that those left fill a solve, as long as there are two tasks.
+	rows, unit := m.Query.Rows, exact.Lanes
+	for share < 1 && float64(2*unit)*(1-share) <= exact.Lanes && 4*unit <= rows {
+		unit *= 2
+	}
+	p.Seconds = float64(rows) * seconds
+	if share < 1 {
+		p.Seconds += float64(job.Pieces(rows, unit)) * exact.Sweeps(m.Graph, p.Alpha(), tolerance) * m.SweepSeconds()
+	}
+	p.CutRows(m, plan.Load{Seconds: p.Seconds / float64(rows)})
+	p.Together, p.ChunkRows = unit, unit*max(1, p.ChunkRows/unit)
 	p.TileRows = p.ChunkRows * max(1, p.TileRows/p.ChunkRows)
 }
 

@@ -81,19 +81,18 @@ func (s *Solver) Release() {
 	pool.Put(s)
 }
 
-// Sweeps estimates how many sweeps a solve takes on a directed graph. Over-relaxation helps
-// as far as its edges are mutual, so this lies between the counts with and without it.
-func Sweeps(alpha, tolerance float64) float64 {
-	return 1 + math.Sqrt(plainSweeps(alpha, tolerance)*relaxedSweeps(alpha, tolerance))
+// Sweeps estimates how many sweeps a solve takes. Over-relaxation helps as far as edges are
+// mutual, so for a directed graph this lies between the counts with and without it.
+func Sweeps(g *graph.Graph, alpha, tolerance float64) float64 {
+	relaxed, plain := relaxedSweeps(alpha, tolerance), plainSweeps(alpha, tolerance)
+	if g.Info().Undirected {
+		return 1 + relaxed
+	}
+	return 1 + math.Cbrt(relaxed*plain*plain)
 }
 
-// SweepsOn is Sweeps for any graph.
-func SweepsOn(g *graph.Graph, alpha, tolerance float64) float64 {
-	if g.Info().Undirected {
-		return 1 + relaxedSweeps(alpha, tolerance)
-	}
-	return Sweeps(alpha, tolerance)
-}
+// NormaliserSweeps estimates what a solve for Z costs, as so many pushes along every edge.
+func NormaliserSweeps(alpha, tolerance float64) float64 { return 1 + plainSweeps(alpha, tolerance)/2 }
 
 func plainSweeps(alpha, tolerance float64) float64 {
 	return 0.9 * math.Log(min(tolerance, 0.5)) / math.Log(usualRate(alpha))

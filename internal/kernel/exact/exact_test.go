@@ -164,8 +164,9 @@ func TestSweepsAreFewOnEveryKindOfGraph(t *testing.T) {
 		"well mixed, at high damping": {8, func(int) int { return rng.IntN(nodes) }, 0.001, 40},
 		"tree":                        {1, func(v int) int { return v / 2 }, 0.15, 20},
 		"citations":                   {5, func(v int) int { return rng.IntN(max(v, 1)) }, 0.15, 80},
+		"scattered cycle":             {1, func(v int) int { return (21*v + 7) % nodes }, 0.15, 90},
 		"cycle":                       {1, func(v int) int { return (v + 1) % nodes }, 0.15, 16},
-		"reversed cycle":              {1, func(v int) int { return (v + nodes - 1) % nodes }, 0.15, 150},
+		"reversed cycle":              {1, func(v int) int { return (v + nodes - 1) % nodes }, 0.15, 16},
 	} {
 		rng = rand.New(rand.NewPCG(1, 0))
 		var edges []graphtest.Edge

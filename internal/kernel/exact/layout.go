@@ -20,9 +20,6 @@ const (
 	group = 4
 	// ahead is how many edges early the assembly fetches a line.
 	ahead = 32
-	// window is how many consecutive nodes are sorted together. Sorting makes the lengths of the
-	// loops predictable, and the window keeps what locality the graph's own order has.
-	window = 1 << 12
 )
 
 // layout is one direction's equations in the order that a sweep takes them, a row to each node.
@@ -65,51 +62,18 @@ type row struct {
 
 func layoutOf(g *graph.Graph, d direction) *layout {
 	return graph.Memo(g, d, func() *layout {
-		l, edges := new(layout), &g.Out
+		l, edges := &layout{rowOf: make([]uint32, g.Nodes()), core: g.Nodes()}, &g.Out
 		if d == forward {
-			edges = &g.In
+			l.core, edges = l.core-g.Dangling, &g.In
 		}
-		l.order(g, edges, d)
+		l.nodeAt = sweepOrder(g, edges, d == forward)
+		for p, v := range l.nodeAt {
+			l.rowOf[v] = uint32(p)
+		}
 		l.fill(g, edges, d)
 		g.MemoBytes().Add(int64(44*len(l.rows) + 4*len(l.reads) + 12*len(l.weights)))
 		return l
 	})
-}
-
-func groupsOf(edges *graph.Adjacency, v uint32) int { return (edges.Degree(v) + group - 1) / group }
-
-// order sorts each window of nodes by their groups, most first. Going forward, the dangling nodes come last.
-func (l *layout) order(g *graph.Graph, edges *graph.Adjacency, d direction) {
-	n := g.Nodes()
-	l.nodeAt, l.rowOf, l.core = make([]uint32, n), make([]uint32, n), n
-	if d == forward {
-		l.core -= g.Dangling
-	}
-	const classes = 32
-	class := func(v uint32) int {
-		c := classes - 1 - min(groupsOf(edges, v), classes-1)
-		if d == forward && g.Out.Degree(v) == 0 {
-			c += classes
-		}
-		return c
-	}
-	next := [2]int{0, l.core}
-	for lo := 0; lo < n; lo += window {
-		hi := min(lo+window, n)
-		var at [2 * classes]int
-		for v := lo; v < hi; v++ {
-			at[class(uint32(v))]++
-		}
-		for c, count := range at {
-			at[c] = next[c/classes]
-			next[c/classes] += count
-		}
-		for v := lo; v < hi; v++ {
-			p := &at[class(uint32(v))]
-			l.nodeAt[*p], l.rowOf[v] = uint32(v), uint32(*p)
-			*p++
-		}
-	}
 }
 
 func (l *layout) fill(g *graph.Graph, edges *graph.Adjacency, d direction) {

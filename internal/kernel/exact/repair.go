@@ -61,7 +61,7 @@ func (p *repairer) repair(ctx context.Context, g *graph.Graph, alpha, tolerance 
 			p.z[v] = undirectedZ(g, v, alpha)
 		}
 	} else if err = p.settle(ctx, g, from, alpha, tolerance); errors.Is(err, ErrNoConvergence) {
-		// So near to rounding, only an iteration that always falls is sure to come to rest.
+		// So near to rounding, only sweeps, which work out each residual afresh, come to rest.
 		p.z, err = solveNormaliser(ctx, g, alpha, tolerance)
 		clear(p.excess)
 		p.rounding = 1
@@ -90,7 +90,7 @@ func (p *repairer) settle(ctx context.Context, g *graph.Graph, from *graph.Mark,
 		}
 		for v := range g.ChangedSince(from, g.Nodes()) {
 			neighbours, weights := g.Out.Neighbours(v)
-			p.excess[v] = float64(max(len(neighbours), 1))*(alpha-p.z[v]) + (1-alpha)*p.z.sum(neighbours, weights)
+			p.excess[v] = diagonalOf(g, v).degree()*(alpha-p.z[v]) + (1-alpha)*p.z.sum(neighbours, weights)
 			p.touched.Add(v)
 		}
 		if err := p.push(ctx, g, alpha, (1-roundingShare)*alpha*tolerance); err != nil || p.rounding <= roundingShare*alpha*tolerance {
@@ -102,7 +102,7 @@ func (p *repairer) settle(ctx context.Context, g *graph.Graph, from *graph.Mark,
 }
 
 // push moves residuals into z until none is over the limit. It takes the nodes in rounds,
-// later ones first as solveNormaliser does, so that memory is read in order.
+// later ones first, so that memory is read in order.
 func (p *repairer) push(ctx context.Context, g *graph.Graph, alpha, limit float64) error {
 	z, excess, touched := p.z, p.excess, p.touched
 	for range mostSweeps(alpha, limit) {

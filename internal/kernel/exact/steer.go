@@ -13,6 +13,8 @@ type steering struct {
 	omega, ceiling float64
 	// gain is how much of the way to balance the restart terms move, and moved is their last move.
 	gain, moved float64
+	// pace is the residual, over the total, that plain sweeps would have reached, with some leeway.
+	pace float64
 
 	// A trial is a run of sweeps at one omega. age counts them, and mark is the residual
 	// once the change of omega has had time to settle.
@@ -46,7 +48,7 @@ func (s *Solver) steer(l *lane) {
 	left, _ := s.residuals(l)
 	l.try(left*l.unit/l.strength, usualRate(s.alpha), s.g.Info().Undirected)
 	if l.gain > 0 {
-		s.balance(l)
+		s.balance(l, left*l.unit/l.total())
 	}
 }
 
@@ -72,8 +74,6 @@ func (t *steering) try(residual, usual float64, undirected bool) {
 			t.omega = 1
 		}
 		t.ceiling = t.omega
-	case !(rate < usual):
-		t.gain = 0
 	case rate > math.Pow(t.omega-1, 0.75):
 		// Young's relation gives the rate of plain sweeps from that of relaxed ones.
 		root := (rate + t.omega - 1) / t.omega
@@ -89,8 +89,15 @@ func (t *steering) try(residual, usual float64, undirected bool) {
 //
 // Each move sends a new wave through the graph. So it is gentler where the steps overshoot
 // already, or once the last move is most of what is left. It is left out where most walks
-// die, and where only rounding is left to balance.
-func (s *Solver) balance(l *lane) {
+// die, or only rounding is left to balance, and given up once the lane falls behind its pace.
+func (s *Solver) balance(l *lane, residual float64) {
+	const leeway = 2
+	if l.pace *= usualRate(s.alpha); l.pace == 0 {
+		l.pace = leeway * residual
+	}
+	if !(residual < l.pace) {
+		l.gain = 0
+	}
 	excess := l.core.net * l.unit / s.alpha
 	switch {
 	case l.moved == 0:

@@ -11,7 +11,7 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/walk"
 )
 
-func TestMain(m *testing.M) { simdtest.Main(m, simd.AVX512, "AVX-512", "push, walk and product") }
+func TestMain(m *testing.M) { simdtest.Main(m, simd.AVX512, "AVX-512", "push, walk, product and exact") }
 
 func TestWalksEndWherePlainOnesDo(t *testing.T) {
 	const n = 500
@@ -48,3 +48,5 @@ func TestPushGivesThePlainBits(t *testing.T) {
 }
 
 func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }
+
+func TestSweepsGiveThePlainScores(t *testing.T) { simdtest.CompareSweeps(t) }
