@@ -28,7 +28,7 @@ func TestCountedWorkHoldsSteady(t *testing.T) {
 		"uniform":   {messages.Query{Sources: spread, Targets: spread}, work{1_380_000, 215_000, 6_930_000, 4_380_000, 23_000}},
 		"clustered": {messages.Query{Sources: near, Targets: near}, work{828_000, 144_000, 4_000_000, 3_570_000, 23_000}},
 		"top":       {messages.Query{Sources: spread, Top: 20}, work{1_305_000, 145_000, 0, 945_000, 37_000}},
-		"sweep":     {messages.Query{Sources: spread[:8], Top: 20, Method: "sweep", Delta: new(1e-4)}, work{2_120_000, 0, 0, 5_650, 3_700}},
+		"sweep":     {messages.Query{Sources: spread[:8], Top: 20, Method: "sweep", Delta: new(1e-4)}, work{2_330_000, 0, 0, 5_650, 3_700}},
 		"exact":     {messages.Query{Sources: spread[:8], Targets: near, Exact: true}, work{5_210_000, 0, 0, 73_400, 5_600}},
 	} {
 		ask(t, c, test.query) // scratch space is made once

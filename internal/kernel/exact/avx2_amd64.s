@@ -41,9 +41,11 @@
 // func sweepAVX2(s *sweep, first, lo, hi, read int) int
 TEXT ·sweepAVX2(SB), NOSPLIT, $0-48
 	SWEEP
+	MOVQ R12, ret+40(FP)
 	RET
 
 // func residualAVX2(r *residual, first, lo, hi, read int) int
 TEXT ·residualAVX2(SB), NOSPLIT, $0-48
 	RESIDUAL
+	MOVQ R12, ret+40(FP)
 	RET

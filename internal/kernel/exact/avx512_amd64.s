@@ -39,9 +39,11 @@
 // func sweepAVX512(s *sweep, first, lo, hi, read int) int
 TEXT ·sweepAVX512(SB), NOSPLIT, $0-48
 	SWEEP
+	MOVQ R12, ret+40(FP)
 	RET
 
 // func residualAVX512(r *residual, first, lo, hi, read int) int
 TEXT ·residualAVX512(SB), NOSPLIT, $0-48
 	RESIDUAL
+	MOVQ R12, ret+40(FP)
 	RET

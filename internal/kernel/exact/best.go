@@ -14,7 +14,7 @@ import (
 // It stops once no score is off by more than the tolerance or, if that allows
 // more, by epsilon times the true score of any of those k.
 func (s *Solver) Best(ctx context.Context, seeds []sparse.Vector[float64], factors [Lanes]rank.Factor, k int, epsilon float64) ([]sparse.Vector[float64], error) {
-	s.start(forward, seeds, max(s.tolerance, epsilon/float64(8*k))) // a guess, to spare early looks
+	s.start(forward, seeds, max(s.tolerance, epsilon/float64(20*k))) // a guess, to spare early looks
 	err := s.solve(ctx, func() {
 		s.findBest(&factors, k)
 		for i, l := range s.each(arrived) {

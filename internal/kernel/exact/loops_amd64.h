@@ -151,7 +151,6 @@ row:                                                   \
 	VMOVUPS      V7, sums_mass(R15);               \
 	VMOVUPS      V8, sums_step(R15);               \
 	VMOVUPS      V9, sums_peak(R15);               \
-	MOVQ         R12, ret+40(FP);                  \
 	VZEROUPPER
 
 // RESIDUAL is residualPlain, with r in R14 and its lanes in R15. SI points at the lanes of
@@ -206,5 +205,4 @@ row:                                                   \
 	CMPQ         CX, hi+24(FP);                    \
 	JLT          row;                              \
 	VMOVUPD      V5, residual_total(R15);          \
-	MOVQ         R12, ret+40(FP);                  \
 	VZEROUPPER

@@ -37,12 +37,13 @@ func solveNormaliser(ctx context.Context, g *graph.Graph, alpha, tolerance float
 		}
 	}
 	limit, pushed := 0.9*alpha*tolerance, false // the rest is for rounding
-	for range mostSweeps(alpha, tolerance) {
+	for sweeps := range mostSweeps(alpha, tolerance) {
 		if err := ctx.Err(); err != nil {
 			return nil, err
 		}
+		// The first sweep is plain, since one may be all that a graph without cycles needs.
 		// What a step leaves at its own node is less than itself, and so is what the later ones add.
-		switch large := z.sweep(&g.Out, equations, alpha, limit/2); {
+		switch large := z.sweep(&g.Out, equations, alpha, limit/2, sweeps > 0); {
 		case large == 0:
 			return z.clamped(alpha), nil
 		case large < len(equations)/4 && !pushed:
@@ -65,8 +66,10 @@ func (z Normaliser) clamped(alpha float64) Normaliser {
 }
 
 // sweep takes a step at each equation, and counts those larger than small. A step up shows
-// that a boost went too far, and cuts it. So any node that swings ends up with plain steps.
-func (z Normaliser) sweep(edges *graph.Adjacency, equations []equation, alpha, small float64) (large int) {
+// that a boost went too far, and cuts it. No step goes below α, so a node cannot run
+// away, and one that swings ends up with plain steps.
+func (z Normaliser) sweep(edges *graph.Adjacency, equations []equation, alpha, small float64, boosted bool) (large int) {
+	unit := float64(sparse.Count(boosted)) / boostUnit
 	for i := range equations {
 		e := &equations[i]
 		var weights []float64
@@ -75,8 +78,10 @@ func (z Normaliser) sweep(edges *graph.Adjacency, equations []equation, alpha, s
 		}
 		step := alpha + e.share*z.sum(edges.Nodes[e.lo:e.hi], weights) - z[e.node]
 		e.boost -= (e.boost + 3) / 4 * int32(sparse.Count(step > 0))
-		step *= 1 + float64(e.boost*int32(sparse.Count(step < 0)))/boostUnit
-		z[e.node] += step
+		step *= 1 + float64(e.boost*int32(sparse.Count(step < 0)))*unit
+		if z[e.node] += step; z[e.node] < alpha {
+			z[e.node] = alpha
+		}
 		large += sparse.Count(step > small) + sparse.Count(step < -small)
 	}
 	return large

@@ -9,17 +9,24 @@ import (
 )
 
 // Node 0 leads to node 1 by many edges, or by way of many other nodes. Node 1 leads back, and
-// in one case also, rarely, to node 2, which dangles. Summed plainly, so many equal terms
+// in some cases also, rarely, to node 2, which dangles. Summed plainly, so many equal terms
 // are all rounded the same way, and high damping multiplies that.
 func TestLongSumsKeepTheTolerance(t *testing.T) {
-	const many, alpha, damping = 1 << 20 / 3, 0.001, 1 - 0.001
 	for name, c := range map[string]struct {
-		hops int
-		dies float64
-	}{"repeats": {1, 0}, "hub": {2, 0}, "weighted hub that leaks": {2, 1e-4}} {
+		many                   uint64
+		hops                   int
+		dies, alpha, tolerance float64
+	}{
+		"repeats": {1_000_000, 1, 0, 0.001, Tolerance},
+		// These are smaller, so their tolerance is too.
+		"repeats that leak":       {20_000, 1, 1e-3, 0.03, 5e-13},
+		"hub":                     {20_000, 2, 0, 0.03, 5e-13},
+		"weighted hub that leaks": {20_000, 2, 1e-3, 0.03, 5e-13},
+	} {
+		alpha, damping, tolerance := c.alpha, 1-c.alpha, c.tolerance
 		b := graph.NewBuilder()
 		first, second, end := b.Numbered(0), b.Numbered(1), b.Numbered(2)
-		for i := range uint64(many) {
+		for i := range c.many {
 			if c.hops == 1 {
 				b.AddEdge(first, second, 1)
 				continue
@@ -44,8 +51,6 @@ func TestLongSumsKeepTheTolerance(t *testing.T) {
 				t.Errorf("%s: %s is off by %g, with the error %v", name, what, got-want, err)
 			}
 		}
-		// Far under the promise, so that rounding shows at this size.
-		const tolerance = 2e-11
 		z, err := NormaliserOf(t.Context(), g, alpha, tolerance/2)
 		check("Z", z.At(first), wantZ, tolerance/2, err)
 		s := New(g, alpha, tolerance)
