@@ -49,4 +49,6 @@ func TestPushGivesThePlainBits(t *testing.T) {
 
 func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }
 
-func TestSweepsGiveThePlainScores(t *testing.T) { simdtest.CompareSweeps(t) }
+func TestSweepsGiveThePlainScores(t *testing.T) {
+	simdtest.CompareSweeps(t, func(seed uint64, nodes int) *graph.Graph { return graphtest.Random(seed, nodes).Graph })
+}

@@ -3,6 +3,8 @@ package neon
 import (
 	"testing"
 
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/internal/kernel/simd"
 	"github.com/pprflow/pprflow/internal/kernel/simd/simdtest"
 )
@@ -11,4 +13,6 @@ func TestMain(m *testing.M) { simdtest.Main(m, simd.NEON, "NEON", "product and e
 
 func TestProductGivesThePlainSums(t *testing.T) { simdtest.CompareProducts(t) }
 
-func TestSweepsGiveThePlainScores(t *testing.T) { simdtest.CompareSweeps(t) }
+func TestSweepsGiveThePlainScores(t *testing.T) {
+	simdtest.CompareSweeps(t, func(seed uint64, nodes int) *graph.Graph { return graphtest.Random(seed, nodes).Graph })
+}

@@ -6,7 +6,7 @@ import (
 
 	"gonum.org/v1/gonum/floats"
 
-	"github.com/pprflow/pprflow/internal/graphtest"
+	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
@@ -14,7 +14,7 @@ import (
 // CompareSweeps checks the exact solver's tuned loops against its plain ones. A loose solve
 // stops far from the answer, where two loops agree only if each of their sweeps and sums
 // did. A tight one rests on the residuals in float64.
-func CompareSweeps(t *testing.T) {
+func CompareSweeps(t *testing.T, random func(seed uint64, nodes int) *graph.Graph) {
 	const n = 600
 	var nodes []uint32
 	var seeds []sparse.Vector[float64]
@@ -23,7 +23,7 @@ func CompareSweeps(t *testing.T) {
 		nodes, seeds = append(nodes, v), append(seeds, sparse.Unit(v))
 	}
 	for seed := range uint64(8) {
-		g := graphtest.Random(seed, n).Graph
+		g := random(seed, n)
 		for tolerance, rounding := range map[float64]float64{1e-2: 1e-6, 1e-14: 1e-13} {
 			plain, tuned := Both(func() (all []float64) {
 				s := exact.New(g, 0.15, tolerance)
