@@ -11,7 +11,9 @@ import (
 	"github.com/pprflow/pprflow/internal/kernel/walk"
 )
 
-func TestMain(m *testing.M) { simdtest.Main(m, simd.AVX512, "AVX-512", "push, walk, product and exact") }
+func TestMain(m *testing.M) {
+	simdtest.Main(m, simd.AVX512, "AVX-512", "push, walk, product and exact")
+}
 
 func TestWalksEndWherePlainOnesDo(t *testing.T) {
 	const n = 500
