@@ -36,6 +36,7 @@ type Multiplier struct {
 	// Each has a block to spare. Or all would compete for the same quarter of the cache.
 	sums    [][Columns + blockColumns]float32
 	byPanel []panelTerms
+	ranked  sparse.Vector[float32]
 	loose   []term
 	sparse  []sparseTerm
 }
@@ -93,26 +94,28 @@ func (mu *Multiplier) Multiply(ctx context.Context, m *Matrix, ys []sparse.Vecto
 // split sorts y's entries into dense terms (loose) and sparse ones, dropping
 // those with no row. It returns the number of entries in the sparse rows.
 func (mu *Multiplier) split(m *Matrix, y sparse.Vector[float32]) int64 {
-	loose, terms := sparse.Resize(mu.loose[:0], y.Len()), sparse.Resize(mu.sparse[:0], y.Len())
-	found := 0
-	for i, v := range y.Nodes {
-		rank, ok := m.ranks.Rank(v)
-		terms[found] = sparseTerm{row{start: uint32(rank)}, y.Values[i]}
-		found += sparse.Count(ok)
-	}
+	mu.ranked.Truncate(0)
+	ranked := mu.ranked.Extend(y.Len())
+	ranked.Truncate(m.ranks.Renumber(ranked, y))
 	// The rows lie far apart, and in a loop of their own many are fetched at once.
-	terms, rows := terms[:found], m.rows
-	for i := range terms {
-		terms[i].row = rows[terms[i].start]
+	terms, rows, values := sparse.Resize(mu.sparse[:0], ranked.Len()), m.rows, ranked.Values[:ranked.Len()]
+	for i, rank := range ranked.Nodes {
+		terms[i] = sparseTerm{rows[rank], values[i]}
 	}
-	nd, ns, entries := 0, 0, int64(0)
-	for _, t := range terms {
-		loose[nd], terms[ns] = term{t.start, t.y}, t
-		dense := sparse.Count(t.length == 0)
-		nd, ns, entries = nd+dense, ns+1-dense, entries+int64(t.length)
-	}
-	mu.loose, mu.sparse = loose[:nd], terms[:ns]
+	loose := sparse.Resize(mu.loose[:0], len(terms))
+	dense, entries := separate(terms, loose)
+	mu.loose, mu.sparse = loose[:dense], terms[:len(terms)-dense]
 	return entries
+}
+
+// separate moves the terms of dense rows to loose, and closes the ranks of the others. It
+// returns the number that it moved, and the entries of the others.
+func separate(terms []sparseTerm, loose []term) (dense int, entries int64) {
+	for i, t := range terms {
+		loose[dense], terms[i-dense] = term{t.start, t.y}, t
+		dense, entries = dense+sparse.Count(t.length == 0), entries+int64(t.length)
+	}
+	return dense, entries
 }
 
 func (mu *Multiplier) addSparse(m *Matrix, sum *[Columns]float32) {

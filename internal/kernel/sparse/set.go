@@ -102,6 +102,19 @@ func (r *Ranks) Rank(v uint32) (int, bool) {
 	return w.before + bits.OnesCount64(w.members&(bit-1)), w.members&bit != 0
 }
 
+// Renumber writes to dst the entries of v that are at members, with ranks for nodes, and
+// returns their number. dst must be as long as v.
+func (r *Ranks) Renumber(dst, v Vector[float32]) (count int) {
+	words, ranks, kept, values := r.words, dst.Nodes, dst.Values[:len(dst.Nodes)], v.Values[:len(v.Nodes)]
+	for i, node := range v.Nodes {
+		w := &words[node/64]
+		upTo := w.members << (^node % 64) // the node's own bit is now the highest
+		ranks[count], kept[count] = uint32(w.before+bits.OnesCount64(upTo)-1), values[i]
+		count += int(upTo >> 63)
+	}
+	return count
+}
+
 // Members returns the members in rising order.
 func (r *Ranks) Members() []uint32 {
 	s := make(Set, len(r.words))
