@@ -56,6 +56,9 @@ func (m *Model) newLadder(x float64, pushes int) *ladder {
 	return l
 }
 
+// has reports whether the ladder, as it now stands, goes down to rung i.
+func (l *ladder) has(i int) bool { return i < len(l.rungs) }
+
 // stop makes rung i the last.
 func (l *ladder) stop(i int) {
 	if i+1 < len(l.rungs) {
@@ -130,7 +133,7 @@ func (m *Model) PilotTargets(ctx context.Context, plan *Plan) error {
 	for _, d := range s.draws {
 		p.Counts = push.Counts{}
 		p.Backward(targets[d.member])
-		for i := 0; i < len(l.rungs); i++ {
+		for i := 0; l.has(i); i++ {
 			r := &l.rungs[i]
 			// One node with very many in-edges makes a step in the cost. That can be seen
 			// without paying for it.
@@ -189,7 +192,7 @@ func (m *Model) PilotSources(ctx context.Context, plan *Plan) error {
 		p.Forward(m.Query.Seeds(d.member))
 		// Z is at most what has not died, and a source's threshold falls with it.
 		settled, left, lasting := 0.0, 1.0, 1.0
-		for i := 0; i < len(l.rungs); i++ {
+		for i := 0; l.has(i); i++ {
 			r, z := &l.rungs[i], settled+left
 			seconds, err := l.run(ctx, m, p, i, z/r.x)
 			if err != nil {

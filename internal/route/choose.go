@@ -14,14 +14,7 @@ import (
 // the cheapest.
 func Choose(ctx context.Context, g *graph.Graph, s plan.Settings, q plan.Query) (plan.Plan, error) {
 	m := plan.NewModel(g, s, q)
-	candidates, err := candidatesFor(m)
-	if err != nil {
-		return plan.Plan{}, err
-	}
-	best, err := piloted(ctx, m, candidates)
-	if err == nil {
-		best, err = trySolve(ctx, m, candidates, best)
-	}
+	best, err := choose(ctx, m)
 	switch {
 	case err != nil:
 		return plan.Plan{}, err
@@ -36,26 +29,30 @@ func Choose(ctx context.Context, g *graph.Graph, s plan.Settings, q plan.Query) 
 	return plan.Plan{}, messages.ErrTooLarge.Withf("method %s needs too many walks for this bound: raise epsilon or delta, or ask for an exact answer", s.Method).WithParameter("method")
 }
 
-// candidatesFor returns the routes, in each of their forms, that may answer a query.
-func candidatesFor(m *plan.Model) (candidates []*Route, err error) {
+// choose returns the best plan of the routes that may answer a query, in any of their forms.
+func choose(ctx context.Context, m *plan.Model) (plan.Plan, error) {
 	s, tooTight := &m.Settings, m.Settings.Bound.Epsilon < plan.LeastEpsilon
 	if s.Method != plan.Auto {
 		named := Named(s.Method).For(m.Query.Shape)
 		if tooTight && named.Promise != plan.L1 {
-			return nil, messages.ErrTooLarge.Withf("method %s needs an epsilon of at least %g: ask for an exact answer", s.Method, plan.LeastEpsilon).WithParameter("epsilon")
+			return plan.Plan{}, messages.ErrTooLarge.Withf("method %s needs an epsilon of at least %g: ask for an exact answer", s.Method, plan.LeastEpsilon).WithParameter("epsilon")
 		}
-		return named.appendForms(nil, m), nil
+		return piloted(ctx, m, named.appendForms(nil, m))
 	}
-	solves := Exact.appendForms(nil, m)
-	if solve, p := cheapest(m, solves); tooTight || p.Seconds+p.FirstSeconds <= plan.QuickSeconds {
-		return []*Route{solve}, nil // a quick solve is always worth its accuracy
+	if _, solve := cheapest(m, Exact.appendForms(nil, m)); tooTight || solve.Seconds+solve.FirstSeconds <= plan.QuickSeconds {
+		return solve, nil // a quick solve is always worth its accuracy
 	}
+	var routes []*Route
 	for _, r := range All {
 		if r.Auto && r.Applies(m.Query.Shape) {
-			candidates = r.appendForms(candidates, m)
+			routes = r.appendForms(routes, m)
 		}
 	}
-	return candidates, nil
+	best, err := piloted(ctx, m, routes)
+	if err != nil {
+		return best, err
+	}
+	return trySolve(ctx, m, routes, best)
 }
 
 // appendForms appends the route and, for a query with fewer targets than sources, its form by columns.

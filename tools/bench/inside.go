@@ -15,14 +15,13 @@ import (
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/pipeline"
-	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/runs"
 	"github.com/pprflow/pprflow/internal/service"
 	"github.com/pprflow/pprflow/messages"
 	"github.com/pprflow/pprflow/tools/internal/served"
 )
 
-// These parts need to reach inside the pipeline, so they run it in this process,
+// This part needs to reach inside the pipeline, so it runs it in this process,
 // on a server with the storage of `serve`.
 
 func cpuNanoseconds(clock int32) int64 {
@@ -32,7 +31,7 @@ func cpuNanoseconds(clock int32) int64 {
 }
 
 // inside calls use with a pipeline that counts its handlers' CPU time in spent.
-func (s *subject) inside(ctx context.Context, revise func(*plan.Plan), spent *atomic.Int64, use func(*client.Client) error) error {
+func (s *subject) inside(ctx context.Context, spent *atomic.Int64, use func(*client.Client) error) error {
 	count := func() (stop func()) {
 		runtime.LockOSThread()
 		start := cpuNanoseconds(unix.CLOCK_THREAD_CPUTIME_ID)
@@ -41,7 +40,7 @@ func (s *subject) inside(ctx context.Context, revise func(*plan.Plan), spent *at
 			runtime.UnlockOSThread()
 		}
 	}
-	all := pipeline.New(pipeline.Fixed(s.g), pipeline.Options{Revise: revise})
+	all := pipeline.New(pipeline.Fixed(s.g), pipeline.Options{})
 	counted := flow.Pipeline{Handlers: all.Handlers, Accept: func(ctx context.Context, r flow.Request) (flow.Accepted, error) {
 		defer count()()
 		return all.Accept(ctx, r)
@@ -90,7 +89,7 @@ func (m shape) query() messages.Query {
 // encoding and joins, that takes in the client and most garbage collection.
 func measureBus(ctx context.Context, s *subject) error {
 	var spent atomic.Int64
-	return s.inside(ctx, nil, &spent, func(c *client.Client) error {
+	return s.inside(ctx, &spent, func(c *client.Client) error {
 		var start int64
 		_, err := timings(s.runs, func(i int) error {
 			if i == 1 {

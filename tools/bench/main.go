@@ -58,7 +58,6 @@ type part struct {
 var parts = []part{
 	{"latency", measureLatency},
 	{"bus", measureBus},
-	{"planner", measurePlanner},
 	{"kernels", measureKernels},
 }
 
