@@ -128,6 +128,12 @@ func (m *Model) SweepSeconds() float64 {
 	return float64(m.Graph.Edges())*edge + float64(nodes)*cost.SweepNode
 }
 
+// LayoutSeconds is what it costs to arrange the graph for sweeps, the first time.
+func (m *Model) LayoutSeconds() float64 {
+	const sweeps = 6
+	return sweeps * m.SweepSeconds()
+}
+
 // walkSeconds grows with the graph, as more of a walk's reads miss the cache. A push
 // keeps to one neighbourhood, and suffers less.
 func (m *Model) walkSeconds() float64 {

@@ -48,7 +48,7 @@ func columnsCost(m *plan.Model, p *plan.Plan, tolerance float64) {
 	solveCost(&turned, &solves, tolerance)
 
 	values := float64(q.SeedNodes) * float64(q.Columns)
-	p.ByColumns, p.Seconds, p.FirstSeconds = true, solves.Seconds+values*cost.Score, m.NormaliserSeconds(p)
+	p.ByColumns, p.Seconds, p.FirstSeconds = true, solves.Seconds+values*cost.Score, solves.FirstSeconds+m.NormaliserSeconds(p)
 	if values > mostColumnValues {
 		p.Seconds = math.Inf(1)
 	}

@@ -23,7 +23,7 @@ var Exact = &Route{
 		share, seconds := m.LocalSolves()
 		localCost(m, p, exactTolerance(p), share, seconds)
 		if m.Query.Shape == plan.TargetsAlone {
-			p.FirstSeconds = m.NormaliserSeconds(p)
+			p.FirstSeconds += m.NormaliserSeconds(p)
 		}
 	},
 	Pilot: func(ctx context.Context, m *plan.Model, p *plan.Plan) error {

@@ -25,6 +25,7 @@ func localCost(m *plan.Model, p *plan.Plan, tolerance, share, seconds float64) {
 	}
 	p.Seconds = float64(rows) * seconds
 	if share < 1 {
+		p.FirstSeconds = m.LayoutSeconds()
 		p.Seconds += float64(job.Pieces(rows, unit)) * exact.Sweeps(m.Graph, p.Alpha(), tolerance) * m.SweepSeconds()
 	}
 	p.CutRows(m, plan.Load{Seconds: p.Seconds / float64(rows)})

@@ -31,8 +31,8 @@ type batch struct {
 }
 
 // drawBatches returns the named batches. On com-DBLP, four samplers need one to three
-// minutes for each of the first three. The solves have at least eight sources for each
-// of 32 samplers, since fewer take no less time.
+// minutes for each of the first three. Sixteen sources share a solve, so the sweeps can keep
+// 32 samplers busy, and the exact solves 16.
 func drawBatches(g *graph.Graph, names []string, seed uint64) (batches []*batch, err error) {
 	draw := func(size int) (labels []string) {
 		seed++

@@ -18,7 +18,7 @@ const n = 60
 func scores(s *Solver, lane int, z Normaliser) []float64 {
 	var v sparse.Vector[float64]
 	s.AppendScores(&v, lane, nil, z)
-	out := make([]float64, n)
+	out := make([]float64, s.g.Nodes())
 	for i, node := range v.Nodes {
 		out[node] = v.Values[i]
 	}
@@ -203,13 +203,18 @@ func TestATolerancePastRoundingIsReached(t *testing.T) {
 
 func BenchmarkSolve(b *testing.B) {
 	s := New(graphtest.Random(0, 1<<16).Graph, 0.15, Tolerance)
+	var seeds []sparse.Vector[float64]
+	for lane := range uint32(Lanes) {
+		seeds = append(seeds, sparse.Unit(4000*lane))
+	}
 	for name, loops := range map[string]kernels{"plain": plain, "fastest": fastest()} {
 		b.Run(name, func(b *testing.B) {
-			for s.kernels = loops; b.Loop(); {
-				if err := s.Forward(b.Context(), []sparse.Vector[float64]{sparse.Unit(1), sparse.Unit(2)}); err != nil {
+			for s.kernels, s.Edges = loops, 0; b.Loop(); {
+				if err := s.Forward(b.Context(), seeds); err != nil {
 					b.Fatal(err)
 				}
 			}
+			b.ReportMetric(float64(b.Elapsed())/float64(s.Edges), "ns/edge")
 		})
 	}
 }
