@@ -48,17 +48,17 @@ func (m *Model) HeldTargets() int {
 }
 
 // ShareRoom shares the entries among the targets: half evenly and, where all tiles have the
-// same targets, half by in-edges. It requires ChunkTargets. solve is the seconds of one solve.
+// same targets, half by in-edges. It follows CutTargets. solve is the seconds of one solve.
 func (p *Plan) ShareRoom(m *Model, solve float64) {
-	// A solve serves several targets, so one is worth a part of it.
-	const leastEdges, solveShare = 1 << 20, 4
-	p.Room = Room{
-		PerTarget: mostResiduals / 2 / float64(max(1, m.HeldTargets())),
-		Edges:     int64(min(max(leastEdges, solve/solveShare/cost.Edge), 1<<60)),
-	}
+	// A solve serves several targets, so one is worth a part of it. But a push that costs
+	// about what the plan expected is no reason to give the plan up.
+	const leastEdges, solveShare, overrun = 1 << 20, 4, 4
+	held := float64(max(1, m.HeldTargets()))
+	seconds := max(solve/min(held, solveShare), overrun*p.Target.Seconds)
+	p.Room = Room{PerTarget: mostResiduals / 2 / held, Edges: int64(min(max(leastEdges, seconds/cost.Edge), 1<<60))}
 	switch {
 	case !p.TakesWalks(): // a chunk's entries go when its task ends
-		p.Room.PerTarget = mostResiduals / 2 / float64(min(p.ChunkTargets, max(1, m.HeldTargets())))
+		p.Room.PerTarget = mostResiduals / 2 / min(float64(p.ChunkTargets), held)
 	case !m.Query.OwnTargets():
 		p.Room.PerEdge = mostResiduals / 2 / max(1, m.targetEdges)
 	}
