@@ -53,7 +53,8 @@ func (m *Model) PilotLocal(ctx context.Context, plan *Plan, tolerance float64) (
 	for end := l.seconds + m.Budget; err == nil && l.tried < m.localPilots() && l.seconds <= end; l.tried++ {
 		// Multiples of the golden ratio are spread evenly, wherever they stop.
 		_, place := math.Modf(m.offset(1) + math.Phi*float64(l.tried))
-		row, solved := int(place*float64(m.Query.Rows)), false
+		row := int(place * float64(m.Query.Rows))
+		var solved bool
 		if p.Counts = (push.Counts{}); m.Query.Shape == TargetsAlone {
 			solved, err = local.Backward(ctx, &scores, m.Query.Targets[row], m.Query.Rows, nil)
 		} else {
