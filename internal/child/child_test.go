@@ -3,12 +3,18 @@ package child
 import (
 	"bufio"
 	"bytes"
+	"context"
 	"encoding/json"
+	"errors"
 	"io"
 	"math"
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/pprflow/pprflow/internal/graph"
+	"github.com/pprflow/pprflow/internal/local"
+	"github.com/pprflow/pprflow/messages"
 )
 
 // parent is the other end of a server's pipes. The Python package's tests cover each op.
@@ -78,7 +84,7 @@ func TestAnAnswerHasNumbersAndTheLabelsThatTheParentLacks(t *testing.T) {
 func TestAnUnreadAnswerHoldsUpNoOtherCall(t *testing.T) {
 	p := start(t)
 	p.ring(600)
-	p.ask(2, `{"op":"query","handle":1,"query":{"all_sources":true,"dense":true,"damping":0.1}}`)
+	p.ask(2, `{"op":"query","handle":1,"query":{"all_sources":true,"dense":true,"exact":true,"damping":0.97}}`) // no zeros, so ten parts or more
 	for range unreadParts {
 		p.expect(2, kindPart)
 	}
@@ -94,6 +100,21 @@ func TestAnUnreadAnswerHoldsUpNoOtherCall(t *testing.T) {
 	var failed failure
 	if err := json.Unmarshal(p.expect(4, kindFailed)[0].data, &failed); err != nil || failed.Code != "unknown_graph" {
 		t.Errorf("a released graph gave %+v (%v)", failed.Error, err)
+	}
+}
+
+func TestACancelledUpdateDoesNotLandLater(t *testing.T) {
+	var h held
+	h.Start(graph.Empty(false), local.Options{Cores: 1})
+	defer h.release()
+	add := []messages.Change{{Op: messages.OpAdd, Sources: []string{"a"}, Targets: []string{"b"}}}
+	cancelled, cancel := context.WithCancel(t.Context())
+	cancel()
+	if _, err := h.update(cancelled, add); !errors.Is(err, context.Canceled) {
+		t.Errorf("a cancelled update gave %v", err)
+	}
+	if revision, err := h.update(t.Context(), add); revision != 1 || err != nil {
+		t.Errorf("the next update made revision %d (%v), want 1", revision, err)
 	}
 }
 

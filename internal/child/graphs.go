@@ -2,6 +2,7 @@ package child
 
 import (
 	"cmp"
+	"context"
 	"runtime/debug"
 	"slices"
 	"sync"
@@ -21,14 +22,25 @@ type held struct {
 	renumbered uint64
 }
 
-func (h *held) update(changes []messages.Change) (uint64, error) {
+// update does nothing if it was cancelled before its turn. As use waits for one that has
+// begun, a call that follows a cancel sees all that will ever come of the update.
+func (h *held) update(ctx context.Context, changes []messages.Change) (uint64, error) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
+	if err := ctx.Err(); err != nil {
+		return 0, err
+	}
 	revision, err := h.Update(changes)
 	if err == nil && slices.ContainsFunc(changes, func(c messages.Change) bool { return c.Op == messages.OpDelete }) {
 		h.renumbered = revision
 	}
 	return revision, err
+}
+
+// settle waits for the update that is under way, if any.
+func (h *held) settle() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
 }
 
 // keepsNumbers reports whether every node of a revision has the same number in all later ones so far.
@@ -68,6 +80,7 @@ func (c *call) use(read func(*held, *local.Version) ([]section, error)) (reply [
 	if err != nil {
 		return nil, err
 	}
+	h.settle()
 	err = h.Use(c.ctx, func(v *local.Version) error {
 		reply, err = read(h, v)
 		return err
@@ -169,7 +182,7 @@ func (c *call) update() ([]section, error) {
 	if err != nil {
 		return nil, err
 	}
-	revision, err := h.update(changes)
+	revision, err := h.update(c.ctx, changes)
 	if err != nil {
 		return nil, err
 	}

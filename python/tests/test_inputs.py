@@ -160,6 +160,9 @@ def test_a_path_takes_the_options_of_the_command(tmp_path, monkeypatch):
     (FRIENDS, {"window": -1}, "window", "-1"),
     (FRIENDS, {"cores": 0}, "cores", "0"),
     (7, {}, "data", "int"),
+    ([(0, None)], {}, "data", "missing"),
+    ([(np.nan, 1)], {}, "data", "missing"),
+    (nx.DiGraph(FRIENDS), {"weight": "cost"}, "weight", "'cost'"),
 ])
 def test_bad_data_is_named(data, options, parameter, text):
     with pytest.raises(pprflow.BadGraphError, match=text) as caught:
@@ -172,3 +175,53 @@ def test_a_damaged_matrix_is_refused():
     matrix.indices[1] = 9
     with pytest.raises(pprflow.BadGraphError, match="outside"):
         pprflow.Graph(matrix)
+
+
+def test_an_undirected_graph_made_directed_goes_both_ways():
+    graph = random_graph(3, nx.MultiGraph)
+    graph.add_edge(0, 0)
+    close(pprflow.Graph(graph, directed=True).scores(exact=True), solve(graph))
+    g = pprflow.Graph(igraph.Graph(2, [(0, 1)]), directed=True)
+    g.update(remove=[(0, 1)])
+    assert [list(row) for row in g.top()] == [[0], [1, 0]]
+
+
+@pytest.mark.parametrize("negative", ["refuse", "drop"])
+def test_an_entry_is_the_sum_of_its_parts(negative):
+    parts = [2.0, -1, 1], [1, 1, 2]
+    for matrix in sp.csr_array((*parts, [0, 3, 3, 3])), sp.coo_array((parts[0], ([0] * 3, parts[1])), shape=(3, 3)):
+        close(pprflow.Graph(matrix, negative=negative).scores(exact=True), solve(nx.DiGraph([(0, 1), (0, 2)])))
+        assert matrix.data.tolist() == parts[0]
+
+
+@pytest.mark.parametrize("kind", [nx.MultiDiGraph, nx.MultiGraph])
+def test_the_key_of_a_multigraph_is_no_weight(kind):
+    graph = kind(FRIENDS)
+    grown = pprflow.Graph(undirected=not graph.is_directed())
+    grown.update(add=graph.edges)
+    for g in grown, pprflow.Graph(graph.edges, not graph.is_directed()):
+        close(g.scores(exact=True), solve(graph))
+
+
+def test_an_ignored_column_of_weights_holds_no_nodes():
+    assert pprflow.Graph(pd.DataFrame({"weight": [5], "a": [1], "b": [2]}), weight=None).nodes == [1, 2]
+
+
+@pytest.mark.parametrize("nodes", [["a", "b", "c"], [7, 8, 9], list(pd.date_range("2020-01-01", periods=3))])
+def test_a_frame_means_the_same_to_a_graph_an_update_and_pairs(nodes):
+    frame = pd.DataFrame({"weight": [3, 1], "target": nodes[1:], "source": nodes[0]})
+    g, grown = pprflow.Graph(frame), pprflow.Graph()
+    grown.update(add=frame)
+    assert grown.nodes == g.nodes == nodes
+    close(grown.scores(exact=True), g.scores(exact=True))
+    close(g.pairs(frame[["target", "source"]], exact=True), g.scores(exact=True)[0, 1:])
+    with pytest.raises(pprflow.BadUpdateError, match="'time'"):
+        g.update(add=frame.rename(columns={"weight": "time"}))
+
+
+@pytest.mark.parametrize("edges", [
+    np.array([[0, np.nan]], np.float32), [(0, pd.NaT)], pd.DataFrame({"a": [0], "b": pd.array([None], "Int64")}),
+])
+def test_an_update_takes_no_missing_value_for_a_node(edges):
+    with pytest.raises(pprflow.BadUpdateError, match="missing"):
+        pprflow.Graph().update(add=edges)

@@ -178,3 +178,61 @@ def test_a_dropped_graph_is_released():
     child, handle = pprflow.Graph(FRIENDS)._held
     with pytest.raises(pprflow.NotFoundError):
         child.call({"op": "info", "handle": handle})
+
+
+def test_exit_handlers_can_ask_and_nothing_warns(script):
+    process = script("""
+        import atexit, os
+        os.dup2(1, 2)
+        atexit.register(lambda: print(g.nodes))
+        import pprflow
+        g = pprflow.Graph([(0, 1)])
+    """)
+    assert process.communicate(timeout=30)[0] == "[0, 1]\n"
+
+
+def test_an_interrupted_fork_gives_no_stale_graph(script):
+    process = script("""
+        import os, pickle, pprflow, sys
+        g = pprflow.Graph([(0, 1)])
+        pickle.dumps(g)
+        g.update(add=[(1, 2)])
+
+        def interrupt(frame, *_):
+            if frame.f_code.co_name == "take":
+                raise KeyboardInterrupt
+
+        sys.unraisablehook = lambda _: None
+        sys.settrace(interrupt)
+        if os.fork() == 0:
+            try:
+                print(g.nodes)
+            except pprflow.ProcessDiedError as error:
+                print(error)
+        else:
+            os.wait()
+    """)
+    assert "no snapshot" in process.communicate(timeout=30)[0]
+
+
+def test_a_fork_while_another_thread_lists_rows(script):
+    process = script("""
+        import os, pprflow, signal, threading
+        ranking, inside, forked = pprflow.Graph([(0, 1)]).top(), threading.Event(), threading.Event()
+
+        def pause(frame, *_):
+            if frame.f_code.co_name == "rows":
+                inside.set()
+                forked.wait()
+
+        threading.settrace(pause)
+        threading.Thread(target=lambda: ranking.rows).start()
+        inside.wait()
+        if os.fork() == 0:
+            signal.alarm(20)
+            print(ranking.rows)
+            os._exit(0)
+        forked.set()
+        os.wait()
+    """)
+    assert process.communicate(timeout=30)[0] == "[0, 1]\n"

@@ -204,3 +204,21 @@ def test_other_errors(g):
         pass
     with pytest.raises(pprflow.NotFoundError, match="closed"):
         closed.top()
+
+
+@pytest.mark.parametrize("listed", [list, np.array])
+def test_a_repeated_target_is_ranked_once(listed):
+    g = pprflow.Graph([(0, 1, 3), (0, 2)])
+    ranking = g.top(0, 2, targets=listed([1, 1, 2]), exact=True)
+    close(ranking.to_scipy().toarray(), g.scores(0, exact=True) * [0, 1, 1])
+
+
+def test_a_matrix_never_drops_a_listed_target():
+    with pytest.raises(pprflow.BadQueryError, match="target_kind"):
+        pprflow.Graph([("u:1", "i:1")]).scores("u:1", ["u:1", "i:1"], target_kind="i")
+
+
+@pytest.mark.parametrize("dtype", [float, bool])
+def test_a_vector_of_weights_is_not_taken_for_nodes(dtype):
+    with pytest.raises(pprflow.BadQueryError, match="node: weight"):
+        pprflow.Graph([(0, 1), (1, 2)]).top(personalization=np.eye(3, dtype=dtype))

@@ -129,6 +129,8 @@ class BaseGraph(abc.ABC):
         A side that is None has every node, or every node of its kind, in the graph's order.
         """
         question = Question(self._names, options, _question.MATRIX)
+        if targets is not None and question.query.get("target_kind"):  # which could drop columns, unseen
+            raise BadQueryError("give only one of targets and target_kind", parameter="target_kind")
         # From every source to a few targets, it is far cheaper to work back from the targets.
         by_target = sources is None and personalization is None and targets is not None
         by_target = by_target and not question.query.get("source_kind")
@@ -153,6 +155,8 @@ class BaseGraph(abc.ABC):
         question.lists(sources, targets, personalization)
         if options.get("by_target"):
             question.no_rows = question.no_columns
+        else:
+            question.distinct_targets()
         return question, View(self._names, personalization is not None)
 
     def top(
@@ -259,7 +263,7 @@ class BaseGraph(abc.ABC):
 
         In this order: ``delete`` takes away nodes, ``clear`` their out-edges, and ``remove`` edges. ``set``
         gives edges a weight, and ``add`` adds weight to them. Those two make any node that is new.
-        An edge is (source, target) or (source, target, weight), in a list, an array or a DataFrame.
+        An edge is (source, target) or (source, target, weight), in a list, or a row of an array or a DataFrame.
         """
         given = {"delete": delete, "clear": clear, "remove": remove, "set": set, "add": add}
         ops = [op for op, value in given.items() if value is not None]
@@ -283,18 +287,14 @@ class BaseGraph(abc.ABC):
         if op in ("delete", "clear"):
             return [labels(_question.listed(value, self._names))]
         sources, targets, weights = _inputs.split(value)
-        for end in sources, targets:
-            if op != "remove" and any(map(_is_missing, () if getattr(end, "dtype", None) == np.int64 else end)):
-                raise TypeError("an edge has a missing value for a node")
+        if op != "remove":
+            _inputs.refuse_missing(sources)
+            _inputs.refuse_missing(targets)
         return [labels(sources, op != "remove"), labels(targets, op != "remove"), [] if weights is None else weights]
 
     def info(self) -> dict[str, Any]:
         """Returns the counts of the latest revision: ``nodes``, ``edges``, ``revision`` and more."""
         return dict(self._call({"op": "info"}))
-
-
-def _is_missing(node: Any) -> bool:
-    return node is None or isinstance(node, float) and node != node or type(node).__name__ == "NAType"
 
 
 def two_kinds(kinds: Any, error: type[Error]) -> tuple[str, ...]:

@@ -9,6 +9,7 @@ progress is kept in objects that outlive the interrupted call, and each count is
 """
 
 import contextlib
+import io
 import itertools
 import os
 import queue
@@ -77,13 +78,14 @@ class Child:
         self._ended: str | None = None
         self.inherited = False
         with _starting:
-            self._log = tempfile.TemporaryFile(buffering=0)
-            self._process = _spawn(self._log)
+            log = tempfile.TemporaryFile(buffering=0)
+            self._process = _spawn(log)
+            files = [_lasting(file) for file in (self._process.stdin, self._process.stdout, log)]
+            self.close = weakref.finalize(self, _stop, self._process, files)
+            self.close.atexit = False  # other exit handlers may still ask, and the pipe closes anyway
             _children.add(self)
-        pipes = cast(tuple[Any, Any], (self._process.stdin, self._process.stdout))
-        self._write, self._read = pipes[0].write, pipes[1].readinto
-        self.close = weakref.finalize(self, _stop, self._process, self._log)
-        self.close.atexit = False  # other exit handlers may still ask, and the pipe closes anyway
+        self._requests, replies, self._log = files
+        self._write, self._read = self._requests.write, cast(Callable[[memoryview], int], replies.readinto)
 
     def alive(self) -> bool:
         return self._ended is None and self._process.poll() is None
@@ -188,7 +190,7 @@ class Child:
 
     def _lost(self, error: Exception) -> None:
         """Raises what a failed transfer means."""
-        closed = cast(IO[bytes], self._process.stdin).closed
+        closed = self._requests.closed
         broken = isinstance(error, (EOFError, BrokenPipeError)) or getattr(error, "errno", None) is not None
         if not closed and not broken:
             raise error  # a signal handler's own, such as a TimeoutError
@@ -216,14 +218,27 @@ class Child:
         self.close()
 
 
-def _spawn(log: IO[bytes]) -> "subprocess.Popen[bytes]":
+class _Process(subprocess.Popen[bytes]):
+    """A process that is meant to be running still when Python exits."""
+
+    def __del__(self) -> None:
+        pass  # Popen would warn of it
+
+
+def _lasting(file: Any) -> io.FileIO:
+    """Trades a file for one that may be open still when Python exits, with no warning. _stop closes it."""
+    with file:
+        return io.FileIO(os.dup(file.fileno()), file.mode, closefd=False)
+
+
+def _spawn(log: IO[bytes]) -> _Process:
     program = _binary.find()
     # In a group of its own, it gets none of the terminal's signals.
     apart: dict[str, Any] = {"start_new_session": True}
     if sys.platform == "win32":
         apart = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP | subprocess.CREATE_NO_WINDOW}
     try:
-        process = subprocess.Popen(
+        process = _Process(
             [program, "child", str(_frames.PROTOCOL)],
             bufsize=0, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=log, **apart,
         )
@@ -239,9 +254,11 @@ def _spawn(log: IO[bytes]) -> "subprocess.Popen[bytes]":
     return process
 
 
-def _stop(process: "subprocess.Popen[bytes]", log: IO[bytes]) -> None:
-    for file in process.stdin, process.stdout, log:
-        cast(IO[bytes], file).close()
+def _stop(process: _Process, files: list[io.FileIO]) -> None:
+    for file in files:
+        descriptor = file.fileno()
+        file.close()
+        os.close(descriptor)
     try:
         process.wait(timeout=5)
     except subprocess.TimeoutExpired:

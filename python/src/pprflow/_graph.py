@@ -20,6 +20,8 @@ from ._snapshot import Snapshot
 
 _open_graphs: "weakref.WeakSet[Graph]" = weakref.WeakSet()
 _restoring = threading.RLock()
+# Its snapshots are those that this thread has taken for the fork that is under way.
+_forking = threading.local()
 
 
 def window_seconds(window: float | datetime.timedelta | None) -> float:
@@ -83,6 +85,8 @@ class Graph(BaseGraph):
             data, weight, columns, num_nodes, bool(names)
         )
         _inputs.check_weights(edges, negative == "drop")
+        if directed and edges.undirected:
+            edges.mirror()
         file["undirected"] = bool(undirected or not directed and (edges.undirected or len(edges.nodes) == 2))
         self._build(edges, names, file)
 
@@ -220,22 +224,29 @@ def _graphs() -> list[Graph]:
 
 
 def _before_fork() -> None:
+    _forking.snapshots = {}
     for graph in _graphs():
         try:
-            graph._take_snapshot()
+            _forking.snapshots[graph] = graph._take_snapshot()
         except (Error, OSError) as error:  # only a process that uses the graph need hear of it
-            graph._snapshot = error.with_traceback(None)
+            _forking.snapshots[graph] = Error(str(error))
+
+
+def _forked() -> dict[Graph, Snapshot | Exception]:
+    return dict(vars(_forking).pop("snapshots", {}))
 
 
 def _after_fork() -> None:
     global _restoring
     _restoring = threading.RLock()
+    snapshots = _forked()
     for graph in _graphs():
-        graph._held = None
+        # Python forks even if Ctrl-C ends _before_fork, and an older snapshot must not stand in.
+        graph._held, graph._snapshot = None, snapshots.get(graph, Error("the fork took no snapshot of it"))
         if not isinstance(graph._snapshot, Snapshot) or graph._snapshot.revision != graph._table[0]:
             graph._table = (0, NO_NODES)
     _open_graphs.clear()
 
 
 if sys.platform != "win32":
-    os.register_at_fork(before=_before_fork, after_in_child=_after_fork)
+    os.register_at_fork(before=_before_fork, after_in_parent=_forked, after_in_child=_after_fork)

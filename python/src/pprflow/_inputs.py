@@ -37,6 +37,14 @@ class Edges:
         ]
         return [self.nodes[0].item(places[0]), self.nodes[-1].item(places[1])]
 
+    def mirror(self) -> None:
+        """Makes each undirected edge two directed ones. A self-loop stays one."""
+        back = self.sources != self.targets
+        sources, targets = self.targets[back], self.sources[back]
+        self.sources, self.targets = np.append(self.sources, sources), np.append(self.targets, targets)
+        self.weights = None if self.weights is None else np.append(self.weights, self.weights[back])
+        self.undirected = False
+
 
 def is_a(data: Any, module: str, name: str) -> bool:
     """Is isinstance for a library that, unless it has been imported, cannot have made data."""
@@ -57,7 +65,7 @@ def convert(data: Any, weight: Any, columns: Any, num_nodes: int | None, two_kin
     _refuse(f"a {type(data).__name__}", num_nodes=num_nodes)
     if sparse and sparse.issparse(data):
         return _from_scipy(data, _name(weight) is not None, two_kinds)
-    for module, read in ("networkx", from_networkx), ("igraph", _from_igraph):
+    for module, read in ("networkx", _from_networkx_checked), ("igraph", _from_igraph):
         if is_a(data, module, "Graph"):
             _refuse("a graph, whose nodes share one id space", kinds=two_kinds or None)
             return read(data, weight)
@@ -66,7 +74,7 @@ def convert(data: Any, weight: Any, columns: Any, num_nodes: int | None, two_kin
             f"data is a {type(data).__name__}, want a path, a SciPy matrix, a NetworkX or igraph graph, "
             "a DataFrame, an edge_index or a list of edges", parameter="data",
         )
-    return _from_tuples(list(data or ()), _name(weight) is not None, two_kinds)
+    return _from_tuples(_edge_list(data or ()), _name(weight) is not None, two_kinds)
 
 
 def _refuse(what: str, **options: Any) -> None:
@@ -122,13 +130,17 @@ def _from_scipy(matrix: Any, weighted: bool, two_kinds: bool) -> Edges:
         raise BadGraphError(f"the matrix has the shape {matrix.shape}, want two dimensions", parameter="data")
     rows, columns = matrix.shape
     nodes = [_numbered(rows), _numbered(columns)] if two_kinds or rows != columns else [_numbered(rows)]
+    if matrix.format not in ("csr", "csc"):
+        matrix = matrix.tocoo()
+    if matrix.dtype.kind in "if" and matrix.data.min(initial=0) < 0:
+        matrix = matrix.copy()
+        matrix.sum_duplicates()  # an entry is negative only if its parts' sum is
     compressed = {"csr": "rows", "csc": "columns"}.get(matrix.format, "")
     if compressed:
         count = matrix.indptr[-1]
         ends, values = (matrix.indptr, matrix.indices[:count]), matrix.data[:count]
         sources, targets = ends if compressed == "rows" else ends[::-1]
     else:
-        matrix = matrix.tocoo()
         sources, targets, values = matrix.row, matrix.col, matrix.data
     if not weighted:
         values = values != 0  # a stored zero is still no edge
@@ -175,14 +187,19 @@ def _is_default(weight: Any) -> bool:
     return isinstance(weight, str) and weight == "weight"
 
 
+def _end_columns(have: list[Any], weight: Any) -> list[Any]:
+    """Returns the names of a DataFrame's sources and targets, where none were given."""
+    if "source" in have and "target" in have:
+        return ["source", "target"]
+    return [name for name in have if name != ("weight" if weight is None else weight)][:2]
+
+
 def _from_pandas(frame: Any, weight: Any, columns: Any, two_kinds: bool) -> Edges:
     have = list(frame.columns)
-    if columns is not None:
-        names = columns.split(",") if isinstance(columns, str) else list(columns)
-    elif "source" in have and "target" in have:
-        names = ["source", "target"]
+    if columns is None:
+        names = _end_columns(have, weight)
     else:
-        names = [name for name in have if name != weight][:2]
+        names = columns.split(",") if isinstance(columns, str) else list(columns)
     if len(names) not in (2, 3) or any(have.count(name) != 1 for name in names):
         raise BadGraphError(f"columns is {names}, want a source, a target and perhaps a weight among {have}",
                             parameter="columns")
@@ -223,6 +240,15 @@ def from_networkx(graph: Any, weight: Any) -> Edges:
     return Edges([_listed(nodes)], places[0::2], places[1::2], _floats(weights), not graph.is_directed())
 
 
+def _from_networkx_checked(graph: Any, weight: Any) -> Edges:
+    """Also refuses a name that no edge has, which NetworkX would take for weights of 1."""
+    edges = from_networkx(graph, weight)
+    if weight is not None and not _is_default(weight) and len(edges.sources):
+        if not any(weight in attributes for _, _, attributes in graph.edges(data=True)):
+            raise BadGraphError(f"the edges have no attribute {weight!r}", parameter="weight")
+    return edges
+
+
 def _from_igraph(graph: Any, weight: Any) -> Edges:
     ends = np.fromiter(itertools.chain.from_iterable(graph.get_edgelist()), "<i4", 2 * graph.ecount())
     nodes = _listed(graph.vs["name"]) if "name" in graph.vs.attributes() else _numbered(graph.vcount())
@@ -242,12 +268,12 @@ def _from_igraph(graph: Any, weight: Any) -> Edges:
 
 def split(edges: Any) -> tuple[Any, Any, Array | None]:
     """Returns the sources, targets and weights of some (source, target) or (source, target, weight)."""
-    if is_a(edges, "pandas", "DataFrame") and edges.shape[1] in (2, 3):
-        ends = [edges.iloc[:, i].to_numpy() for i in range(edges.shape[1])]
+    if is_a(edges, "pandas", "DataFrame"):
+        ends = _split_frame(edges)
     elif hasattr(edges, "__array__") and (array := _array(edges)).ndim == 2 and array.shape[1] in (2, 3):
         ends = list(array.T)
     else:
-        edges = list(edges)
+        edges = _edge_list(edges)
         for edge in edges:
             if not isinstance(edge, (tuple, list)) or len(edge) not in (2, 3):
                 raise TypeError(f"an edge is {edge!r:.80}, want (source, target) or (source, target, weight)")
@@ -255,6 +281,32 @@ def split(edges: Any) -> tuple[Any, Any, Array | None]:
         if any(len(edge) == 3 for edge in edges):
             ends.append([edge[2] if len(edge) == 3 else 1 for edge in edges])
     return ends[0], ends[1], _floats(ends[2]) if len(ends) == 3 else None
+
+
+def _split_frame(frame: Any) -> list[Any]:
+    have = list(frame.columns)
+    names = _end_columns(have, "weight")
+    # Another column could be weights or times, and a guess either way would go unseen.
+    if len(set(names)) != 2 or len(have) != 2 + ("weight" in have):
+        raise TypeError(f"the columns are {have}, want only a source, a target and perhaps one named 'weight'")
+    # In an array, a date would turn into a number.
+    ends = [frame[name].to_numpy() if frame[name].dtype.kind in "iuf" else frame[name].tolist() for name in names]
+    return ends + [frame["weight"]] if "weight" in have else ends
+
+
+def _edge_list(edges: Any) -> list[Any]:
+    # The third of a multigraph's G.edges is a key, and no weight.
+    return list(edges() if is_a(edges, "networkx.classes.reportviews", "OutMultiEdgeView") else edges)
+
+
+def refuse_missing(nodes: Any) -> None:
+    """Raises TypeError for None, NaN, NA or NaT."""
+    if isinstance(nodes, np.ndarray) and nodes.dtype.kind in "iu":
+        return
+    for node in nodes:
+        nan = isinstance(node, (float, np.floating)) and node != node
+        if nan or node is None or type(node).__name__ in ("NAType", "NaTType"):
+            raise TypeError(f"an edge has a missing value, {node}, for a node")
 
 
 def _from_tuples(edges: list[Any], weighted: bool, two_kinds: bool) -> Edges:
@@ -265,6 +317,7 @@ def _from_tuples(edges: list[Any], weighted: bool, two_kinds: bool) -> Edges:
         sources, targets, weights = split(edges)
         sides = [sources, targets] if two_kinds else [itertools.chain.from_iterable(zip(sources, targets))]
         nodes = [list(dict.fromkeys(side)) for side in sides]
+        refuse_missing(itertools.chain(*nodes))
     except TypeError as error:
         raise BadGraphError(str(error), parameter="data") from None
     places = _places(nodes[0], sources), _places(nodes[-1], targets)

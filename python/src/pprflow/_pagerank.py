@@ -49,7 +49,8 @@ def pagerank(
             node = nodes[vector.argmin()]
             raise BadQueryError(f"{name} has weights of both signs, as at {node!r}", parameter=name, node=node)
 
-    scores, *others = _solve(edges, float(alpha), list(seeds.values()))
+    alpha = float(alpha)  # NumPy 2 would keep a float32's precision through the sums below
+    scores, *others = _solve(edges, alpha, list(seeds.values()))
     if others:
         # A stuck walk restarts at dangling. The share Z of the walks never gets stuck.
         stuck = np.ones(len(nodes), dtype=bool)

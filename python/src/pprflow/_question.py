@@ -3,6 +3,7 @@
 import math
 import operator
 import os
+import re
 from collections.abc import Set
 from typing import Any
 
@@ -40,6 +41,11 @@ def listed(nodes: Any, names: Names) -> Any:
             raise TypeError(f"got {array.dtype} in the shape {array.shape}, want a list of nodes")
         return list(nodes) if array.dtype.kind in "mM" else array.reshape(-1)
     return list(nodes)
+
+
+def _is_vector(seeds: Any) -> bool:
+    """Whether an array or a tensor holds weights or a mask, whose 0 and 1 would pass for nodes."""
+    return re.search("float|bool", str(getattr(seeds, "dtype", ""))) is not None
 
 
 def whole_number(name: str, value: Any, least: int) -> int:
@@ -85,6 +91,14 @@ class Question:
         self.sections[_TARGETS] = labels = self._labels(parameter, nodes)
         self.no_columns = len(labels) == 0
 
+    def distinct_targets(self) -> None:
+        """Leaves out repeats, each of which would take a place in a ranking."""
+        labels = self.sections[_TARGETS]
+        if isinstance(labels, np.ndarray):
+            self.sections[_TARGETS] = labels[np.sort(np.unique(labels, return_index=True)[1])]
+        elif isinstance(labels, list):
+            self.sections[_TARGETS] = list(dict.fromkeys(labels))
+
     def seed_sets(self, given: Any) -> None:
         """Takes a mapping or a set, which is one seed set, or else several."""
         nodes: list[Any] = []
@@ -96,9 +110,9 @@ class Question:
                 for node, weight in seeds.items():
                     nodes.append(node)
                     weights.append(weight)
-            elif isinstance(seeds, str) or not hasattr(seeds, "__iter__"):
+            elif isinstance(seeds, str) or not hasattr(seeds, "__iter__") or _is_vector(seeds):
                 raise BadQueryError(
-                    f"personalization holds {seeds!r}, want {{node: weight}}, a set of nodes, or a list of those",
+                    f"personalization holds {seeds!r:.80}, want {{node: weight}}, a set of nodes, or a list of those",
                     parameter="personalization",
                 )
             else:

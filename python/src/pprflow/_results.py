@@ -2,7 +2,6 @@
 
 import dataclasses
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property
 from typing import Any, NamedTuple, overload
 
 import numpy as np
@@ -102,22 +101,29 @@ class Ranking(Sequence[dict[Any, float]]):
             ends.append(part.ends + start if start else part.ends)
             start += len(part.scores)
         self._ends = join(ends)
+        # Before Python 3.12, cached_property has a lock that a fork could catch held.
+        self._rows: list[Any] | None = None
+        self._columns: list[Any] | None = None
 
     @property
     def revision(self) -> int:
         """The revision of the graph that the scores are from."""
         return self._last.revision
 
-    @cached_property
+    @property
     def rows(self) -> list[Any]:
         """Each row's source, target or user. A seed set goes by its place among those given."""
-        return list(self._row_array().tolist())
+        if self._rows is None:
+            self._rows = list(self._row_array().tolist())
+        return self._rows
 
-    @cached_property
+    @property
     def columns(self) -> list[Any]:
         """The node of each column of to_scipy."""
-        table, numbers = self._last.table, self._view.columns(self._last)
-        return list((table if numbers is None else self._view.nodes(table, numbers)).tolist())
+        if self._columns is None:
+            table, numbers = self._last.table, self._view.columns(self._last)
+            self._columns = list((table if numbers is None else self._view.nodes(table, numbers)).tolist())
+        return self._columns
 
     def _row_array(self) -> Array:
         return join([self._view.heads(heads) for heads in self._heads])
