@@ -127,6 +127,7 @@ func (c *call) queryService(q messages.Query) ([]section, error) {
 	if err != nil {
 		return nil, err
 	}
+	c.request.Query = q // the answer needs the kind that a recommendation has filled in
 	if short(&q) {
 		result, err := s.Query(c.ctx, q)
 		if err == nil {

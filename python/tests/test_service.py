@@ -52,6 +52,9 @@ def test_updates_and_recommendations(service):
     revision = g.update(add=[("user:1", "item:a"), ("user:2", "item:a"), ("user:2", "item:b", 2)])
     ranking = g.recommend(1)
     assert (ranking.rows, list(ranking[0]), ranking.revision) == (["1"], ["b"], revision)
+    for answer in ranking, g.recommend():  # by request and reply, and as a batch
+        assert answer.columns == ["b"]
+        assert answer.to_scipy().toarray()[0].tolist() == [answer[0]["b"]]
     assert g.update(delete="item:b") == revision + 1 == g.info()["revision"]
 
 
