@@ -10,7 +10,9 @@ import (
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/internal/output"
+	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/plot"
+	"github.com/pprflow/pprflow/internal/route"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -120,8 +122,10 @@ func noticeIfSmall(s *messages.Stats) {
 
 func (f *answerFlags) writeRows(w io.Writer, results *client.Results, see func(messages.Row)) error {
 	receipt := results.Receipt()
+	by := route.Named(plan.Method(receipt.Method))
 	writer, err := output.NewWriter(w, f.format, output.Options{
 		Rows: receipt.Rows, Columns: receipt.Columns, Vector: receipt.Pairs, RawLabels: f.rawLabels, Header: f.header,
+		Wide:   by != nil && by.Promise == plan.L1,
 		Notice: func(text string) { notice("%s", text) },
 	})
 	if err != nil {

@@ -16,6 +16,7 @@ import (
 type lines struct {
 	sink
 	start, afterSource, afterTarget, end string
+	wide                                 bool
 	appendLabel                          func(dst []byte, label string) []byte
 
 	// The rows of a matrix all have the same list, which is escaped only once:
@@ -29,7 +30,7 @@ type lines struct {
 
 func newDelimited(w io.Writer, separator string, options Options) *lines {
 	notices := notifier{options.Notice}
-	l := &lines{sink: sink{w: w}, afterSource: separator, afterTarget: separator, end: "\n"}
+	l := &lines{sink: sink{w: w}, wide: options.Wide, afterSource: separator, afterTarget: separator, end: "\n"}
 	l.buffer = append(l.buffer, options.Header[0]+separator+options.Header[1]+separator+"score\n"...)
 	l.appendLabel = func(dst []byte, label string) []byte {
 		if !options.RawLabels {
@@ -64,7 +65,7 @@ func needsQuotes(label string, separator byte) bool {
 func newJSONLines(w io.Writer, options Options) *lines {
 	const hex = "0123456789abcdef"
 	notices := notifier{options.Notice}
-	l := &lines{sink: sink{w: w}, start: `{"` + options.Header[0] + `":"`, afterSource: `","` + options.Header[1] + `":"`, afterTarget: `","score":`, end: "}\n"}
+	l := &lines{sink: sink{w: w}, wide: options.Wide, start: `{"` + options.Header[0] + `":"`, afterSource: `","` + options.Header[1] + `":"`, afterTarget: `","score":`, end: "}\n"}
 	l.appendLabel = func(dst []byte, label string) []byte {
 		for _, r := range notices.validUTF8(label) {
 			switch {
@@ -100,7 +101,7 @@ func (l *lines) Write(row messages.Row) error {
 		line := append(l.buffer, l.before...) //nolint:gocritic // It is stored back below.
 		line = append(line, l.cells[l.ends[i]:l.ends[i+1]]...)
 		line = append(line, l.after...)
-		l.buffer = append(appendScore(line, score), l.end...)
+		l.buffer = append(appendScore(line, score, l.wide), l.end...)
 		if l.full() && l.flush() != nil {
 			break
 		}
@@ -126,10 +127,11 @@ func (l *lines) Close() error { return l.flush() }
 
 // appendScore appends the shortest text that reads back as score. An estimate
 // computed in single precision is printed in it, without digits that mean nothing.
+// A wide score keeps all its digits, even if it happens to be a float32.
 //
 // The text is never that of an integer. Readers guess a column's type from its
 // first lines, and after enough zeros DuckDB rounds every later score to 0.
-func appendScore(dst []byte, score float64) []byte {
+func appendScore(dst []byte, score float64, wide bool) []byte {
 	switch {
 	case score == 0:
 		return append(dst, "0.0"...)
@@ -137,7 +139,7 @@ func appendScore(dst []byte, score float64) []byte {
 		return append(dst, "null"...) // the one spelling that is also JSON
 	case score == math.Trunc(score):
 		return strconv.AppendFloat(dst, score, 'f', 1, 64)
-	case float64(float32(score)) == score:
+	case !wide && float64(float32(score)) == score:
 		return strconv.AppendFloat(dst, score, 'g', -1, 32)
 	}
 	return strconv.AppendFloat(dst, score, 'g', -1, 64)

@@ -77,6 +77,8 @@ type Options struct {
 	Rows, Columns int
 	// Vector says that each row is one score, as for a list of pairs.
 	Vector bool
+	// Wide says that the scores are good to more digits than a float32 has.
+	Wide bool
 	// Header names the first two columns. The zero value is source and target.
 	Header [2]string
 	// RawLabels turns off the formula guard of CSV and TSV.

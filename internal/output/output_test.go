@@ -157,7 +157,7 @@ func TestScoreText(t *testing.T) {
 		{0, "0.0"}, {1, "1.0"}, {0.1275, "0.1275"}, {float64(float32(0.1275)), "0.1275"},
 		{1.0 / 3, "0.3333333333333333"}, {float64(float32(2.5e-7)), "2.5e-07"}, {1e-300, "1e-300"}, {math.NaN(), "null"},
 	} {
-		if got := string(appendScore(nil, c.score)); got != c.want {
+		if got := string(appendScore(nil, c.score, false)); got != c.want {
 			t.Errorf("%v prints as %s, want %s", c.score, got, c.want)
 		}
 	}
