@@ -96,11 +96,11 @@ func (m *Model) PilotSourceRankings(ctx context.Context, plan *Plan, most float6
 	options, ranker := filter.New(m.Graph, m.Query.Filter, true), plan.Ranker(p, func(uint32) float64 { return 1 })
 	for i := range n {
 		target := m.source(i, n).Nodes
-		p.MaxEdges = p.Edges + int64(most/cost.Rank)
+		p.MaxEdges = p.Edges + int64(most/cost.Edge)
 		if _, err := ranker.Sources(ctx, target[0], options.Row(target)); err != nil && !errors.Is(err, push.ErrTooLong) {
 			return err
 		}
 	}
-	m.Ranking = &Load{Seconds: float64(p.Edges) * cost.Rank / float64(n)}
+	m.Ranking = &Load{Seconds: secondsOf(p.Counts) / float64(n)}
 	return nil
 }
