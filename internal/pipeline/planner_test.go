@@ -261,6 +261,9 @@ func TestScoresUnderDeltaAreCountedWhereThatLimitsTheAnswer(t *testing.T) {
 		"the top of a list":   {messages.Query{Sources: sources, Targets: targets, Top: 30, Method: "sweep", Delta: new(delta)}, true},
 		"every source":        {messages.Query{Targets: targets, Method: "backward", Delta: new(delta)}, true},
 		"a ranking to delta":  {messages.Query{Sources: sources, Top: 100, Method: "sweep", Delta: new(delta)}, true},
+		"no neighbours":       {messages.Query{Sources: sources, ExcludeNeighbors: true, Method: "sweep", Delta: new(delta)}, true},
+		"dense, without own":  {messages.Query{Sources: sources, ExcludeSources: true, Dense: true, Method: "sweep", Delta: new(delta)}, true},
+		"each target twice":   {messages.Query{Sources: sources, Targets: append(graphtest.Labels(0, 70), targets...), Method: "fwbw", Delta: new(delta)}, true},
 		"a ranking beyond it": {messages.Query{Sources: sources, Top: 290, Method: "sweep"}, false},
 		"an exact answer":     {messages.Query{Sources: sources, Exact: true, Delta: new(delta)}, false},
 	} {

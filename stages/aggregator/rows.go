@@ -43,14 +43,18 @@ func (a *aggregation) scores(i int) []float64 {
 			a.values[k] = float64(x)
 		}
 	}
-	if !a.ranksListed() {
+	if a.keepsAll() {
 		a.small.count(a.values...)
 	}
 	return a.values
 }
 
-// ranksListed reports whether only the best of a block's scores are in the answer.
-func (a *aggregation) ranksListed() bool { return a.listed() && a.tile.Spec.Plan.Top > 0 }
+// keepsAll reports whether the answer holds each of a block's scores, once. They are then
+// counted as they are read, and otherwise as they are sent.
+func (a *aggregation) keepsAll() bool {
+	s := &a.tile.Spec
+	return !s.Answer.Excludes() && s.Answer.Kind == "" && (!a.listed() || s.Plan.Top == 0 && len(s.Listed) == len(s.Targets))
+}
 
 // factor returns what the ranking options make of a row's columns.
 func (a *aggregation) factor(row uint32) rank.Factor {
@@ -145,12 +149,16 @@ func (a *aggregation) addFull() {
 		labels[column] = a.g.Label(a.node(column))
 	}
 	a.out.setColumns(labels)
+	counted := a.keepsAll()
 	for i, row := range a.block.Rows {
 		scores := a.columnScores(i)
-		if factor := a.factor(row); factor != nil {
+		if factor := a.factor(row); factor != nil || !counted {
 			for column, score := range scores {
 				if score > 0 {
-					scores[column] = a.rounded(score * factor(uint32(column)))
+					scores[column] = a.rounded(score * factor.At(uint32(column)))
+				}
+				if !counted && scores[column] > 0 {
+					a.small.count(score)
 				}
 			}
 		}
@@ -163,6 +171,7 @@ func (a *aggregation) addFull() {
 func (a *aggregation) addRankings() {
 	var best []rank.Entry
 	var columns []uint32
+	counted := a.keepsAll()
 	for column := range a.places {
 		columns = append(columns, uint32(column))
 	}
@@ -177,6 +186,9 @@ func (a *aggregation) addRankings() {
 		labels, scores := make([]string, len(best)), make([]float64, len(best))
 		for k, e := range best {
 			labels[k], scores[k] = a.g.Label(a.node(int(e.ID))), a.rounded(e.Score)
+			if !counted {
+				a.small.count(factor.Plain(e))
+			}
 		}
 		a.out.add(a.head(int(row)), labels, scores)
 	}
@@ -186,9 +198,6 @@ func (a *aggregation) rankListed(best []rank.Entry, scores sparse.Vector[float64
 	top := a.tile.Spec.Plan.Top
 	if best = best[:0]; top > 0 {
 		best = rank.Top(best, scores, top, factor)
-		for _, e := range best {
-			a.small.count(scores.Values[e.ID])
-		}
 	}
 	for column, score := range scores.Values {
 		wanted := score == 0 && a.tile.Spec.Answer.Zeros || score > 0 && top == 0
