@@ -71,3 +71,25 @@ func TestAwkwardRingsConvergeAtAnyDamping(t *testing.T) {
 		}
 	}
 }
+
+// In float32, a wave can run round these one-way cycles without ever dying down.
+func TestAWaveThatRoundingKeepsUpEndsTheRound(t *testing.T) {
+	const nodes, alpha = 7, 0.001
+	var edges []graphtest.Edge
+	for _, e := range [][2]int{{1, 6}, {6, 3}, {5, 6}, {2, 5}, {3, 2}, {4, 5}, {5, 1}} {
+		edges = append(edges, graphtest.Edge{From: e[0], To: e[1], Weight: 1})
+	}
+	g := graphtest.Build(nodes, edges)
+	stops := g.Stops(alpha)
+	for _, tolerance := range []float64{Tolerance, 5e-25} {
+		s := New(g.Graph, alpha, tolerance)
+		for v := range nodes {
+			if err := s.Forward(t.Context(), []sparse.Vector[float64]{sparse.Unit(uint32(v))}); err != nil {
+				t.Fatalf("tolerance %g, source %d: %v", tolerance, v, err)
+			}
+			if d := floats.Distance(scores(s, 0, nil), graphtest.From(stops, v), 1); !(d <= max(tolerance, 1e-14/alpha)) {
+				t.Errorf("tolerance %g, source %d: the ℓ1 error is %g", tolerance, v, d)
+			}
+		}
+	}
+}

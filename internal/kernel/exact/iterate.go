@@ -90,7 +90,7 @@ func (s *Solver) sweepCore() {
 			s.beginAgain(i, l)
 		case s.within(l, max(l.total(), s.alpha*l.strength)):
 			l.state = arrived
-		case left <= hidden/4, before <= left && left <= 2*hidden:
+		case left <= hidden/4, before <= left && left <= 2*hidden, l.stuck(left, hidden, s.alpha):
 			l.state = stalled
 		}
 	}

@@ -24,7 +24,25 @@ type lane struct {
 	baseTotal              float64
 	// core and tail are of the last sweep over each.
 	core, tail tally
+	progress
 	steering
+}
+
+// progress is the last residual of this round that was clearly lower than those before,
+// and how many sweeps ago that was.
+type progress struct {
+	low   float64
+	since int
+}
+
+// stuck notes a sweep's residual, and reports whether rounding keeps it from falling. A wave
+// that runs round a cycle loses only about α of itself in a sweep, and rounding can give that
+// back. So it may last for ever, at up to 1/α times what one sweep hides.
+func (p *progress) stuck(left, hidden, alpha float64) bool {
+	if p.since++; p.low == 0 || left < p.low/2 {
+		p.low, p.since = left, 0
+	}
+	return float64(p.since) > 16+2/alpha && left <= 2*hidden/alpha
 }
 
 // tally is one lane's sums, over many spans.

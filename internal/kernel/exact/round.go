@@ -23,7 +23,7 @@ func (s *Solver) nextRound() {
 	for _, l := range s.each(stalled) {
 		_, hidden := s.residuals(l)
 		l.unit = max(leastUnit, math.Ldexp(l.unit, math.Ilogb(hidden)))
-		l.baseStrength, l.core, l.tail = l.strength, tally{}, tally{}
+		l.baseStrength, l.core, l.tail, l.progress = l.strength, tally{}, tally{}, progress{}
 	}
 	for first := 0; first < len(s.lanes); first += Lanes / 2 {
 		s.findResiduals(first)

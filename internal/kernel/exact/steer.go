@@ -125,7 +125,7 @@ func (s *Solver) beginAgain(i int, l *lane) {
 	for p := range s.y {
 		s.y[p][i] = 0
 	}
-	l.core, l.tail, l.steering = tally{}, tally{}, steering{omega: 1, ceiling: 1}
+	l.core, l.tail, l.progress, l.steering = tally{}, tally{}, progress{}, steering{omega: 1, ceiling: 1}
 	if l.strength = l.baseStrength; s.round == 0 {
 		l.strength = 1
 	}
