@@ -1,7 +1,6 @@
 package e2e
 
 import (
-	"fmt"
 	"testing"
 
 	"github.com/pprflow/pprflow/e2e/internal/rig"
@@ -15,9 +14,9 @@ func TestScoresAreTheSameWithOneSamplerAndWithFive(t *testing.T) {
 	putRandomGraph(t, serve.URL, 1500)
 	s := openSession(t, serve.URL)
 	queries := map[string]messages.Query{
-		"the ranking":     {Graph: "g", Sources: nodeRange(0, 1100), Top: 10, Epsilon: new(0.5), Method: "fwbw"},
+		"the ranking":     {Graph: "g", Sources: nodeRange(0, 1100), Top: 10, Method: "fwbw"},
 		"the matrix":      matrixQuery(0, 400),
-		"the exact batch": {Graph: "g", Sources: nodeRange(0, 300), Top: 10, Exact: true},
+		"the exact batch": {Graph: "g", Sources: nodeRange(0, 1500), Top: 10, Exact: true},
 	}
 	want, samplers := map[string][]messages.Row{}, 0
 	for _, count := range []int{1, 5} {
@@ -26,21 +25,18 @@ func TestScoresAreTheSameWithOneSamplerAndWithFive(t *testing.T) {
 		}
 		s.awaitStage(flow.Sampler, func(s messages.StageStatus) bool { return s.Workers == count })
 		for name, q := range queries {
-			// Intake may hear the new samplers' heartbeats a moment after the status has them.
-			rig.Eventually(t, func() error {
-				id := s.submit(q)
-				if rows := s.rows(id); count == 1 {
-					want[name] = rows
-				} else {
-					sameRows(t, name, rows, want[name])
-				}
-				b, err := s.Batch(rig.Context(t), id)
-				rig.Check(t, err)
-				if stats := b.Stages[string(flow.Sampler)]; stats.Cores < count || count > 1 && stats.Tasks < 2 {
-					return fmt.Errorf("%s had %d tasks for %d cores, with %d samplers", name, stats.Tasks, stats.Cores, count)
-				}
-				return nil
-			})
+			id := s.submit(q)
+			if rows := s.rows(id); count == 1 {
+				want[name] = rows
+			} else {
+				sameRows(t, name, rows, want[name])
+			}
+			b, err := s.Batch(rig.Context(t), id)
+			rig.Check(t, err)
+			// A heartbeat may be under way, but the batch must not have been cut for one sampler.
+			if stats := b.Stages[string(flow.Sampler)]; count > 1 && (stats.Cores < count-1 || stats.Tasks < 2) {
+				t.Errorf("%s had %d tasks for %d cores, with %d samplers", name, stats.Tasks, stats.Cores, count)
+			}
 		}
 	}
 }
