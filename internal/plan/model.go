@@ -58,6 +58,8 @@ type Model struct {
 	Sharing float64
 	// Ranking is what the best few of one row cost, once a pilot has measured it.
 	Ranking *Load
+	// LastScore is the lowest that those rankings ended at, or else 0.
+	LastScore float64
 
 	// Stake is the seconds of the best plan so far, and Budget those of counted work that
 	// the next pilot may take. Pilots counts those that have run.

@@ -4,11 +4,14 @@ import (
 	"context"
 	"errors"
 	"math"
+	"slices"
 
 	"github.com/pprflow/pprflow/internal/cost"
 	"github.com/pprflow/pprflow/internal/filter"
 	"github.com/pprflow/pprflow/internal/kernel/bound"
+	"github.com/pprflow/pprflow/internal/kernel/exact"
 	"github.com/pprflow/pprflow/internal/kernel/push"
+	"github.com/pprflow/pprflow/internal/kernel/rank"
 	"github.com/pprflow/pprflow/internal/kernel/refine"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 	"github.com/pprflow/pprflow/internal/kernel/walk"
@@ -41,12 +44,12 @@ func (p *Plan) Ranker(pusher *push.Pusher, z func(uint32) float64) *refine.Ranke
 // that would be much of their work.
 func RankingPilots(rows int) int {
 	const fewest = 12
-	return min(8, max(2, rows/250)) * sparse.Count(rows >= fewest)
+	return min(32, max(2, rows/250)) * sparse.Count(rows >= fewest)
 }
 
-// PilotRankings makes a few rankings of targets. One that passes the plan's MostWork
-// costs the given seconds more.
-func (m *Model) PilotRankings(ctx context.Context, plan *Plan, cutShort float64) error {
+// PilotRankings makes a few rankings of targets. Those that pass the plan's MostWork
+// share solves, of the given seconds each.
+func (m *Model) PilotRankings(ctx context.Context, plan *Plan, solve float64) error {
 	n, alpha := RankingPilots(m.Query.Rows), m.Settings.Alpha()
 	if n == 0 || m.Ranking != nil {
 		return nil
@@ -60,6 +63,8 @@ func (m *Model) PilotRankings(ctx context.Context, plan *Plan, cutShort float64)
 	defer r.Pool.Release()
 	options, mean, share := filter.New(m.Graph, m.Query.Filter, false), new(Load), 1/float64(n)
 	var settled sparse.Vector[float64]
+	var lasts []float64
+	cutShort := 0.0
 	for i := range n {
 		seeds := m.source(i, n)
 		source := refine.Source{Seeds: seeds, Z: 1, Factor: options.Row(seeds.Nodes)}
@@ -68,15 +73,24 @@ func (m *Model) PilotRankings(ctx context.Context, plan *Plan, cutShort float64)
 		mean.Seconds += share * float64(r.Pusher.Edges-before) * cost.Rank
 		if settled = sparse.Convert(settled, r.Pusher.Settled()); err == nil {
 			mean.Entries += share * float64(settled.Len())
-			_, err = r.Finish(ctx, source, level, settled)
+			var y sparse.Vector[float32]
+			y, err = r.Finish(ctx, source, level, settled)
+			if best := rank.Top(nil, y, r.Top, source.Factor); err == nil && len(best) == r.Top {
+				lasts = append(lasts, best[r.Top-1].Score)
+			}
 		}
 		if errors.Is(err, refine.ErrTooLong) || errors.Is(err, walk.ErrTooManyWalks) {
-			mean.SamplerSeconds += share * cutShort
+			cutShort += share
 		} else if err != nil {
 			return err
 		}
 	}
 	rows, table := float64(m.Query.Rows), walk.TableSize(m.Graph.Nodes(), m.Graph.Edges(), plan.PerEdge)
+	const groupRows = 128
+	mean.SamplerSeconds = solve * cutShort / min(exact.Lanes, max(1, cutShort*min(rows, groupRows)))
+	if len(lasts) > 0 { // a solve goes on for the slowest of its lanes
+		m.LastScore = slices.Min(lasts)
+	}
 	mean.Walks = share * float64(r.Pool.Used)
 	taken := -table * math.Expm1(-rows*share*float64(r.Pool.Walks)/table)
 	mean.SamplerSeconds += share*float64(r.Pusher.Edges+r.Targets.Edges+r.Pool.Used)*cost.Rank - mean.Seconds + taken/rows*m.walkSeconds()

@@ -1,6 +1,7 @@
 package route
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/pprflow/pprflow/internal/job"
@@ -36,7 +37,7 @@ var Sweep = &Route{
 func sweepTolerance(m *plan.Model, p *plan.Plan) float64 {
 	tolerance := sweepEpsilon(p) * p.RankingBound().Delta
 	if top := ranked(m); top > 0 {
-		return max(tolerance, sweepEpsilon(p)/float64(20*top)) // a k-th score is seldom under 1/(20k)
+		return max(tolerance, sweepEpsilon(p)*cmp.Or(m.LastScore, 1/float64(20*top))) // a k-th score is seldom under 1/(20k)
 	}
 	return tolerance
 }
