@@ -15,7 +15,7 @@ import (
 // This file has the form that a solve takes where the targets are fewer than the sources.
 
 // mostColumnValues bounds the solved values, which are all stored until the batch ends.
-const mostColumnValues = 64 << 20
+const mostColumnValues = 16 << 20
 
 // byColumns returns the form of a route that solves once for each target, and then reads
 // each source's scores from those columns. tolerance bounds the errors of as many of a
