@@ -11,21 +11,27 @@ import (
 	"github.com/pprflow/pprflow/messages"
 )
 
+const ringNodes = 100_000
+
 // putRing stores a graph as "ring". A walk takes so long to die on it that a solve
 // takes minutes at a damping near 1.
 func putRing(t *testing.T, url, moreEdges string) {
 	t.Helper()
-	const nodes = 100_000
 	var edges strings.Builder
-	for v := range nodes {
-		fmt.Fprintf(&edges, "%d %d\n%d %d\n", v, (v+1)%nodes, (v+1)%nodes, v)
+	for v := range ringNodes {
+		fmt.Fprintf(&edges, "%d %d\n%d %d\n", v, (v+1)%ringNodes, (v+1)%ringNodes, v)
 	}
 	rig.Run(t, "graph", "put", "ring", rig.File(t, "ring.txt", edges.String()+moreEdges), "--server", url)
 }
 
 func TestSolvesAtIntakeKeepToTheCoresAndAreNotRepeated(t *testing.T) {
 	serve := rig.Serve(t, "--cores=1", "--max-seconds=1e18")
-	putRing(t, serve.URL, "0 end\n") // a dangling node, which calls for a normaliser
+	// A dangling node calls for a normaliser, and chords make every node's depend on it.
+	var chords strings.Builder
+	for v := range ringNodes {
+		fmt.Fprintf(&chords, "%d %d\n", v, (v*7919+13)%ringNodes)
+	}
+	putRing(t, serve.URL, chords.String()+"0 end\n")
 	putRandomGraph(t, serve.URL, 100)
 	s := openSession(t, serve.URL)
 	onRing := func(damping float64) messages.Query {

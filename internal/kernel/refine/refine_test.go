@@ -132,9 +132,10 @@ func TestEstimatesKeepThePromise(t *testing.T) {
 			for _, perEdge := range []float64{mostlyPush, mostlyWalks} {
 				f := newFixture(t, seed, top, perEdge)
 				for i, source := range f.sources() {
-					if i%3 == 0 {
+					switch i % 3 {
+					case 0:
 						source.Factor, source.Among = func(u uint32) float64 { return float64(u % 2) }, slices.Repeat(sparse.Set{0xAAAAAAAAAAAAAAAA}, 4)
-					} else if i%3 == 1 {
+					case 1:
 						source.Factor = func(u uint32) float64 { return 1 / float64(1+5*(u%7)) }
 					}
 					if err := f.check(source, f.estimate(source)); err != nil {
