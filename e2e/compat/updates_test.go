@@ -2,11 +2,14 @@ package compat
 
 import (
 	"errors"
+	"math"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/pprflow/pprflow/client"
 	"github.com/pprflow/pprflow/e2e/internal/rig"
+	"github.com/pprflow/pprflow/internal/graphtest"
 	"github.com/pprflow/pprflow/messages"
 )
 
@@ -49,4 +52,31 @@ func TestAReleasesAccountsStillWork(t *testing.T) {
 			t.Errorf("a client's list is %+v, %v", graphs, err)
 		}
 	})
+}
+
+// The sample is the data folder of a serve that had no sampler, and a century for --keep and
+// --batch-timeout. Its graph is a snapshot of format 2 and one update in a log. Its open batch
+// is a job of format 2, with ranking options. It is never written again.
+func TestADataFolderWithALogAndAJobOfFormat2StillOpens(t *testing.T) {
+	t.Parallel()
+	const open = "3e7c2058-4b13-4e73-a654-a4f801931a13"
+	s := connect(t, rig.Serve(t, "--data", unpack(t, readFile(t, "testdata/data-jobs2.tar.gz")), "--keep", century).URL)
+	fresh, err := s.client.Submit(rig.Context(t), messages.Query{
+		Graph: "films", Sources: []string{"user:1"}, TargetKind: "item", ExcludeNeighbors: true, DegreeExponent: 0.5, Exact: true,
+	})
+	rig.Check(t, err)
+
+	// The graph is the path item:2, user:1, item:3, user:2, item:1, user:3, item:4.
+	var path []graphtest.Edge
+	for v := range 6 {
+		path = append(path, graphtest.Edge{From: v, To: v + 1, Weight: 1}, graphtest.Edge{From: v + 1, To: v, Weight: 1})
+	}
+	scores := graphtest.From(graphtest.Build(7, path).Stops(1-damping), 1)
+	for id, slack := range map[string]float64{open: epsilon, fresh.ID: 1e-7} {
+		rows := s.rows(t, id)
+		if len(rows) != 1 || !slices.Equal(rows[0].Targets, []string{"item:1", "item:4"}) ||
+			!(math.Abs(rows[0].Scores[0]*math.Sqrt2/scores[4]-1) <= slack && math.Abs(rows[0].Scores[1]/scores[6]-1) <= slack) {
+			t.Errorf("batch %s gives %+v, want %g and %g", id, rows, scores[4]/math.Sqrt2, scores[6])
+		}
+	}
 }
