@@ -3,12 +3,14 @@ package exact
 import (
 	"math"
 	"math/rand/v2"
+	"slices"
 	"testing"
 
 	"gonum.org/v1/gonum/floats"
 
 	"github.com/pprflow/pprflow/internal/graph"
 	"github.com/pprflow/pprflow/internal/graphtest"
+	"github.com/pprflow/pprflow/internal/kernel/rank"
 	"github.com/pprflow/pprflow/internal/kernel/sparse"
 )
 
@@ -91,5 +93,31 @@ func TestAWaveThatRoundingKeepsUpEndsTheRound(t *testing.T) {
 				t.Errorf("tolerance %g, source %d: the ℓ1 error is %g", tolerance, v, d)
 			}
 		}
+	}
+}
+
+func TestScoresDieOutDownALongPath(t *testing.T) {
+	const n = 6000
+	var path []graphtest.Edge
+	for v := 1; v < n; v++ {
+		path = append(path, graphtest.Edge{From: v, To: v - 1, Weight: 1})
+	}
+	g := graphtest.Build(n, path).Graph
+	for _, tolerance := range []float64{1e-4, Tolerance, 1e-13, 1e-24} {
+		s := New(g, 0.15, tolerance)
+		var scores sparse.Vector[float64]
+		if err := s.Forward(t.Context(), []sparse.Vector[float64]{sparse.Unit(n - 1)}); err != nil {
+			t.Fatal(err)
+		}
+		s.AppendScores(&scores, 0, nil, nil)
+		best, err := s.Best(t.Context(), []sparse.Vector[float64]{sparse.Unit(n - 1)}, [Lanes]rank.Factor{}, n, 0.1)
+		if err != nil {
+			t.Fatal(err)
+		}
+		// A thousand steps on, the true score is 4e-72.
+		if far := min(slices.Min(scores.Nodes), slices.Min(best[0].Nodes)); far < n-1000 || scores.Len() < 200 {
+			t.Errorf("at a tolerance of %g, %d nodes have scores, as far as node %d", tolerance, scores.Len(), far)
+		}
+		s.Release()
 	}
 }

@@ -50,7 +50,7 @@ func (s *Solver) findBest(factors *[Lanes]rank.Factor, k int) {
 			if s.round > 0 {
 				x = s.value(p, i)
 			}
-			if x *= degree; x > floor[i] {
+			if x *= degree; x > floor[i] && x > degree*s.lanes[i].least() {
 				v := s.layout.nodeAt[p]
 				s.leaders[i].offer(rank.Entry{ID: v, Score: x / total[i] * factors[i].At(v)}, k)
 				floor[i] = (1 - 0x1p-40) * total[i] * s.leaders[i].bar(k)

@@ -129,11 +129,11 @@ func (s *Solver) Backward(ctx context.Context, targets []uint32, among int) erro
 // solve: at the given nodes or, if that is nil, at all. After a Backward solve
 // it needs the graph's Normaliser.
 func (s *Solver) AppendScores(dst *sparse.Vector[float64], lane int, nodes []uint32, z Normaliser) {
-	total := s.lanes[lane].total()
+	total, least := s.lanes[lane].total(), s.lanes[lane].least()
 	add := func(v uint32) {
 		p := s.layout.rowOf[v]
 		switch y := s.value(int(p), lane); {
-		case y <= 0:
+		case y <= least:
 		case s.direction == forward:
 			dst.Append(v, y*s.layout.diagonals[p].degree()/total)
 		default:

@@ -69,8 +69,8 @@ const (
 	// of a row's sum is rounded at most 24 times, y three times, and the right-hand side,
 	// which is at most twice y, eight times. That leaves room for the error in the total.
 	sweepRounding = 48 * 0x1p-24
-	// flushed bounds what flush takes from all rows together.
-	flushed = 0x1p-60
+	// flushed bounds what flush and [lane.least] take from all rows together.
+	flushed = 0x1p-50
 	// sumRounding covers the rounding in a span's sums.
 	sumRounding = 1 + 0x1p-10
 )
@@ -100,3 +100,7 @@ func (s *Solver) within(l *lane, total float64) bool {
 	}
 	return s.off(l) <= l.allowed*total
 }
+
+// least is the y up to which a value is read as 0. The smallest steps that survive flush
+// are so coarse that damping rounds them back up, and they would run down a path for ever.
+func (l *lane) least() float64 { return 0x1p-88 * l.unit }
