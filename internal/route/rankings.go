@@ -67,7 +67,9 @@ func rankingCost(m *plan.Model, p *plan.Plan) {
 func pilotRankings(ctx context.Context, m *plan.Model, p *plan.Plan) error {
 	const leastWork = 1 << 16
 	solve, limited := solveSeconds(Sweep, m), *p
-	limited.MostWork = int64(min(max(leastWork, solve/2/cost.Rank), mostWalks))
+	// A short batch cannot afford to look far past what a row's lane would cost.
+	lanes := max(2, float64(m.Query.Rows)/32)
+	limited.MostWork = int64(min(max(leastWork, min(solve/2, solve*lanes/exact.Lanes)/cost.Rank), mostWalks))
 	return m.PilotRankings(ctx, &limited, solve)
 }
 
