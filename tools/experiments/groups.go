@@ -41,8 +41,8 @@ func (l *lab) groupsOf(ctx context.Context, s *subject, t *table) error {
 	size := l.batch / machines
 	spread := func(b *batch, v variant, partition plan.Partition) (*outcome, error) {
 		best, err := l.fastest(ctx, batches[0], v)
-		if err == nil && best.walks == 0 { // that leaves nothing to split, so take the planner's
-			best, err = l.run(ctx, batches[0], v)
+		for err == nil && best.walks == 0 && best.threshold() < 1 { // that leaves nothing to split
+			best, err = l.run(ctx, batches[0], v.at(min(1, 4*best.threshold())))
 		}
 		if err != nil {
 			return nil, err

@@ -67,6 +67,8 @@ func measure(ctx context.Context, g *graph.Graph, nodes, runs int) ([]sample, er
 	}
 	m.steps(ctx)
 	m.sweep(ctx)
+	m.rankings(ctx)
+	m.labels(ctx)
 	return m.samples, m.err
 }
 
