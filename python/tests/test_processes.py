@@ -16,7 +16,7 @@ from graphs import FRIENDS, close, random_graph, solve
 import pprflow
 from pprflow import _child, _frames
 
-# Its query for every node takes minutes.
+# Its exact query for every node takes minutes.
 LARGE = "pprflow.Graph(numpy.random.default_rng(0).integers(100_000, size=(2, 500_000)))"
 
 
@@ -52,11 +52,12 @@ def test_an_unread_stream_holds_up_nothing_and_can_be_left():
 
 def test_ctrl_c_stops_the_query_and_leaves_the_graph(script):
     process = script(f"""
-        import itertools, numpy, pprflow, time
+        import itertools, numpy, pprflow, signal, time
+        signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job starts with it ignored
         g = {LARGE}
         before, once = g.top(1)[0], itertools.count()
         try:
-            g.top(progress=lambda *_: next(once) or print("working"))
+            g.top(exact=True, progress=lambda *_: next(once) or print("working"))
         except KeyboardInterrupt:
             def used():
                 with open(f"/proc/{{pprflow._child.shared()._process.pid}}/stat") as stat:
