@@ -13,7 +13,6 @@ import (
 	"github.com/pprflow/pprflow/internal/flow"
 	"github.com/pprflow/pprflow/internal/machine"
 	"github.com/pprflow/pprflow/internal/output"
-	"github.com/pprflow/pprflow/internal/phrase"
 	"github.com/pprflow/pprflow/internal/pipeline"
 	"github.com/pprflow/pprflow/internal/plan"
 	"github.com/pprflow/pprflow/internal/query"
@@ -102,9 +101,7 @@ func (c *explainCommand) run(cmd *cobra.Command, graphName string) error {
 		if err != nil {
 			return err
 		}
-		if x.Skipped > 0 {
-			notice("skipped %d unknown %s", x.Skipped, phrase.Plural(x.Skipped, "label"))
-		}
+		noticeSkipped(x.Skipped)
 		noticeIfRough(x)
 		if c.format == "json" {
 			return writeJSON(w, x)

@@ -37,10 +37,14 @@ func submit(ctx context.Context, to *client.Client, q messages.Query, remote boo
 		ctx = patient
 	}
 	receipt, err := to.Submit(ctx, q)
-	if receipt.Skipped > 0 {
-		notice("skipped %d unknown %s", receipt.Skipped, phrase.Plural(receipt.Skipped, "label"))
-	}
+	noticeSkipped(receipt.Skipped)
 	return receipt, err
+}
+
+func noticeSkipped(labels int) {
+	if labels > 0 {
+		notice("skipped %d unknown %s", labels, phrase.Plural(labels, "label"))
+	}
 }
 
 // withGrace returns a context that ends a moment after ctx does.

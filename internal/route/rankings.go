@@ -30,6 +30,12 @@ func solveSeconds(r *Route, m *plan.Model) float64 {
 	return r.plan(m).Seconds / float64(job.Pieces(m.Query.Rows, exact.Lanes))
 }
 
+// workLimit returns the MostWork that lets a ranking take about so many seconds.
+func workLimit(seconds float64) int64 {
+	const leastWork = 1 << 16
+	return int64(min(max(leastWork, seconds/cost.Rank), mostWalks))
+}
+
 // rankingCost is Forward's Cost for a ranking. No plan can tell how deep each row must
 // go, so a row that passes MostWork is handed to a sweep.
 func rankingCost(m *plan.Model, p *plan.Plan) {
@@ -37,7 +43,6 @@ func rankingCost(m *plan.Model, p *plan.Plan) {
 		perEdge = 1 // as found by search
 		// usualWork is the edges and walks that each place of a ranking takes, at the default ε and damping.
 		usualWork = 1000
-		leastWork = 1 << 16
 	)
 	top, rows := ranked(m), m.Query.Rows
 	p.Push, p.PerEdge, p.Walks = plan.PushPerEdge, perEdge, refine.Budget(p.RankingBound(), top)
@@ -51,7 +56,7 @@ func rankingCost(m *plan.Model, p *plan.Plan) {
 		if plan.RankingPilots(rows) > 0 {
 			sharing = 2
 		}
-		p.MostWork = int64(min(max(leastWork, solveSeconds(Sweep, m)/float64(sharing)/cost.Rank), mostWalks))
+		p.MostWork = workLimit(solveSeconds(Sweep, m) / float64(sharing))
 	}
 	work := usualWork * float64(min(top, m.Graph.Nodes())) * plan.DefaultEpsilon / p.Bound.Epsilon * (1 - plan.DefaultDamping) / p.Alpha()
 	each := plan.Load{Seconds: work * cost.Rank / 32, SamplerSeconds: work * cost.Rank, Entries: work / 50, Walks: work / 2}
@@ -65,11 +70,10 @@ func rankingCost(m *plan.Model, p *plan.Plan) {
 
 // pilotRankings stops each of its rows once a sweep would have been far cheaper.
 func pilotRankings(ctx context.Context, m *plan.Model, p *plan.Plan) error {
-	const leastWork = 1 << 16
 	solve, limited := solveSeconds(Sweep, m), *p
 	// A short batch cannot afford to look far past what a row's lane would cost.
 	lanes := max(2, float64(m.Query.Rows)/32)
-	limited.MostWork = int64(min(max(leastWork, min(solve/2, solve*lanes/exact.Lanes)/cost.Rank), mostWalks))
+	limited.MostWork = workLimit(min(solve/2, solve*lanes/exact.Lanes))
 	return m.PilotRankings(ctx, &limited, solve)
 }
 
